@@ -1,0 +1,5 @@
+"""Error covariances W, and the correlation kernels that build them."""
+
+from wavematch.covariance.forms import Covariance, Dense, Diagonal, NotPositiveDefinite
+
+__all__ = ["Covariance", "Dense", "Diagonal", "NotPositiveDefinite"]

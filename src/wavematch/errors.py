@@ -1,0 +1,32 @@
+"""The one exception that is meant for a person, and help with wording it."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A setting or file cannot be used. The message names it, the cause and the remedy."""
+
+
+@contextmanager
+def blame(key: str) -> Iterator[None]:
+    """Put a config key or file name in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Join names with commas, cutting a long list short."""
+    items = [str(name) for name in names]
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more if items else "none"
+
+
+def suggestion(word: str, known: Iterable[object]) -> str:
+    """A sentence, with a leading space, that offers the nearest known name; or nothing."""
+    folded = {str(name).casefold(): str(name) for name in known}
+    close = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=0.7)
+    return f" Did you mean `{folded[close[0]]}`?" if close else ""
