@@ -1,0 +1,1 @@
+"""Where to run the simulator. All designs are made in the unit cube."""

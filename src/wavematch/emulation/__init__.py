@@ -1,0 +1,17 @@
+"""Gaussian-process emulators of basis coefficients."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wavematch.emulation.estimator import GaussianProcess
+
+__all__ = ["GaussianProcess"]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing scikit-learn takes longer than most jobs do, and only fitting needs it.
+    if name == "GaussianProcess":
+        from wavematch.emulation.estimator import GaussianProcess
+
+        return GaussianProcess
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,100 @@
+"""The Gaussian process as a scikit-learn estimator."""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+
+from wavematch.arrays import FloatArray
+from wavematch.emulation.likelihood import fit_hyperparameters
+from wavematch.emulation.posterior import Posterior, regressors
+
+
+class GaussianProcess(RegressorMixin, BaseEstimator):
+    """A Gaussian process with one length scale per input, fitted by REML.
+
+    Parameters
+    ----------
+    kernel : "matern52" or "squared_exponential"
+    mean : "constant", "linear" or "zero"
+        The prior mean. Uncertainty in its coefficients enters the predictive variance.
+    length_scale : float or array of shape (p,), optional
+    variance : float, optional
+    nugget : float, optional
+        The noise variance as a share of `variance`. Each of these three is fitted unless given.
+    restarts : int
+        Random starts of the optimiser, beyond the usual one.
+    random_state : int, RandomState or None
+        Seeds those starts.
+
+    Attributes
+    ----------
+    length_scale_, variance_, nugget_
+        The values in use.
+    """
+
+    def __init__(
+        self,
+        kernel: str = "matern52",
+        mean: str = "constant",
+        *,
+        length_scale: ArrayLike | None = None,
+        variance: float | None = None,
+        nugget: float | None = None,
+        restarts: int = 2,
+        random_state: int | np.random.RandomState | None = 0,
+    ) -> None:
+        self.kernel = kernel
+        self.mean = mean
+        self.length_scale = length_scale
+        self.variance = variance
+        self.nugget = nugget
+        self.restarts = restarts
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit to inputs X (n, p) and one output y (n,)."""
+        inputs, outputs = validate_data(self, X, y, y_numeric=True, dtype=float, copy=True)
+        outputs = np.array(outputs, dtype=float)
+        needed = regressors(self.mean, inputs).shape[1] + 2
+        if len(inputs) < needed:
+            raise ValueError(
+                f"A {self.mean} mean needs at least {needed} runs, but n_samples = {len(inputs)}."
+            )
+        lengths, nugget = None, self.nugget
+        if self.length_scale is not None:
+            lengths = np.broadcast_to(np.asarray(self.length_scale, float), inputs.shape[1:]).copy()
+        if lengths is None or nugget is None:
+            lengths, nugget = fit_hyperparameters(
+                inputs,
+                outputs,
+                self.kernel,
+                self.mean,
+                length_scale=lengths,
+                variance=self.variance,
+                nugget=nugget,
+                restarts=self.restarts,
+                random=check_random_state(self.random_state),
+            )
+        posterior = Posterior(inputs, outputs, self.kernel, self.mean, lengths, 1.0, nugget)
+        variance = posterior.best_variance() if self.variance is None else self.variance
+        self.length_scale_, self.variance_, self.nugget_ = lengths, variance, nugget
+        self.posterior_ = replace(posterior, variance=variance)
+        return self
+
+    def predict(
+        self, X: ArrayLike, return_std: bool = False
+    ) -> FloatArray | tuple[FloatArray, FloatArray]:
+        """The mean (m,) at X (m, p) and, if asked, the sd (m,) of a new run there."""
+        check_is_fitted(self)
+        means, variances = self.posterior_.predict(validate_data(self, X, reset=False, dtype=float))
+        return (means, np.sqrt(variances)) if return_std else means
+
+    def leave_one_out(self) -> tuple[FloatArray, FloatArray]:
+        """The mean (n,) and sd (n,) of each run given the others, at these hyperparameters."""
+        check_is_fitted(self)
+        errors, variances = self.posterior_.leave_one_out()
+        return self.posterior_.outputs - errors, np.sqrt(variances)

@@ -1,0 +1,94 @@
+"""Choose length scales and nugget by restricted maximum likelihood (REML)."""
+
+import numpy as np
+from scipy import optimize
+
+from wavematch.arrays import FloatArray
+from wavematch.covariance.kernels import correlation, correlation_slope
+from wavematch.emulation.posterior import Factors, regressors, squared_distances
+
+# Length scales are in units of each input's span; the nugget is a share of the variance.
+LENGTH_BOUNDS = (0.03, 100.0)
+NUGGET_BOUNDS = (1e-9, 100.0)
+
+
+def restricted_likelihood(
+    logs: FloatArray,
+    inputs: FloatArray,
+    outputs: FloatArray,
+    kernel: str,
+    mean: str,
+    variance: float | None = None,
+) -> tuple[float, FloatArray]:
+    """Minus the log restricted likelihood, up to a constant, and its gradient.
+
+    logs (p + 1,) holds the logarithms of the length scales and, last, of the nugget. A variance
+    of None is profiled out.
+    """
+    scaled, nugget = inputs / np.exp(logs[:-1]), np.exp(logs[-1])
+    squared = squared_distances(scaled, scaled)
+    matrix = correlation(kernel, squared)
+    np.fill_diagonal(matrix, 1.0 + nugget)
+    factors = Factors(matrix, regressors(mean, inputs))
+    residuals = factors.contrasts @ outputs
+    misfit = float(residuals @ residuals)
+    if variance is None:
+        variance = max(misfit / factors.freedom, 1e-30)
+    value = misfit / variance + factors.freedom * np.log(variance) + factors.log_determinant
+
+    weights = residuals @ factors.contrasts
+    sensitivity = factors.contrasts.T @ factors.contrasts - np.outer(weights, weights / variance)
+    by_nugget = 0.5 * nugget * np.trace(sensitivity)
+    sensitivity *= correlation_slope(kernel, squared)
+    np.fill_diagonal(sensitivity, 0.0)
+    by_length = sensitivity.sum(axis=0) @ scaled**2 - np.sum(scaled * (sensitivity @ scaled), 0)
+    return 0.5 * float(value), np.append(by_length, by_nugget)
+
+
+def fit_hyperparameters(
+    inputs: FloatArray,
+    outputs: FloatArray,
+    kernel: str,
+    mean: str,
+    *,
+    length_scale: FloatArray | None,
+    variance: float | None,
+    nugget: float | None,
+    restarts: int,
+    random: np.random.RandomState,
+) -> tuple[FloatArray, float]:
+    """The best length scales (p,) and nugget over several starts. Given values stay fixed."""
+    p = inputs.shape[1]
+    span = np.where(np.ptp(inputs, axis=0) > 0, np.ptp(inputs, axis=0), 1.0)
+    shifted = outputs if mean == "zero" else outputs - outputs.mean()
+    size = float(np.sqrt(np.mean(shifted**2))) or 1.0
+    arguments = (
+        (inputs - inputs.mean(axis=0)) / span,
+        shifted / size,
+        kernel,
+        mean,
+        None if variance is None else variance / size**2,
+    )
+    bounds = np.log([LENGTH_BOUNDS] * p + [NUGGET_BOUNDS])
+    if length_scale is not None:
+        bounds[:p] = np.log(length_scale / span)[:, None]
+    if nugget is not None:
+        bounds[p] = np.log(max(nugget, 1e-300))
+
+    usual = np.log([0.4 * np.sqrt(p)] * p + [1e-3])
+    spread = np.array([1.5] * p + [4.0])
+    starts = [usual] + [usual + spread * random.uniform(-1, 1, p + 1) for _ in range(restarts)]
+    results = [
+        optimize.minimize(
+            restricted_likelihood,
+            np.clip(start, *bounds.T),
+            args=arguments,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"maxiter": 200, "ftol": 1e-6},
+        )
+        for start in starts
+    ]
+    best = np.exp(min(results, key=lambda result: result.fun).x)
+    return best[:p] * span, float(best[p])

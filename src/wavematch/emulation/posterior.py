@@ -1,0 +1,126 @@
+"""A Gaussian process given its runs and hyperparameters: plain arrays, NumPy and SciPy only."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from wavematch.arrays import FloatArray
+from wavematch.covariance.kernels import correlation
+
+# Points are predicted in blocks whose (points, runs) work arrays stay in the processor's cache.
+_BLOCK_ELEMENTS = 40_000
+
+
+def regressors(mean: str, points: FloatArray) -> FloatArray:
+    """The terms of the prior mean (m, terms) at points (m, p)."""
+    if mean == "zero":
+        return np.empty((len(points), 0))
+    if mean == "constant":
+        return np.ones((len(points), 1))
+    if mean == "linear":
+        return np.column_stack([np.ones(len(points)), points])
+    raise ValueError(f"Unknown mean {mean!r}. Use zero, constant or linear.")
+
+
+def squared_distances(left: FloatArray, right: FloatArray) -> FloatArray:
+    """Squared distances (m, n) between the rows of left (m, p) and right (n, p)."""
+    squared = left @ (-2.0 * right.T)
+    squared += np.einsum("ij,ij->i", left, left)[:, None]
+    squared += np.einsum("ij,ij->i", right, right)
+    return np.maximum(squared, 0.0, out=squared)
+
+
+class Factors:
+    """A correlation matrix K factorised together with the mean's terms H.
+
+    inverse: (n, n), the inverse of K's Cholesky factor.
+    trend: (n, t), an orthonormal basis of the whitened terms.
+    to_trend: (terms, t), such that whitened terms @ to_trend = trend.
+    """
+
+    def __init__(self, matrix: FloatArray, terms: FloatArray) -> None:
+        factor = linalg.cholesky(matrix, lower=True, check_finite=False)
+        self.inverse: FloatArray = linalg.lapack.dtrtri(factor, lower=1)[0]
+        left, values, right = np.linalg.svd(self.inverse @ terms, full_matrices=False)
+        # A parameter that never varies gives a term that says nothing.
+        keep = values > 1e-12 * values.max(initial=0.0)
+        self.trend: FloatArray = left[:, keep]
+        self.to_trend: FloatArray = right[keep].T / values[keep]
+        self.log_determinant = 2 * float(np.log(np.diag(factor)).sum() + np.log(values[keep]).sum())
+        self.freedom = len(matrix) - int(keep.sum())
+
+    @cached_property
+    def contrasts(self) -> FloatArray:
+        """R (n, n): it whitens outputs and removes their trend, so R'R is the REML precision."""
+        return self.inverse - self.trend @ (self.trend.T @ self.inverse)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Everything that defines a fitted emulator of one output.
+
+    inputs: (n, p). outputs: (n,). length_scale: (p,).
+    The prior covariance is variance * (correlation + nugget * identity). The mean's coefficients
+    have a flat prior and are integrated out.
+    """
+
+    inputs: FloatArray
+    outputs: FloatArray
+    kernel: str
+    mean: str
+    length_scale: FloatArray
+    variance: float
+    nugget: float
+
+    def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Mean (m,) and variance (m,), nugget included, of a new run at each point (m, p)."""
+        factors, (weights, slopes) = self._factors, self._weights
+        means, variances = np.empty(len(points)), np.empty(len(points))
+        size = max(_BLOCK_ELEMENTS // len(self.inputs), 64)
+        for start in range(0, len(points), size):
+            block = slice(start, start + size)
+            scaled = self._scale(points[block])
+            cross = correlation(self.kernel, squared_distances(scaled, self._scaled_inputs))
+            terms = regressors(self.mean, scaled) @ factors.to_trend
+            means[block] = cross @ weights + terms @ slopes
+            whitened = cross @ factors.inverse.T
+            terms -= whitened @ factors.trend
+            unexplained = 1.0 - np.einsum("ij,ij->i", whitened, whitened)
+            variances[block] = np.maximum(unexplained, 0.0) + np.einsum("ij,ij->i", terms, terms)
+        return means, self.variance * (variances + self.nugget)
+
+    def leave_one_out(self) -> tuple[FloatArray, FloatArray]:
+        """Each run's error (n,), output less prediction from the others, and its variance (n,)."""
+        precision = np.sum(self._factors.contrasts**2, axis=0)
+        return self._weights[0] / precision, self.variance / precision
+
+    def best_variance(self) -> float:
+        """The variance that maximises the restricted likelihood, given the rest."""
+        return float(np.sum((self._factors.contrasts @ self.outputs) ** 2) / self._factors.freedom)
+
+    def _scale(self, points: FloatArray) -> FloatArray:
+        return (points - self._centre) / self.length_scale
+
+    @cached_property
+    def _centre(self) -> FloatArray:
+        return self.inputs.mean(axis=0)
+
+    @cached_property
+    def _scaled_inputs(self) -> FloatArray:
+        return self._scale(self.inputs)
+
+    @cached_property
+    def _factors(self) -> Factors:
+        scaled = self._scaled_inputs
+        matrix = correlation(self.kernel, squared_distances(scaled, scaled))
+        np.fill_diagonal(matrix, 1.0 + self.nugget)
+        return Factors(matrix, regressors(self.mean, scaled))
+
+    @cached_property
+    def _weights(self) -> tuple[FloatArray, FloatArray]:
+        factors = self._factors
+        whitened = factors.inverse @ self.outputs
+        slopes = whitened @ factors.trend
+        return (whitened - factors.trend @ slopes) @ factors.inverse, slopes

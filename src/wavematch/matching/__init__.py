@@ -1,0 +1,1 @@
+"""Implausibility, thresholds, and the space that is not ruled out yet (NROY)."""

@@ -1,0 +1,56 @@
+"""Screen a uniform sample of the unit cube, which dask generates chunk by chunk."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import dask
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from wavematch.arrays import BoolArray, FloatArray
+
+# Fixed, so that the sample and its arithmetic do not depend on the number of workers.
+CHUNK = 20_000
+
+
+@dataclass(frozen=True)
+class Screened:
+    """How many of the sampled points were inside, and the first of them (kept, p)."""
+
+    sampled: int
+    inside: int
+    points: FloatArray
+
+
+def sample_chunk(seed: int, index: int, dimensions: int, size: int = CHUNK) -> FloatArray:
+    """Chunk number `index` of the seed's sample (size, dimensions)."""
+    stream = np.random.SeedSequence(seed, spawn_key=(0, index))
+    return np.random.default_rng(stream).random((size, dimensions))
+
+
+def screen(
+    contains: Callable[[FloatArray], BoolArray],
+    dimensions: int,
+    samples: int,
+    seed: int,
+    *,
+    keep: int = 20_000,
+    workers: int = 1,
+    progress: Callable[[int], object] = lambda points: None,
+) -> Screened:
+    """Count the sampled points that a region contains; memory does not grow with `samples`."""
+
+    def work(index: int) -> tuple[int, FloatArray]:
+        points = sample_chunk(seed, index, dimensions, min(CHUNK, samples - index * CHUNK))
+        return len(points), points[contains(points)]
+
+    chunks, group = range(-(-samples // CHUNK)), 4 * workers
+    inside, kept = 0, np.empty((0, dimensions))
+    with threadpool_limits(1):
+        for start in chunks[::group]:
+            tasks = [dask.delayed(work)(index) for index in chunks[start : start + group]]
+            for size, found in dask.compute(*tasks, scheduler="threads", num_workers=workers):
+                inside += len(found)
+                kept = np.vstack([kept, found[: keep - len(kept)]])
+                progress(size)
+    return Screened(samples, inside, kept)
