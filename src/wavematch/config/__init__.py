@@ -1,0 +1,1 @@
+"""A study's settings. Reading the Snakefile imports this, so it imports no array library."""

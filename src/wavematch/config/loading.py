@@ -1,0 +1,122 @@
+"""Read a config file, and turn whatever is wrong with it into plain words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+from ruamel.yaml import YAML
+from ruamel.yaml.constructor import DuplicateKeyError
+from ruamel.yaml.error import YAMLError
+
+from wavematch.config.schema import Config
+from wavematch.errors import InputError, blame, listing, suggestion
+from wavematch.text import read_text, require_file
+
+CONFIG_FILE = Path("config/config.yaml")
+
+
+def load_config(
+    files: Sequence[Path] = (CONFIG_FILE,), overrides: Mapping[str, Any] | None = None
+) -> Config:
+    """Validate the files, each laid over the one before, and the overrides over those."""
+    settings: dict[str, Any] = {}
+    for path in files:
+        settings = _merge(settings, _read_yaml(path))
+    try:
+        return Config.model_validate(_merge(settings, overrides or {}))
+    except ValidationError as error:
+        raise InputError("\n".join(_explain(error.errors()))) from None
+
+
+def require_inputs(config: Config) -> None:
+    """Refuse a config that names a file which is not there."""
+    files: dict[str, str | None] = {}
+    for wave, runs in config.existing_runs.items():
+        if wave <= config.waves:
+            files[f"existing_runs.{wave}.design"] = runs.design
+            files[f"existing_runs.{wave}.output"] = runs.output
+    for name, field in config.fields.items():
+        files[f"fields.{name}.observed"] = field.observed.file
+        for key, term in field.errors.items():
+            files[f"fields.{name}.{key}.{'matrix' if term.matrix else 'sd'}"] = term.file
+    for key, path in files.items():
+        if path is not None:
+            with blame(key):
+                require_file(Path(path))
+
+
+def _read_yaml(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(
+            f"{Path.cwd()} has no {path}. Name a study's folder, or make one with "
+            "`wavematch init DIR`."
+        )
+    try:
+        settings = YAML(typ="safe", pure=True).load(read_text(path))
+    except (YAMLError, TypeError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"{path}, line {mark.line + 1}" if mark else str(path)
+        problem = str(getattr(error, "problem", error))
+        if isinstance(error, DuplicateKeyError):
+            raise InputError(f"{where}: {problem.split(' with value')[0]}. Keep one.") from None
+        raise InputError(
+            f"{where}: this is not valid YAML ({problem}). Check the brackets, quotes and "
+            "indentation there; indent with spaces, not tabs."
+        ) from None
+    if not isinstance(settings, dict):
+        raise InputError(
+            f"{path} holds no settings. `wavematch init DIR` writes some to start from."
+        )
+    return settings
+
+
+def _merge(base: Mapping[Any, Any], over: Mapping[Any, Any]) -> dict[str, Any]:
+    """Lay one mapping over another. Keys become text, as they are on the command line."""
+    merged = {str(key): value for key, value in base.items()}
+    for key, value in over.items():
+        below = merged.get(str(key))
+        if isinstance(value, Mapping):
+            value = _merge(below if isinstance(below, Mapping) else {}, value)
+        merged[str(key)] = value
+    return merged
+
+
+def _explain(errors: Sequence[Any]) -> Iterator[str]:
+    for error in errors:
+        place, kind = error["loc"], error["type"]
+        key = ".".join(str(part) for part in place if part != "[key]")
+        if kind == "extra_forbidden":
+            known = _keys_at(place[:-1])
+            hint = suggestion(str(place[-1]), known) or f" The keys here are {listing(known, 20)}."
+            yield f"{key}: unknown key.{hint}"
+        elif kind == "missing":
+            yield f"{key}: this key is required. Add it."
+        elif kind == "value_error":
+            yield f"{key}: {error['ctx']['error']}" if key else str(error["ctx"]["error"])
+        elif kind in ("model_type", "dict_type", "too_short"):
+            known = _keys_at(place)
+            wanted = f"keys among {listing(known, 20)}" if known else "one or more named entries"
+            yield f"{key}: {_shown(error['input'])} will not do. Give {wanted}."
+        else:
+            wanted = error["msg"].replace("Input", "It").split(", unable to")[0]
+            yield f"{key}: {_shown(error['input'])} will not do. {wanted}."
+
+
+def _shown(value: Any) -> str:
+    return "an empty value" if value in (None, {}, "") else repr(value)
+
+
+def _keys_at(place: Sequence[Any]) -> list[str]:
+    """The keys of the section at a place in the config; none if its entries are named freely."""
+    kind: Any = Config
+    for part in place:
+        if get_origin(kind) in (dict, list):
+            kind = get_args(kind)[-1]
+        else:
+            kind = kind.model_fields[part].annotation
+        while get_args(kind) and get_origin(kind) not in (dict, list):
+            kind = get_args(kind)[0]
+    return (
+        list(kind.model_fields) if get_origin(kind) is None and issubclass(kind, BaseModel) else []
+    )

@@ -1,0 +1,1 @@
+"""Users' tables and labelled arrays: reading them, and matching them by coordinates."""

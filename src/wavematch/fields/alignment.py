@@ -1,0 +1,159 @@
+"""Place cells on the model's grid by their coordinates. Nothing is ever interpolated."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from wavematch.arrays import FloatArray, IntArray
+from wavematch.errors import InputError, blame, listing
+from wavematch.fields import axes
+from wavematch.fields.cells import Cells, cells_of, spread
+
+
+@dataclass(frozen=True)
+class Placement:
+    """origin: (grid cells,), which source cell lies at each, or -1. names: {source's: grid's}."""
+
+    origin: IntArray
+    names: dict[str, str]
+    notes: list[str]
+
+    def take(self, values: np.ndarray) -> FloatArray:
+        """Source values (..., m) on the grid (..., grid cells), with NaN where there is none."""
+        return np.where(self.origin >= 0, values[..., self.origin], np.nan)
+
+
+def place(cells: Cells, grid: xr.DataArray, rename: Mapping[str, str] | None = None) -> Placement:
+    """Match the cells that have a value. They may cover less than the grid, or reach beyond it."""
+    axes.require_same_units(cells.source, cells.units, grid.attrs.get("units"))
+    pairs = _pair_dimensions(cells, grid, rename or {})
+    rows = np.flatnonzero(np.isfinite(cells.values))
+    if not len(rows):
+        raise InputError(f"every value in {cells.source} is missing. Supply some.")
+    flat, found, notes = np.zeros(len(rows), dtype=np.intp), np.ones(len(rows), dtype=bool), []
+    by_position = [dim for dim in pairs if dim not in grid.coords]
+    for dim, size in grid.sizes.items():
+        if dim in pairs:
+            positions = _positions(cells, rows, pairs[str(dim)], grid, str(dim))
+            flat, found = flat * size + positions, found & (positions >= 0)
+    if not found.any():
+        raise InputError(
+            f"no cell of {cells.source} lies on the runs' grid. Check that their coordinates "
+            f"({listing(pairs.values())}) have the same units and labels."
+        )
+    if not found.all():
+        notes.append(f"{np.sum(~found)} cells of {cells.source} lie beyond the runs' grid: unused.")
+    rows, flat = rows[found], flat[found]
+    origin = np.full(grid.size, -1, dtype=np.intp)
+    origin[flat] = rows
+    if len(clashes := rows[origin[flat] != rows]):
+        names = [name for name in pairs.values() if name in cells.coordinates]
+        where = listing(f"{name} = {cells.coordinates[name].values[clashes[0]]}" for name in names)
+        raise InputError(
+            f"{cells.source} has more than one value for "
+            f"{where if names else 'what the runs give as one number'}. Keep one for each cell."
+        )
+    if by_position:
+        _require_same_auxiliaries(cells, rows, grid, flat)
+        notes.append(f"`{listing(by_position)}` has no coordinates, so was matched by position.")
+    return Placement(origin, {theirs: ours for ours, theirs in pairs.items()}, notes)
+
+
+def conform(runs: xr.DataArray, grid: xr.DataArray, source: str) -> xr.DataArray:
+    """Put runs (run, ...) on a grid that has the same cells, perhaps in another order."""
+    one = runs.isel(run=0, drop=True)
+    axes.require_same_units(source, runs.attrs.get("units"), grid.attrs.get("units"))
+    if one.dims == grid.dims and one.shape == grid.shape and one.coords.equals(grid.coords):
+        return runs
+    origin = place(cells_of(xr.zeros_like(one), source), grid).origin
+    if one.size != grid.size or (origin < 0).any():
+        raise InputError(
+            f"{source} has {_shape(one.sizes)} cells, which are not the first run's "
+            f"{_shape(grid.sizes)}. Have the model write every run on one grid."
+        )
+    values = runs.values.reshape(len(runs), -1)[:, origin].reshape(len(runs), *grid.shape)
+    return grid.expand_dims(run=runs["run"].values).copy(data=values)
+
+
+def _pair_dimensions(cells: Cells, grid: xr.DataArray, rename: Mapping[str, str]) -> dict[str, str]:
+    """The source's coordinate for each of the grid's dimensions. One of length 1 needs none."""
+    unlabelled = xr.Variable((), 0)
+    names = cells.coordinates if cells.sizes is None else cells.sizes
+    free = {name: cells.coordinates.get(name, unlabelled) for name in names}
+    pairs = {
+        ours: theirs for theirs, ours in rename.items() if theirs in free and ours in grid.dims
+    }
+    for dim in map(str, grid.dims):
+        among = {name: each for name, each in free.items() if name not in pairs.values()}
+        if dim not in pairs and (name := axes.counterpart(dim, grid[dim].attrs, among)):
+            pairs[dim] = name
+    ours = [str(dim) for dim, size in grid.sizes.items() if dim not in pairs and size > 1]
+    theirs = [n for n, size in (cells.sizes or {}).items() if n not in pairs.values() and size > 1]
+    if len(ours) == len(theirs) == 1 and (ours[0] in grid.coords or grid.ndim == 1):
+        # Only one pairing is left, and the values still have to agree.
+        return pairs | {ours[0]: theirs[0]}
+    if ours or theirs:
+        raise InputError(
+            f"the runs have the dimensions ({', '.join(map(str, grid.dims))}), but {cells.source} "
+            f"has ({', '.join(free)}). Give it the runs' coordinates; if they only have other "
+            "names, set `rename: {its name: the model's name}`."
+        )
+    return pairs
+
+
+def _positions(cells: Cells, rows: IntArray, name: str, grid: xr.DataArray, dim: str) -> IntArray:
+    """Where the given cells lie along one of the grid's dimensions, or -1."""
+    if dim not in grid.coords or name not in cells.coordinates:
+        sizes = cells.sizes or {}
+        if dim in grid.coords or name in cells.coordinates or sizes[name] != grid.sizes[dim]:
+            raise InputError(
+                f"`{name}` of {cells.source} cannot be matched to the runs' `{dim}`, because "
+                "they do not both have coordinate values. Give both some."
+            )
+        return np.unravel_index(rows, tuple(sizes.values()))[list(sizes).index(name)]
+    theirs, ours = cells.coordinates[name], grid[dim]
+    meanings = axes.meanings(dim, ours.attrs) | axes.meanings(name, theirs.attrs)
+    if not meanings & {"latitude", "longitude"}:
+        what = f"`{name}` of {cells.source}"
+        axes.require_same_units(what, theirs.attrs.get("units"), ours.attrs.get("units"))
+    values = theirs.values
+    if name in cells.text and ours.dtype.kind not in "fiu":
+        values = np.array(cells.text[name])
+    with blame(f"`{name}` of {cells.source}"):
+        if values.dtype.kind == "f" and np.isnan(values[rows]).any():
+            raise InputError("it is missing for some cells that have a value. Fill it in.")
+        positions, between = axes.find(values[rows], ours.values, "longitude" in meanings)
+    if between.any():
+        raise InputError(
+            f"{cells.source} is on another grid: it has "
+            f"{_shape(cells.sizes) if cells.sizes else len(cells.values)} cells and the runs have "
+            f"{_shape(grid.sizes)}, and {name} = {values[rows][between][0]} lies between two of "
+            "the model's. Regrid it to the model's coordinates first."
+        )
+    return positions
+
+
+def _require_same_auxiliaries(
+    cells: Cells, rows: IntArray, grid: xr.DataArray, flat: IntArray
+) -> None:
+    """Cells paired by position must agree on any other coordinates that both sides give."""
+    for name, coordinate in grid.coords.items():
+        other = axes.counterpart(str(name), coordinate.attrs, cells.coordinates)
+        if other is None or name in grid.dims or not coordinate.ndim:
+            continue
+        ours, theirs = spread(coordinate, grid)[flat], cells.coordinates[other].values[rows]
+        if ours.dtype.kind in "fiu" and theirs.dtype.kind in "fiu":
+            same = np.allclose(ours, theirs, rtol=1e-5, atol=1e-5 * np.ptp(ours), equal_nan=True)
+        else:
+            same = axes.as_labels(ours) == axes.as_labels(theirs)
+        if not same:
+            raise InputError(
+                f"`{other}` of {cells.source} differs from the runs' `{name}`. Put its cells in "
+                "the model's order, or give both a coordinate that labels each cell."
+            )
+
+
+def _shape(sizes: Mapping[str, int] | Mapping[object, int]) -> str:
+    return " x ".join(map(str, sizes.values())) or "1"

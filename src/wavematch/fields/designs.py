@@ -1,0 +1,56 @@
+"""Design tables: run ids and parameter values, in the user's units."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from wavematch.arrays import FloatArray
+from wavematch.config.schema import RUN_COLUMN
+from wavematch.errors import InputError, listing
+from wavematch.fields.tables import read_table, write_table
+
+
+@dataclass(frozen=True)
+class Design:
+    """values (runs, parameters), with ids for its rows and names for its columns."""
+
+    ids: list[str]
+    names: list[str]
+    values: FloatArray
+
+    @classmethod
+    def from_settings(cls, runs: Mapping[str, Mapping[str, float]], names: Sequence[str]) -> Self:
+        values = np.array([[run[name] for name in names] for run in runs.values()])
+        return cls(list(runs), list(names), values)
+
+    def settings(self) -> dict[str, dict[str, float]]:
+        """Each run's parameters, by id."""
+        rows = (dict(zip(self.names, row, strict=True)) for row in self.values.tolist())
+        return dict(zip(self.ids, rows, strict=True))
+
+    def write(self, path: Path) -> None:
+        rows = ([run, *values.values()] for run, values in self.settings().items())
+        write_table(path, [RUN_COLUMN, *self.names], rows)
+
+
+def read_design(path: Path, names: Sequence[str], id_column: str | None = RUN_COLUMN) -> Design:
+    table = read_table(path)
+    values = np.column_stack([table.numbers(name, complete=True) for name in names])
+    if id_column is None:
+        others = [name for name in table.columns if name not in names]
+        if RUN_COLUMN not in others and len(others) != 1:
+            raise InputError(
+                f"cannot tell which column of {path} holds the run ids (those that are no "
+                f"parameter: {listing(others)}). Give it one, and name it in `id_column`."
+            )
+        id_column = RUN_COLUMN if RUN_COLUMN in others else others[0]
+    ids = table.text(id_column)
+    if "" in ids:
+        raise InputError(f"{path}, line {table.lines[ids.index('')]}: no run id. Give it one.")
+    if repeated := [run for run, count in Counter(ids).items() if count > 1]:
+        raise InputError(f"{path} repeats the run id {listing(repeated)}. Give each run its own.")
+    return Design(ids, list(names), values)

@@ -1,0 +1,1 @@
+"""Running models, and keeping their runs."""

@@ -1,0 +1,55 @@
+"""The record of drawn designs and finished runs, which no rule deletes or overwrites.
+
+Reading the Snakefile imports this, so it imports no array library.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from wavematch.store.files import read_json, write_json
+from wavematch.store.layout import in_archive
+
+
+def run_file(wave: int, run: str) -> Path:
+    return in_archive(wave, f"{run}.nc")
+
+
+def has_runs(wave: int) -> bool:
+    return any(in_archive(wave).glob("*.nc"))
+
+
+def record_design(
+    wave: int, runs: dict[str, dict[str, float]], drawn_with: dict[str, Any], handed_out: bool
+) -> None:
+    content = {"drawn_with": drawn_with, "handed_out": handed_out, "runs": runs}
+    write_json(in_archive(wave, "design.json"), content)
+
+
+def recorded_design(wave: int) -> dict[str, Any] | None:
+    path = in_archive(wave, "design.json")
+    return read_json(path) if path.exists() else None
+
+
+def frozen_design(wave: int) -> dict[str, Any] | None:
+    """The wave's design, if it can no longer change: it was handed out, or a run is finished."""
+    record = recorded_design(wave)
+    return record if record and (record["handed_out"] or has_runs(wave)) else None
+
+
+def missing_runs(wave: int) -> list[str] | None:
+    """The ids of the recorded design that have no stored run; None if there is no design."""
+    record = recorded_design(wave)
+    if record is None:
+        return None
+    return [run for run in record["runs"] if not run_file(wave, run).exists()]
+
+
+def record_simulator(wave: int, target: str, checksum: str | None) -> None:
+    """Note what makes this wave's runs, unless some were made already."""
+    if not has_runs(wave):
+        write_json(in_archive(wave, "simulator.json"), {"target": target, "checksum": checksum})
+
+
+def recorded_simulator(wave: int) -> dict[str, Any] | None:
+    path = in_archive(wave, "simulator.json")
+    return read_json(path) if path.exists() and has_runs(wave) else None

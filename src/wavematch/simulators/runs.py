@@ -1,0 +1,62 @@
+"""One file a run, holding all that the simulator returned and the parameters it was given."""
+
+import json
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wavematch.errors import InputError
+from wavematch.store.netcdf import read_dataset, write_dataset
+
+_logger = logging.getLogger(__name__)
+
+
+def save_run(path: Path, result: object, parameters: Mapping[str, float]) -> None:
+    """Store a run. No attribute or variable that NetCDF cannot hold may cost the rest."""
+    if isinstance(result, xr.DataArray) and result.name is not None:
+        result = result.to_dataset()
+    if not isinstance(result, Mapping):
+        raise TypeError(f"it returned a {type(result).__name__}; return an xarray.Dataset")
+    dataset = result.copy() if isinstance(result, xr.Dataset) else xr.Dataset(result)
+    stacked = [
+        dim for dim in dataset.dims if len(dataset.xindexes.get_all_coords(dim, "ignore")) > 1
+    ]
+    dataset = dataset.reset_index(stacked)
+    holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
+    for holder in holders:
+        holder.attrs = {str(key): _storable(value) for key, value in holder.attrs.items()}
+    dataset.attrs["wavematch_parameters"] = json.dumps(parameters)
+    try:
+        write_dataset(path, dataset)
+    except (TypeError, ValueError, RuntimeError):
+        for name in list(dataset.data_vars):
+            try:
+                write_dataset(path.with_suffix(".trial"), dataset[[name]])
+            except (TypeError, ValueError, RuntimeError) as error:
+                _logger.warning("%s: NetCDF cannot hold `%s`, left out: %s", path, name, error)
+                dataset = dataset.drop_vars([name])
+        path.with_suffix(".trial").unlink(missing_ok=True)
+        write_dataset(path, dataset)
+
+
+def load_run(path: Path, parameters: Mapping[str, float]) -> xr.Dataset:
+    """A stored run, provided that it was made with these very parameters."""
+    dataset = read_dataset(path)
+    if json.loads(dataset.attrs["wavematch_parameters"]) != parameters:
+        raise InputError(
+            f"{path} was run with other parameters than the design gives it. Restore the file "
+            "that belongs there, or move this one away to have the run made again."
+        )
+    return dataset
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "fiu" and value.ndim < 2:
+        return value
+    return (
+        value if type(value) is float or (type(value) is int and abs(value) < 2**63) else str(value)
+    )

@@ -1,0 +1,1 @@
+"""Result files: where they lie, and how each is written whole, with its format version."""

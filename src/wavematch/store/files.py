@@ -1,0 +1,65 @@
+"""Whole-or-nothing writing, and JSON results."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from wavematch.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+@contextmanager
+def whole(path: Path) -> Iterator[Path]:
+    """Give a scratch path to write to, which becomes `path` only once it is safely on disk."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION, **content}, indent=2, allow_nan=False)
+    with whole(path) as scratch:
+        scratch.write_text(text + "\n", encoding="utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A result's content, less its format version."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from None
+    require_known_format(path, content.pop("format_version", None))
+    return content
+
+
+def require_known_format(path: Path, version: object) -> None:
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, but this wavematch reads {FORMAT_VERSION}. "
+            "If a later release wrote it, upgrade wavematch."
+        )
+
+
+def unreadable(path: Path, error: Exception) -> InputError:
+    cause = f"is damaged ({error})" if path.exists() else "is missing"
+    return InputError(
+        f"{path} {cause}. Restore it from a backup, or remove what is left of it and use "
+        "`wavematch run` to make it again."
+    )
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,22 @@
+"""Paths within a study's folder. Each takes a wave's number or a Snakemake wildcard."""
+
+from pathlib import Path
+
+RESULTS = Path("results")
+SUMMARY = RESULTS / "summary.json"
+LOGS = RESULTS / "logs"
+# The messages of failed jobs, repeated when the workflow ends.
+FAILURES = LOGS / "failures.log"
+
+
+def in_wave(wave: int | str, name: str = "") -> Path:
+    return RESULTS / f"wave_{wave}" / name
+
+
+def in_field(wave: int | str, field: str, name: str) -> Path:
+    return in_wave(wave, field) / name
+
+
+def in_archive(wave: int | str, name: str = "") -> Path:
+    """Where designs and runs are kept. No rule names these as outputs, so none deletes them."""
+    return RESULTS / "runs" / f"wave_{wave}" / name
