@@ -1,0 +1,12 @@
+from wavematch.steps.design import draw_design
+from wavematch.steps.job import job
+
+with job(snakemake.log[0]):
+    draw_design(
+        int(snakemake.wildcards.wave),
+        snakemake.params.settings,
+        snakemake.config["simulator"]["manual"],
+        snakemake.input.nroy,
+        snakemake.input.earlier,
+        snakemake.output.table,
+    )

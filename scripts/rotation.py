@@ -1,0 +1,12 @@
+from wavematch.steps.basis import choose_basis
+from wavematch.steps.job import job
+
+with job(snakemake.log[0]):
+    choose_basis(
+        int(snakemake.wildcards.wave),
+        snakemake.wildcards.field,
+        snakemake.params.settings,
+        snakemake.input.svd,
+        snakemake.input.verdict,
+        snakemake.output.basis,
+    )

@@ -1,0 +1,12 @@
+from wavematch.steps.job import job
+from wavematch.steps.simulate import simulate
+
+with job(snakemake.log[0]):
+    simulate(
+        int(snakemake.wildcards.wave),
+        int(snakemake.wildcards.batch),
+        snakemake.params.batches,
+        snakemake.config,
+        snakemake.input.design,
+        snakemake.output.receipt,
+    )

@@ -1,0 +1,10 @@
+from wavematch.steps.basis import check_terminal
+from wavematch.steps.job import job
+
+with job(snakemake.log[0]):
+    check_terminal(
+        int(snakemake.wildcards.wave),
+        snakemake.params.settings,
+        snakemake.input.svd,
+        snakemake.output.verdict,
+    )

@@ -1,0 +1,3 @@
+from wavematch.cli import main
+
+main(prog_name="wavematch")

@@ -1,0 +1,50 @@
+"""The Snakefile and the example studies, wherever this copy of wavematch keeps them."""
+
+import shutil
+from pathlib import Path
+
+from wavematch.errors import InputError, listing, suggestion
+
+# A wheel holds a copy of the checkout's Snakefile, workflow/, scripts/ and config/.
+_IN_WHEEL = Path(__file__).resolve().parent / "_bundle"
+_ROOT = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).resolve().parents[2]
+
+SNAKEFILE = _ROOT / "Snakefile"
+
+_STUDY_SNAKEFILE = '''"""A wavematch study: edit config/config.yaml, then run `snakemake --cores N`."""
+
+from wavematch.bundle import SNAKEFILE
+
+
+include: SNAKEFILE
+'''
+
+
+def examples() -> dict[str, dict[Path, Path]]:
+    """Each example's files, as {place in a study: source}."""
+    config = _ROOT / "config"
+    found = {"idealised": {Path("config", p.name): p for p in config.iterdir() if p.is_file()}}
+    for folder in sorted((config / "examples").iterdir()):
+        found[folder.name] = {
+            Path(path.name if path.suffix == ".py" else f"config/{path.name}"): path
+            for path in folder.iterdir()
+            if path.is_file()
+        }
+    return found
+
+
+def create_study(directory: Path, example: str) -> None:
+    """Write an example study, and overwrite nothing."""
+    known = examples()
+    if example not in known:
+        raise InputError(
+            f"--example: there is no `{example}`.{suggestion(example, known)} "
+            f"Choose one of {listing(known)}."
+        )
+    files = {directory / place: source for place, source in known[example].items()}
+    if taken := [path for path in (*files, directory / "Snakefile") if path.exists()]:
+        raise InputError(f"{taken[0]} exists, and nothing was written. Choose another folder.")
+    for path, source in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, path)
+    (directory / "Snakefile").write_text(_STUDY_SNAKEFILE, encoding="utf-8")

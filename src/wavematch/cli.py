@@ -1,0 +1,145 @@
+"""The `wavematch` command. Each subcommand imports only what it needs."""
+
+import shlex
+import signal
+import subprocess
+import sys
+from contextlib import chdir
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from wavematch import bundle
+from wavematch.errors import InputError
+from wavematch.store.layout import in_archive
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from wavematch.fields.tables import Table
+    from wavematch.study import Study
+
+_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+_FILE = click.Path(dir_okay=False, path_type=Path)
+_WAVE = click.option("--wave", type=int, help="By default the last that has an NROY space.")
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (InputError, OSError) as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="wavematch")
+def main() -> None:
+    """Tune a simulator by history matching in waves."""
+
+
+@main.command()
+@click.argument("directory", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--example", default="idealised", help=f"One of {', '.join(bundle.examples())}.")
+def init(directory: Path, example: str) -> None:
+    """Write a commented study into DIRECTORY."""
+    bundle.create_study(directory, example)
+    click.echo(f"Wrote the {example} study. Read {directory / 'config' / 'config.yaml'}, then:")
+    click.echo(f"  wavematch run {shlex.quote(str(directory))} --cores 2")
+
+
+@main.command()
+@click.argument("directory", type=_FOLDER, default=".")
+def check(directory: Path) -> None:
+    """Validate the config and read every input. Nothing is run or written."""
+    from wavematch.steps.check import check_study
+    from wavematch.steps.plan import open_study
+
+    with chdir(directory):
+        click.echo("\n".join([*check_study(open_study()), "The study is ready to run."]))
+
+
+@main.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
+@click.option("--cores", default="1", show_default=True, help="A number, or `all`.")
+@click.argument(
+    "arguments", nargs=-1, type=click.UNPROCESSED, metavar="[DIRECTORY] [SNAKEMAKE'S OPTIONS]"
+)
+def run(cores: str, arguments: tuple[str, ...]) -> None:
+    """Run the workflow, or carry on with it. Other options go to Snakemake."""
+    options = list(arguments)
+    directory = Path(options.pop(0) if options and not options[0].startswith("-") else ".")
+    if not directory.is_dir():
+        raise InputError(f"{directory} is no folder. Make a study with `wavematch init`.")
+    own = (directory / "Snakefile").resolve()
+    snakefile = own if own.is_file() else bundle.SNAKEFILE
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile), "--cores", cores]
+    # Redoing a job that was cut short is always safe here: no run is a job's output.
+    with subprocess.Popen([*command, "--rerun-incomplete", *options], cwd=directory) as process:
+        # Ctrl-C reaches Snakemake by itself, and Snakemake is left to tidy up.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, lambda number, frame: process.send_signal(signal.SIGINT))
+    sys.exit(process.returncode)
+
+
+@main.command()
+@click.argument("directory", type=_FOLDER, default=".")
+def status(directory: Path) -> None:
+    """Show a table of the waves, and what to do next."""
+    from wavematch.report.status import describe
+
+    with chdir(directory):
+        click.echo(describe())
+
+
+@main.command()
+@click.argument("directory", type=_FOLDER)
+@click.argument("points", type=_FILE)
+@click.option("--output", type=_FILE, required=True, help="The CSV file to write.")
+@_WAVE
+def query(directory: Path, points: Path, output: Path, wave: int | None) -> None:
+    """Add in_nroy and each field's implausibility to the table POINTS."""
+    from wavematch.fields.tables import write_table
+
+    study, table, settings = _open(directory, points, output)
+    reasons = study.ruled_out_by(settings, wave)
+    added = study.implausibility(settings, wave).add_suffix("_implausibility")
+    added.insert(0, "in_nroy", reasons == "")
+    added["ruled_out_by"] = reasons
+    columns: dict[str, Any] = dict(table.columns)
+    if table.decimal_comma:
+        columns |= {name: settings[name].tolist() for name in settings}
+    if replaced := [name for name in added if name in columns]:
+        click.echo(f"The output has new values for {', '.join(replaced)}.", err=True)
+    columns |= {name: added[name].tolist() for name in added}
+    write_table(output, list(columns), zip(*columns.values(), strict=True))
+    click.echo(f"{added['in_nroy'].sum()} of {len(added)} points are NROY. Wrote {output}.")
+
+
+@main.command()
+@click.argument("directory", type=_FOLDER)
+@click.argument("points", type=_FILE)
+@click.option("--output", type=_FILE, required=True, help="The NetCDF file to write.")
+@_WAVE
+def predict(directory: Path, points: Path, output: Path, wave: int | None) -> None:
+    """Write each field's predicted mean and sd at the rows of the table POINTS."""
+    from wavematch.store.netcdf import write_dataset
+
+    study, _, settings = _open(directory, points, output)
+    write_dataset(output, study.predict(settings, wave))
+    click.echo(f"Wrote predictions at {len(settings)} points to {output}.")
+
+
+def _open(directory: Path, points: Path, output: Path) -> tuple["Study", "Table", "pd.DataFrame"]:
+    """The study, the table of points, and its parameters indexed by line number."""
+    import pandas as pd
+
+    from wavematch.fields.tables import read_table
+    from wavematch.study import Study
+
+    study, table = Study.open(directory), read_table(points)
+    archive = (directory / in_archive(1).parent).resolve()
+    if output.resolve() == points.resolve() or output.resolve().is_relative_to(archive):
+        raise InputError(f"--output: {output} would overwrite points or runs. Choose another name.")
+    values = {name: table.numbers(name, complete=True) for name in study.parameters}
+    return study, table, pd.DataFrame(values, index=table.lines)

@@ -1,0 +1,1 @@
+"""A study's findings, set out for a person."""

@@ -1,0 +1,95 @@
+"""The table of waves, and what to do next, as text."""
+
+import textwrap
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from tabulate import tabulate
+
+from wavematch.config.loading import load_config
+from wavematch.errors import InputError
+from wavematch.steps.findings import percent
+from wavematch.steps.plan import open_study
+from wavematch.store.files import read_json
+from wavematch.store.layout import SUMMARY, in_archive
+
+_HEADINGS = (
+    "wave",
+    "runs",
+    "NROY",
+    "field",
+    "cells",
+    "verdict",
+    "q",
+    "basis error",
+    "best run",
+    "threshold",
+    "passes",
+)
+
+
+def describe() -> str:
+    """The state of the study in the current folder."""
+    if not SUMMARY.exists():
+        config = load_config()
+        stored = sum(len(list(in_archive(k + 1).glob("*.nc"))) for k in range(config.waves))
+        return f"Status: not finished, with {stored} run(s) stored. Go on with `wavematch run`."
+    summary = read_json(SUMMARY)
+    text = render(summary)
+    try:
+        current = open_study().model_dump(mode="json") == summary["config"]
+    except InputError as error:
+        return f"{text}\n\nThe study cannot be run again as it stands. {error}"
+    stale = (
+        "\n\nThe config differs from the one behind these results. `wavematch run` updates them."
+    )
+    return text if current else text + stale
+
+
+def render(summary: Mapping[str, Any]) -> str:
+    parts = [f"Status: {summary['status']}"]
+    if summary["waves"]:
+        align = ["left" if heading in ("field", "verdict") else "right" for heading in _HEADINGS]
+        parts.append(tabulate(_rows(summary), _HEADINGS, disable_numparse=True, colalign=align))
+        parts.append("\n".join(f"- {note}" for note in _notes(summary["waves"][-1])))
+    parts.append(summary["message"])
+    return "\n\n".join("\n".join(map(_wrap, part.split("\n"))) for part in parts if part)
+
+
+def _rows(summary: Mapping[str, Any]) -> Iterator[list[object]]:
+    for wave in summary["waves"]:
+        lead = [wave["wave"], wave["runs"], _share(wave["nroy_fraction"])]
+        for name, field in wave["fields"].items():
+            sizes = [field[key] for key in ("error_basis", "best_run_implausibility", "threshold")]
+            facts = [name, field["cells"], field["verdict"], field["q"]]
+            yield [*lead, *facts, *map(_size, sizes), _share(field.get("passing_fraction"))]
+            lead = ["", "", ""]
+
+
+def _notes(wave: Mapping[str, Any]) -> Iterator[str]:
+    for name, field in wave["fields"].items():
+        yield from (f"{name}: {note}" for note in field["notes"])
+    firm = wave.get("nroy_fraction_without_allowance")
+    if firm is not None and firm < 0.5 * wave["nroy_fraction"]:
+        yield (
+            "Most of this NROY space is kept in case the model comes closer to the observations "
+            f"than its runs so far. Without that extrapolation allowance, {percent(firm)} is left."
+        )
+
+
+def _share(fraction: float | None) -> str:
+    return "-" if fraction is None else percent(fraction)
+
+
+def _size(value: float) -> str:
+    return f"{value:.1f}" if value < 1e6 else f"{value:.2e}"
+
+
+def _wrap(line: str) -> str:
+    """Fold prose, and leave tables and config alone."""
+    if "  " in line:
+        return line
+    indent = "  " if line.startswith("- ") else ""
+    return textwrap.fill(
+        line, 96, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )

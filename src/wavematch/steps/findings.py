@@ -1,0 +1,79 @@
+"""The words for each way in which a study can end: what was found, and what can be done."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from wavematch.store.layout import in_wave
+
+_REDO = "Run again after any such change: only the analysis is redone, never a run."
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.3g}%"
+
+
+def out_of_reach(wave: int, field: str, record: Mapping[str, Any], runs: int) -> str:
+    factor = math.ceil(100 * math.sqrt(record["error_full"] / record["threshold"])) / 100
+    return (
+        f"Wave {wave}, {field}: a terminal case. The best blend of all {runs} runs misses the "
+        f"observations by {record['error_full']:.5g}, and the threshold is "
+        f"{record['threshold']:.5g}, so no rotation can help. You can:\n"
+        "- check that the observations and the runs are the same quantity, in the same units;\n"
+        f"- allow for more model error in fields.{field}.discrepancy (this check passes once "
+        f"every sd is {factor:g} times as large);\n"
+        "- supply more runs, or runs over wider ranges, if the model may yet come closer;\n"
+        f"- take the field out of the study.\n{_REDO}"
+    )
+
+
+def lost_by_truncation(wave: int, field: str, record: Mapping[str, Any]) -> str:
+    return (
+        f"Wave {wave}, {field}: a terminal case, but only through truncation. The "
+        f"{record['q_svd']} kept SVD vectors miss the observations by {record['error_svd']:.5g}, "
+        f"above the threshold of {record['threshold']:.5g}; all the vectors together miss by "
+        f"{record['error_full']:.5g}. You can:\n"
+        f"- set fields.{field}.basis.rotation to auto;\n"
+        f"- raise fields.{field}.basis.total_variance.\n{_REDO}"
+    )
+
+
+def infeasible(wave: int, field: str, step: int, asked: float, largest: float) -> str:
+    return (
+        f"Wave {wave}, {field}: a terminal case under these settings. A rotation is needed, but "
+        f"entry {step} of fields.{field}.basis.min_variance asks a vector to explain {asked:g} of "
+        "the variance, and none can. You can:\n"
+        f"- lower it to {math.floor(1e4 * largest) / 1e4:g} or less;\n"
+        f"- remove min_variance, since the default can always be met.\n{_REDO}"
+    )
+
+
+def empty(wave: int, nroy: Mapping[str, Any]) -> str:
+    best = nroy["least_implausible"]
+    point = ", ".join(f"{name} = {value:.5g}" for name, value in best["parameters"].items())
+    return (
+        f"Wave {wave} leaves no NROY space: none of {nroy['samples']:,} sampled settings passed, "
+        f"and a search for a smaller region found none. The least implausible setting was {point}. "
+        f"There {best['field']} has {best['implausibility']:.5g} in wave {best['wave']}, against "
+        f"a threshold of {best['threshold']:.5g}. You can:\n"
+        f"- allow for more model error in fields.{best['field']}.discrepancy;\n"
+        "- widen any range whose end that setting lies near;\n"
+        f"- with several fields, let a setting fail one, by nroy.allowed_failures.\n{_REDO}"
+    )
+
+
+def awaiting(wave: int) -> str:
+    return (
+        f"Wave {wave} awaits its runs. Run the model at each row of {in_wave(wave, 'design.csv')}, "
+        "and stack the outputs in one NetCDF file, along a coordinate `run` that holds the ids. "
+        "Then name that file in the config, and run again:\n"
+        f"  existing_runs:\n    {wave}: {{output: wave_{wave}.nc}}"
+    )
+
+
+def complete(waves: int, fraction: float) -> str:
+    return (
+        f"After {waves} wave(s), {percent(fraction)} of the parameter space is not ruled out. "
+        f"{in_wave(waves, 'nroy.nc')} holds a sample of it. Try settings with `wavematch query`, "
+        f"or set `waves: {waves + 1}` and run again to go on; no run is repeated."
+    )

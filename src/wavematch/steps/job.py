@@ -1,0 +1,56 @@
+"""What every job shares: a log, one BLAS thread, progress, and errors without a traceback."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from wavematch.errors import InputError
+from wavematch.store.layout import FAILURES
+
+_logger = logging.getLogger("wavematch")
+
+
+@contextmanager
+def job(log: str) -> Iterator[None]:
+    """Run one step. A single BLAS thread keeps the results the same on any number of cores."""
+    handler = logging.FileHandler(log, mode="w", encoding="utf-8")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    _logger.addHandler(handler)
+    _logger.setLevel(logging.INFO)
+    start = time.perf_counter()
+    try:
+        with threadpool_limits(1):
+            yield
+        _logger.info("Finished in %.1f s.", time.perf_counter() - start)
+    except InputError as error:
+        _logger.error("%s", error)
+        with FAILURES.open("a", encoding="utf-8") as failures:
+            print(error, file=failures)
+        sys.exit(1)
+    except Exception:
+        _logger.exception("The step failed.")
+        raise
+    finally:
+        _logger.removeHandler(handler)
+        handler.close()
+
+
+def take_failures(path: Path = FAILURES) -> str:
+    """The messages that failed jobs have left since the last call, each line once."""
+    lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
+    path.unlink(missing_ok=True)
+    return "\n".join(dict.fromkeys(lines))
+
+
+@contextmanager
+def progress(label: str, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
+    """A function that advances a bar, which appears only once the work has taken a while."""
+    interval = 0.2 if sys.stderr.isatty() else 10.0
+    with tqdm(desc=label, total=total, unit=f" {unit}", delay=2.0, mininterval=interval) as bar:
+        yield bar.update

@@ -1,0 +1,85 @@
+"""Decide whether a study goes on, and write what it found."""
+
+from collections.abc import Callable, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from wavematch.config.schema import Config
+from wavematch.steps import findings
+from wavematch.steps.plan import awaits_runs
+from wavematch.store.files import read_json, write_json
+from wavematch.store.layout import in_field, in_wave
+
+
+def gather_verdicts(fields: Sequence[str], bases: Sequence[str], output: str) -> None:
+    """List the fields of one wave that are terminal."""
+    verdicts = (read_json(Path(path))["verdict"] for path in bases)
+    terminal = [name for name, each in zip(fields, verdicts, strict=True) if each == "terminal"]
+    write_json(Path(output), {"terminal": terminal})
+
+
+def outcome(
+    config: Config, wait_for: Callable[[int, str], object] = lambda wave, name: None
+) -> tuple[str, int]:
+    """The study's status, and the wave at which it ends.
+
+    wait_for(wave, name) is called before each file that decides this is read.
+    """
+    for wave in range(1, config.waves + 1):
+        if awaits_runs(config, wave):
+            return "awaiting_runs", wave
+        wait_for(wave, "verdicts")
+        if read_json(in_wave(wave, "verdicts.json"))["terminal"]:
+            return "terminal", wave
+        wait_for(wave, "nroy")
+        if not read_json(in_wave(wave, "nroy.json"))["nroy_fraction"]:
+            return "nroy_empty", wave
+    return "complete", config.waves
+
+
+def summarise(settings: Mapping[str, Any], output: str) -> None:
+    config = Config.model_validate(settings)
+    status, last = outcome(config)
+    waves: list[dict[str, Any]] = []
+    for wave in range(1, last + (status != "awaiting_runs")):
+        waves.append(_wave(config, wave, status == "terminal" and wave == last, waves))
+    explanations = [each.pop("explanation") for wave in waves for each in wave["fields"].values()]
+    if status == "awaiting_runs":
+        message = findings.awaiting(last)
+    elif status == "terminal":
+        message = "\n\n".join(filter(None, explanations))
+        _remove_outdated(config, last)
+    elif status == "nroy_empty":
+        message = findings.empty(last, waves[-1])
+    else:
+        message = findings.complete(last, waves[-1]["nroy_fraction"])
+    summary = {"status": status, "message": message, "waves": waves}
+    write_json(Path(output), summary | {"wavematch": version("wavematch"), "config": settings})
+
+
+def _wave(
+    config: Config, wave: int, terminal: bool, earlier: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
+    fields = {name: read_json(in_field(wave, name, "basis.json")) for name in config.fields}
+    nroy = {"nroy_fraction": None} if terminal else read_json(in_wave(wave, "nroy.json"))
+    passing = nroy.pop("passing", None) or {}
+    for name, record in fields.items():
+        if not terminal:
+            record |= read_json(in_field(wave, name, "diagnostics.json"))
+            record["passing_fraction"] = passing[name]
+        best = record["best_run_implausibility"]
+        before = earlier[-1]["fields"][name]["best_run_implausibility"] if earlier else None
+        if before is not None and best > max(0.99 * before, record["threshold"]):
+            record["notes"].append(
+                f"Wave {wave} brought no run closer to the observations. If the next does not "
+                "either, the model may be unable to reach them."
+            )
+    runs = read_json(in_wave(wave, "design.json"))["runs"]
+    return {"wave": wave, "runs": runs, **nroy, "fields": fields}
+
+
+def _remove_outdated(config: Config, wave: int) -> None:
+    """A terminal wave has no NROY space, so one left by earlier settings would mislead."""
+    for name in ("nroy.nc", "nroy.json"):
+        in_wave(wave, name).unlink(missing_ok=True)

@@ -1,0 +1,161 @@
+"""Ask a study's results about any parameter setting."""
+
+import json
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wavematch.arrays import FloatArray
+from wavematch.design.space import Space
+from wavematch.errors import InputError, listing, suggestion
+from wavematch.matching.region import Region
+from wavematch.steps.prediction import predict_field, side_by_side
+from wavematch.steps.records import read_region
+from wavematch.store.files import FORMAT_VERSION, checksum, read_json
+from wavematch.store.layout import RESULTS, SUMMARY, in_field, in_wave
+from wavematch.store.netcdf import read_dataset
+
+
+class Study:
+    """The results in a study's folder. It reads them alone, not the config or the inputs.
+
+    Each method takes a pandas table with one column for each parameter, in the user's units and
+    in any order; other columns are ignored. `wave` defaults to the last that has an NROY space.
+    """
+
+    def __init__(self, directory: str | PathLike[str]) -> None:
+        self._root = Path(directory).resolve()
+        if not (self._root / RESULTS).is_dir():
+            raise InputError(
+                f"{directory} has no {RESULTS}/. Name a study's folder, and `wavematch run` it first."
+            )
+        self._loaded: dict[int, _Loaded] = {}
+
+    @classmethod
+    def open(cls, directory: str | PathLike[str] = ".") -> Self:
+        return cls(directory)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of results/summary.json."""
+        return {"format_version": FORMAT_VERSION, **read_json(self._root / SUMMARY)}
+
+    @property
+    def parameters(self) -> list[str]:
+        """The parameters' names."""
+        return list(self._load(None).space.names)
+
+    def in_nroy(self, points: pd.DataFrame, wave: int | None = None) -> pd.Series:
+        """Whether each row lies within the ranges and passes every wave up to `wave`."""
+        return self.ruled_out_by(points, wave).eq("").rename("in_nroy")
+
+    def ruled_out_by(self, points: pd.DataFrame, wave: int | None = None) -> pd.Series:
+        """The first thing that rules each row out, such as "wave 1: pressure"; "" if none does."""
+        loaded = self._load(wave)
+        values, names = loaded.values(points), np.array(loaded.space.names)
+        reasons = np.full(len(values), "", dtype=object)
+        outside = loaded.space.outside(values)
+        for row in np.flatnonzero(outside.any(axis=1)):
+            reasons[row] = f"range: {' '.join(names[outside[row]])}"
+        for number, each in enumerate(loaded.region.waves, start=1):
+            rows = np.flatnonzero(reasons == "")
+            unit = loaded.space.to_unit(values[rows])
+            failed = np.column_stack([~test.passes(unit) for test in each.criteria.values()])
+            fields = np.array(list(each.criteria))
+            for k in np.flatnonzero(failed.sum(axis=1) > each.allowed_failures):
+                reasons[rows[k]] = f"wave {number}: {' '.join(fields[failed[k]])}"
+        return pd.Series(reasons, index=points.index, name="ruled_out_by", dtype=str)
+
+    def implausibility(self, points: pd.DataFrame, wave: int | None = None) -> pd.DataFrame:
+        """Each field's implausibility in that one wave, a column a field."""
+        loaded = self._load(wave)
+        unit, criteria = loaded.unit(points), loaded.region.waves[-1].criteria
+        values = {field: each.implausibility(unit) for field, each in criteria.items()}
+        return pd.DataFrame(values, index=points.index)
+
+    def predict(self, points: pd.DataFrame, wave: int | None = None) -> xr.Dataset:
+        """`<field>_mean` and `<field>_sd` along `point`; sd covers emulator and truncation error."""
+        loaded = self._load(wave)
+        unit, number, fields = loaded.unit(points), len(loaded.region.waves), {}
+        for field, criterion in loaded.region.waves[-1].criteria.items():
+            basis = self._root / in_field(number, field, "basis.nc")
+            emulators = read_dataset(basis.with_name("emulators.nc"))
+            _require_unchanged(basis, emulators.attrs["basis_checksum"])
+            fields[field] = predict_field(read_dataset(basis), criterion.emulators, unit)
+        settings = dict(zip(loaded.space.names, loaded.values(points).T, strict=True))
+        return side_by_side(fields, settings).assign_attrs(wave=number)
+
+    def _load(self, wave: int | None) -> "_Loaded":
+        last = self._last_wave()
+        wave = last if wave is None else wave
+        if not 1 <= wave <= last:
+            raise InputError(f"wave {wave} has no NROY space. Choose a wave from 1 to {last}.")
+        if wave not in self._loaded:
+            attrs = read_dataset(self._root / in_wave(wave, "nroy.nc")).attrs
+            files: list[dict[str, Path]] = []
+            for number, sums in enumerate(json.loads(attrs["emulator_checksums"]), start=1):
+                files.append({k: self._root / in_field(number, k, "emulators.nc") for k in sums})
+                for field, path in files[-1].items():
+                    _require_unchanged(path, sums[field])
+            self._loaded[wave] = _Loaded(*read_region(files, int(attrs["allowed_failures"])))
+        return self._loaded[wave]
+
+    def _last_wave(self) -> int:
+        if (self._root / SUMMARY).exists():
+            summary = self.summary
+            last = sum(wave["nroy_fraction"] is not None for wave in summary["waves"])
+            state = f"its status is {summary['status']}. `wavematch status` says what to do"
+        else:
+            last, state = 0, "it has not got that far. Carry on with `wavematch run`"
+            while (self._root / in_wave(last + 1, "nroy.nc")).exists():
+                last += 1
+        if not last:
+            raise InputError(f"The study in {self._root} has no NROY space to ask: {state}.")
+        return last
+
+
+@dataclass(frozen=True)
+class _Loaded:
+    region: Region
+    space: Space
+
+    def values(self, points: pd.DataFrame) -> FloatArray:
+        """The table's parameter values (m, p)."""
+        if not isinstance(points, pd.DataFrame):
+            raise InputError(
+                f"points: give a pandas DataFrame with the columns {listing(self.space.names, 50)}."
+            )
+        values = np.empty((len(points), len(self.space.names)))
+        for k, name in enumerate(self.space.names):
+            if (count := list(points.columns).count(name)) != 1:
+                hint = "" if count else suggestion(name, points.columns)
+                raise InputError(f"points: {count} columns are named `{name}`.{hint} Give one.")
+            values[:, k] = pd.to_numeric(points[name], errors="coerce").to_numpy(
+                float, na_value=np.nan
+            )
+            if len(bad := points.index[~np.isfinite(values[:, k])]):
+                raise InputError(f"points: `{name}` is no number in row {listing(bad)}. Give one.")
+        return values
+
+    def unit(self, points: pd.DataFrame) -> FloatArray:
+        values = self.values(points)
+        rows, columns = np.nonzero((values <= 0) & self.space.log)
+        if len(rows):
+            raise InputError(
+                f"points: `{self.space.names[columns[0]]}` is {values[rows[0], columns[0]]:g} in "
+                f"row {points.index[rows[0]]}, but is on a log scale. Give a value above 0."
+            )
+        return self.space.to_unit(values)
+
+
+def _require_unchanged(path: Path, expected: str) -> None:
+    if not path.exists() or checksum(path) != expected:
+        raise InputError(
+            f"{path} is not the file that the later results were made from, so the analysis is "
+            "only partly redone. Finish it with `wavematch run`."
+        )

@@ -1,0 +1,94 @@
+"""From a field's runs to a basis that can represent its observations."""
+
+
+def error_terms(wildcards):
+    terms = study.fields[wildcards.field].errors
+    return {key: term.model_dump(mode="json") for key, term in terms.items()}
+
+
+def error_files(wildcards):
+    return [term.file for term in study.fields[wildcards.field].errors.values() if term.file]
+
+
+def svd_memory(wildcards, input):
+    """Correlated errors need a few dense matrices; 4 GB covers 8192 cells."""
+    terms = study.fields[wildcards.field].errors.values()
+    dense = any(term.matrix or term.correlation for term in terms)
+    return memory(10)(wildcards, input) + 4000 * dense
+
+
+rule svd:
+    input:
+        ensembles=lambda wildcards: [
+            in_field("ensemble.nc", wave, wildcards.field) for wave in so_far(wildcards)
+        ],
+        errors=error_files,
+    output:
+        svd=in_field("svd.nc"),
+    log:
+        log_file("{field}/svd"),
+    threads: 1
+    resources:
+        mem_mb=svd_memory,
+        runtime=60,
+    params:
+        errors=error_terms,
+        ordinary=lambda wildcards: study.fields[wildcards.field].basis.svd == "ordinary",
+    script:
+        "../../scripts/svd.py"
+
+
+rule terminal_check:
+    input:
+        svd=in_field("svd.nc"),
+    output:
+        verdict=in_field("verdict.json"),
+    log:
+        log_file("{field}/terminal_check"),
+    threads: 1
+    resources:
+        mem_mb=memory(2),
+        runtime=10,
+    params:
+        settings=field_settings(
+            "threshold", "probability", "implausibility", basis=["total_variance"]
+        ),
+    script:
+        "../../scripts/terminal_check.py"
+
+
+rule rotation:
+    input:
+        svd=in_field("svd.nc"),
+        verdict=in_field("verdict.json"),
+    output:
+        basis=in_field("basis.nc"),
+        about=in_field("basis.json"),
+    log:
+        log_file("{field}/rotation"),
+    threads: 1
+    resources:
+        mem_mb=memory(4),
+        runtime=10,
+    params:
+        settings=field_settings("implausibility", basis=["rotation", "min_variance"]),
+    script:
+        "../../scripts/rotation.py"
+
+
+checkpoint verdicts:
+    input:
+        bases=[in_field("basis.json", field=field) for field in FIELDS],
+    output:
+        verdicts=in_wave("verdicts.json"),
+    log:
+        log_file("verdicts"),
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        fields=FIELDS,
+    script:
+        "../../scripts/verdicts.py"

@@ -1,0 +1,75 @@
+"""The study's settings, and helpers that give each rule just the part that it uses."""
+
+import sys
+
+from snakemake.utils import min_version
+
+from wavematch.errors import InputError
+from wavematch.steps import plan
+from wavematch.steps.summary import outcome
+from wavematch.store import layout
+
+min_version("9.27")
+
+
+def refuse(error):
+    """End with the message alone. Any exception here would be shown with a traceback."""
+    print(f"\nError: {error}\n", file=sys.stderr)
+    raise SystemExit(1)
+
+
+# A --configfile stands in for config/config.yaml, and --config is laid over either.
+try:
+    study = plan.open_study(workflow.overwrite_configfiles, workflow.config_settings.config)
+    plan.reopen_batches(study)
+except InputError as error:
+    refuse(error)
+
+# Scripts can read `config`, but only `params` make a job run again when they change.
+config.clear()
+config.update(study.model_dump(mode="json"))
+
+FIELDS = list(study.fields)
+WAVES = range(1, study.waves + 1)
+SUMMARY = str(layout.SUMMARY)
+
+
+wildcard_constraints:
+    wave=r"\d+",
+    batch=r"\d+",
+    field=r"[\w-]+",
+
+
+def in_wave(name, wave="{wave}"):
+    return str(layout.in_wave(wave, name))
+
+
+def in_field(name, wave="{wave}", field="{field}"):
+    return str(layout.in_field(wave, field, name))
+
+
+def log_file(name):
+    return str(layout.LOGS / "wave_{wave}" / f"{name}.log")
+
+
+def so_far(wildcards):
+    return range(1, int(wildcards.wave) + 1)
+
+
+def designs_so_far(wildcards):
+    return [in_wave("design.csv", wave) for wave in so_far(wildcards)]
+
+
+def field_settings(*keys, basis=()):
+    """A params function for some of a field's settings, and some of those under its `basis`."""
+
+    def select(wildcards):
+        settings = config["fields"][wildcards.field]
+        return {key: settings[key] for key in keys} | {key: settings["basis"][key] for key in basis}
+
+    return select
+
+
+def memory(factor):
+    """A request in MB that grows with the job's input files."""
+    return lambda wildcards, input: int(1000 + factor * input.size_mb)

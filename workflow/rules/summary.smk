@@ -1,0 +1,65 @@
+"""How far the study goes, and what is said before and after it."""
+
+
+def study_results(wildcards):
+    """The results of every wave up to the one at which the study ends."""
+    deciding = {"verdicts": checkpoints.verdicts, "nroy": checkpoints.implausibility}
+    status, last = outcome(study, lambda wave, name: deciding[name].get(wave=wave))
+    files = []
+    for wave in range(1, last + 1):
+        files += [in_wave("design.csv", wave), in_wave("design.json", wave)]
+        if wave == last and status == "awaiting_runs":
+            break
+        files += [*receipts(wave), in_wave("verdicts.json", wave)]
+        names = ["ensemble.nc", "svd.nc", "verdict.json", "basis.nc", "basis.json"]
+        if wave < last or status != "terminal":
+            names += ["emulators.nc", "diagnostics.json"]
+            files += [in_wave("nroy.nc", wave), in_wave("nroy.json", wave)]
+        files += [in_field(name, wave, field) for field in FIELDS for name in names]
+    return files
+
+
+rule summary:
+    input:
+        study_results,
+    output:
+        summary=SUMMARY,
+    log:
+        str(layout.LOGS / "summary.log"),
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        settings=config,
+    script:
+        "../../scripts/summary.py"
+
+
+# A hook, not a rule: it must come before every job and depend on every setting, and a rule that
+# did so would make all jobs run again after any change.
+onstart:
+    from wavematch.steps.check import check_study
+    from wavematch.steps.job import take_failures
+
+    take_failures()
+    try:
+        print("\n".join(check_study(study)), file=sys.stderr)
+    except InputError as error:
+        refuse(error)
+
+
+onsuccess:
+    from wavematch.report.status import render
+    from wavematch.store.files import read_json
+
+    if layout.SUMMARY.exists() and (summary := read_json(layout.SUMMARY))["config"] == config:
+        print(f"\n{render(summary)}\n")
+
+
+onerror:
+    from wavematch.steps.job import take_failures
+
+    if failures := take_failures():
+        print(f"\nError: {failures}\n", file=sys.stderr)
