@@ -11,7 +11,7 @@ _ROOT = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).resolve().parents[2]
 
 SNAKEFILE = _ROOT / "Snakefile"
 
-_STUDY_SNAKEFILE = '''"""A wavematch study: edit config/config.yaml, then run `snakemake --cores N`."""
+_STUDY_SNAKEFILE = '''"""Edit config/config.yaml, then run `snakemake --cores N`."""
 
 from wavematch.bundle import SNAKEFILE
 

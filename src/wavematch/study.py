@@ -32,7 +32,7 @@ class Study:
         self._root = Path(directory).resolve()
         if not (self._root / RESULTS).is_dir():
             raise InputError(
-                f"{directory} has no {RESULTS}/. Name a study's folder, and `wavematch run` it first."
+                f"{directory} has no {RESULTS}/. Use `wavematch run` on a study first."
             )
         self._loaded: dict[int, _Loaded] = {}
 
@@ -79,7 +79,7 @@ class Study:
         return pd.DataFrame(values, index=points.index)
 
     def predict(self, points: pd.DataFrame, wave: int | None = None) -> xr.Dataset:
-        """`<field>_mean` and `<field>_sd` along `point`; sd covers emulator and truncation error."""
+        """`<field>_mean` and `<field>_sd` along `point`; sd is emulator and truncation error."""
         loaded = self._load(wave)
         unit, number, fields = loaded.unit(points), len(loaded.region.waves), {}
         for field, criterion in loaded.region.waves[-1].criteria.items():

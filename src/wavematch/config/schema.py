@@ -32,7 +32,7 @@ def _threshold(value: Any) -> Any:
         return float(value)
     if value not in ("auto", "chi2", "three_sigma", "chebyshev"):
         raise ValueError(
-            f"{value!r} is no threshold. Use auto, chi2, three_sigma, chebyshev or a number above 0."
+            f"{value!r} is unknown. Use auto, chi2, three_sigma, chebyshev or a number above 0."
         )
     return value
 
@@ -82,7 +82,7 @@ class Parameter(Section):
             raise ValueError("a log scale needs min above 0. Raise min, or use `scale: linear`.")
         if self.default is not None and not self.min <= self.default <= self.max:
             raise ValueError(
-                f"default ({self.default:g}) lies outside the range. Correct it, or widen the range."
+                f"default ({self.default:g}) is out of range. Correct it, or widen the range."
             )
         return self
 

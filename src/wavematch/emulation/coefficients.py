@@ -8,6 +8,10 @@ import numpy as np
 from wavematch.arrays import FloatArray
 from wavematch.emulation.posterior import Posterior
 
+# The first fit's errors give only rough axes, and what leaks from the first axis into the second
+# is enough to rule out the truth.
+_AXIS_ROUNDS = 2
+
 
 @dataclass(frozen=True)
 class CoefficientEmulators:
@@ -66,9 +70,9 @@ def fit_coefficients(
     inputs, coefficients = _distinct(inputs, coefficients)
     axes = np.eye(coefficients.shape[1])
     posteriors = [fit(inputs, outputs) for outputs in coefficients.T]
-    if error_axes and len(posteriors) > 1:
+    for _ in range(_AXIS_ROUNDS if error_axes and len(posteriors) > 1 else 0):
         errors = np.column_stack([posterior.leave_one_out()[0] for posterior in posteriors])
-        axes = np.linalg.svd(errors)[2].T
+        axes = axes @ np.linalg.svd(errors)[2].T
         posteriors = [fit(inputs, outputs) for outputs in (coefficients @ axes).T]
     inflation = np.array([_inflation(posterior) if calibrate else 1.0 for posterior in posteriors])
     widened = tuple(

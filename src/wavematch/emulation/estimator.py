@@ -25,6 +25,9 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
     variance : float, optional
     nugget : float, optional
         The noise variance as a share of `variance`. Each of these three is fitted unless given.
+    length_prior : float or None
+        The sd of a normal prior on each log length scale, centred on the input's span. None
+        gives plain REML.
     restarts : int
         Random starts of the optimiser, beyond the usual one.
     random_state : int, RandomState or None
@@ -44,6 +47,7 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         length_scale: ArrayLike | None = None,
         variance: float | None = None,
         nugget: float | None = None,
+        length_prior: float | None = 1.5,
         restarts: int = 2,
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
@@ -52,6 +56,7 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         self.length_scale = length_scale
         self.variance = variance
         self.nugget = nugget
+        self.length_prior = length_prior
         self.restarts = restarts
         self.random_state = random_state
 
@@ -76,6 +81,7 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
                 length_scale=lengths,
                 variance=self.variance,
                 nugget=nugget,
+                length_prior=self.length_prior,
                 restarts=self.restarts,
                 random=check_random_state(self.random_state),
             )

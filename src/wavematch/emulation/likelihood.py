@@ -1,5 +1,7 @@
 """Choose length scales and nugget by restricted maximum likelihood (REML)."""
 
+from typing import Any
+
 import numpy as np
 from scipy import optimize
 
@@ -45,6 +47,16 @@ def restricted_likelihood(
     return 0.5 * float(value), np.append(by_length, by_nugget)
 
 
+def _penalised(logs: FloatArray, spread: float, *arguments: Any) -> tuple[float, FloatArray]:
+    """The same with a log-normal prior on each length scale, centred on the input's span.
+
+    Without it, a few dozen runs often declare a parameter inert that matters in a small region.
+    """
+    value, gradient = restricted_likelihood(logs, *arguments)
+    gradient[:-1] += logs[:-1] / spread**2
+    return value + 0.5 * float(np.sum(logs[:-1] ** 2)) / spread**2, gradient
+
+
 def fit_hyperparameters(
     inputs: FloatArray,
     outputs: FloatArray,
@@ -54,6 +66,7 @@ def fit_hyperparameters(
     length_scale: FloatArray | None,
     variance: float | None,
     nugget: float | None,
+    length_prior: float | None,
     restarts: int,
     random: np.random.RandomState,
 ) -> tuple[FloatArray, float]:
@@ -63,6 +76,7 @@ def fit_hyperparameters(
     shifted = outputs if mean == "zero" else outputs - outputs.mean()
     size = float(np.sqrt(np.mean(shifted**2))) or 1.0
     arguments = (
+        length_prior or np.inf,
         (inputs - inputs.mean(axis=0)) / span,
         shifted / size,
         kernel,
@@ -80,7 +94,7 @@ def fit_hyperparameters(
     starts = [usual] + [usual + spread * random.uniform(-1, 1, p + 1) for _ in range(restarts)]
     results = [
         optimize.minimize(
-            restricted_likelihood,
+            _penalised,
             np.clip(start, *bounds.T),
             args=arguments,
             jac=True,

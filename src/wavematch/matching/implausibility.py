@@ -76,20 +76,26 @@ def build_criterion(
     threshold: float,
     *,
     on_field: bool = True,
-    allowance_factor: float = 3.0,
+    allowance_factor: float,
 ) -> Criterion:
     """Join a basis and its emulators, on the whole field or on the kept coefficients alone.
 
-    Leave-one-out errors cannot see that the observations lie beyond every run. So while no run is
-    itself within the threshold, the first axis gets the extra variance factor * g^2 / (T - c): g
-    is the best run's miss on that axis, and c the constant. A miss of g then uses up at most
-    1 / factor of the room below the threshold.
+    Leave-one-out errors cannot see that the observations lie beyond every run. So until the best
+    run is within the threshold, the first axis gets the extra variance factor * g^2 / (T - c): g
+    is that run's miss on the axis, and c the constant. A miss of g then uses up at most 1 / factor
+    of the room below the threshold. One lucky run shows nothing about its neighbours, so if the
+    other runs predict a larger miss for it, that counts instead.
     """
     observed = basis.observed[: basis.q] @ emulators.axes
     misses = observed - basis.coefficients[:, : basis.q] @ emulators.axes
     constant = basis.constant if on_field else 0.0
     runs = basis.svd.run_implausibility() if on_field else np.sum(misses**2, axis=1)
     allowance = np.zeros(basis.q)
-    if basis.q and runs.min() > threshold > constant:
-        allowance[0] = allowance_factor * misses[runs.argmin(), 0] ** 2 / (threshold - constant)
+    if basis.q and threshold > constant:
+        first, miss = emulators.posteriors[0], misses[runs.argmin(), 0]
+        # The emulator counts repeated runs once, so the run is found there by its output.
+        error = first.leave_one_out()[0][np.abs(observed[0] - miss - first.outputs).argmin()]
+        squared = max(miss**2, (miss + error) ** 2)
+        if runs.min() - miss**2 + squared > threshold:
+            allowance[0] = allowance_factor * squared / (threshold - constant)
     return Criterion(emulators, observed, constant, allowance, threshold)

@@ -94,7 +94,7 @@ def _spread(
         # A tenth of the moves are whole differences, which jump between separate pieces.
         moves[kind > 0.1] *= step
         # Some change only a few parameters, which suits regions that follow the axes.
-        moves[kind > 0.7] *= random.random((np.sum(kind > 0.7), points.shape[1])) < 0.4
+        moves[kind > 0.7] *= random.random((int(np.sum(kind > 0.7)), points.shape[1])) < 0.4
         proposed = (points + moves) % 1.0
         proposed_scores = score(proposed)
         accepted = proposed_scores <= level

@@ -69,8 +69,9 @@ def _rows(summary: Mapping[str, Any]) -> Iterator[list[object]]:
 def _notes(wave: Mapping[str, Any]) -> Iterator[str]:
     for name, field in wave["fields"].items():
         yield from (f"{name}: {note}" for note in field["notes"])
-    firm = wave.get("nroy_fraction_without_allowance")
-    if firm is not None and firm < 0.5 * wave["nroy_fraction"]:
+    firm = wave.get("nroy_fraction_without_allowance", 0.0)
+    extrapolating = any(field.get("allowance") for field in wave["fields"].values())
+    if extrapolating and firm < 0.5 * wave["nroy_fraction"]:
         yield (
             "Most of this NROY space is kept in case the model comes closer to the observations "
             f"than its runs so far. Without that extrapolation allowance, {percent(firm)} is left."

@@ -84,7 +84,7 @@ def _check_design(config: Config, wave: int) -> None:
     if record is None and (about.get("drawn") or archive.has_runs(wave)):
         raise InputError(
             f"{in_archive(wave, 'design.json')}, the record of wave {wave}'s design, is missing. "
-            f"Restore it or, for a new design, move both {in_archive(wave)} and {in_wave(wave)} aside."
+            f"Restore it or, for a new design, move {in_archive(wave)} and {in_wave(wave)} aside."
         )
     if about.get("drawn") and about["checksum"] != checksum(table):
         raise InputError(

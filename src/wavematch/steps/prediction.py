@@ -25,7 +25,7 @@ def side_by_side(
     fields: Mapping[str, tuple[xr.DataArray, FloatArray, FloatArray]],
     parameters: Mapping[str, FloatArray],
 ) -> xr.Dataset:
-    """One dataset of all predictions. A coordinate whose name is taken gets its field's in front."""
+    """All predictions together. A coordinate whose name is taken gets its field's in front."""
     result = xr.Dataset(coords={"point": np.arange(len(next(iter(parameters.values()))))})
     for field, (grid, mean, sd) in fields.items():
         names = dict.fromkeys([*grid.dims, *grid.coords])
