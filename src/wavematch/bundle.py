@@ -17,6 +17,12 @@ from wavematch.bundle import SNAKEFILE
 
 
 include: SNAKEFILE
+
+
+rule study:
+    default_target: True
+    input:
+        rules.all.input,
 '''
 
 

@@ -12,7 +12,7 @@ import click
 
 from wavematch import bundle
 from wavematch.errors import InputError
-from wavematch.store.layout import in_archive
+from wavematch.store.layout import SUMMARY, in_archive
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,12 +74,21 @@ def run(cores: str, arguments: tuple[str, ...]) -> None:
     own = (directory / "Snakefile").resolve()
     snakefile = own if own.is_file() else bundle.SNAKEFILE
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile), "--cores", cores]
+    before = _summary_time(directory)
     # Redoing a job that was cut short is always safe here: no run is a job's output.
     with subprocess.Popen([*command, "--rerun-incomplete", *options], cwd=directory) as process:
         # Ctrl-C reaches Snakemake by itself, and Snakemake is left to tidy up.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, lambda number, frame: process.send_signal(signal.SIGINT))
+    if process.returncode == 0 and not options and _summary_time(directory) == before:
+        # Snakemake had nothing to do, and so said nothing of the study.
+        click.get_current_context().invoke(status, directory=directory)
     sys.exit(process.returncode)
+
+
+def _summary_time(directory: Path) -> int | None:
+    path = directory / SUMMARY
+    return path.stat().st_mtime_ns if path.exists() else None
 
 
 @main.command()
