@@ -42,7 +42,9 @@ def test_svd_matches_the_dense_formulas(problem):
 @given(problems())
 def test_result_1_rotating_within_a_span_keeps_its_error(problem):
     basis = rotated(problem)
-    turn = stats.ortho_group.rvs(basis.q, random_state=problem.random) if basis.q > 1 else -np.eye(1)
+    turn = (
+        stats.ortho_group.rvs(basis.q, random_state=problem.random) if basis.q > 1 else -np.eye(1)
+    )
     assert problem.error(problem.on_grid(basis.vectors[:, : basis.q] @ turn)) == close(basis.error)
     assert problem.error(problem.on_grid(basis.vectors)) == close(problem.svd.unreachable)
 
@@ -67,7 +69,9 @@ def test_theorem_2_a_step_exists_just_when_the_residual_basis_has_the_variance(p
     basis = rotate(svd, bound, 0.01, [first])
     assume(basis.steps > 1)
     whitened = np.linalg.solve(np.linalg.cholesky(problem.weight), problem.centred.T)
-    vector = np.linalg.solve(np.linalg.cholesky(problem.weight), problem.on_grid(basis.vectors[:, 0]))
+    vector = np.linalg.solve(
+        np.linalg.cholesky(problem.weight), problem.on_grid(basis.vectors[:, 0])
+    )
     residual = whitened - np.outer(vector, vector @ whitened)
     largest = np.linalg.norm(residual, 2) ** 2 / np.sum(whitened**2)
     feasible = rotate(svd, bound, 0.01, [first, largest * (1 - 1e-6)])
@@ -145,6 +149,8 @@ def test_a_field_that_does_not_vary(offset, verdict):
 
 
 def test_rotation_refuses_a_terminal_case():
-    svd = weighted_svd(np.array([[0.0, 0], [1, 0], [2, 0]]), np.array([1.0, 5]), Diagonal(np.ones(2)))
+    svd = weighted_svd(
+        np.array([[0.0, 0], [1, 0], [2, 0]]), np.array([1.0, 5]), Diagonal(np.ones(2))
+    )
     with pytest.raises(ValueError, match="no rotation can help"):
         rotate(svd, 10.0)

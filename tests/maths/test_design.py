@@ -11,7 +11,7 @@ from wavematch.design.space import Space
 @pytest.mark.parametrize(("runs", "dimensions"), [(5, 1), (12, 2), (60, 6)])
 def test_each_parameter_has_one_run_in_each_slice(runs, dimensions):
     points = maximin_latin_hypercube(runs, dimensions, np.random.default_rng(0))
-    assert (np.sort((points * runs).astype(int), axis=0).T == np.arange(runs)).all()
+    assert (np.arange(runs) == np.sort((points * runs).astype(int), axis=0).T).all()
 
 
 def test_it_is_better_spread_than_the_best_of_many_random_hypercubes():
@@ -20,8 +20,13 @@ def test_it_is_better_spread_than_the_best_of_many_random_hypercubes():
 
 
 def test_log_and_linear_parameters():
-    space = Space.from_ranges({"a": {"min": -1, "max": 3}, "b": {"min": 0.1, "max": 1e3, "scale": "log"}})
-    points, values = np.array([[0, 0], [0.5, 0.5], [1, 1]]), np.array([[-1, 0.1], [1, 10], [3, 1e3]])
+    space = Space.from_ranges(
+        {"a": {"min": -1, "max": 3}, "b": {"min": 0.1, "max": 1e3, "scale": "log"}}
+    )
+    points, values = (
+        np.array([[0, 0], [0.5, 0.5], [1, 1]]),
+        np.array([[-1, 0.1], [1, 10], [3, 1e3]]),
+    )
     np.testing.assert_allclose(space.from_unit(points), values)
     np.testing.assert_allclose(space.to_unit(values), points, atol=1e-15)
     assert not space.outside(space.from_unit(points)).any()

@@ -36,7 +36,11 @@ def cases(draw):
 
 def scikit_learns(model):
     """A flat prior on the mean's coefficients is the limit of a very wide one."""
-    shape = Matern(model.length_scale, nu=2.5) if model.kernel == "matern52" else RBF(model.length_scale)
+    shape = (
+        Matern(model.length_scale, nu=2.5)
+        if model.kernel == "matern52"
+        else RBF(model.length_scale)
+    )
     kernel = model.variance * (shape + WhiteKernel(model.nugget))
     if model.mean != "zero":
         kernel += ConstantKernel(1e7) if model.mean == "constant" else 1e7 * DotProduct(1.0)
@@ -107,7 +111,9 @@ def test_fitting_finds_the_noise_and_the_inert_input_in_any_units():
 @pytest.mark.parametrize("mean", ["constant", "linear"])
 def test_a_constant_output_and_a_constant_input(mean):
     inputs = np.column_stack([np.linspace(0, 1, 9), np.ones(9)])
-    predicted, sd = GaussianProcess(mean=mean).fit(inputs, np.full(9, 4.0)).predict(inputs + 0.05, True)
+    predicted, sd = (
+        GaussianProcess(mean=mean).fit(inputs, np.full(9, 4.0)).predict(inputs + 0.05, True)
+    )
     np.testing.assert_allclose(predicted, 4.0)
     assert (sd < 1e-6).all()
 

@@ -71,7 +71,9 @@ def test_stopping_early_never_changes_a_decision(problem):
     points = problem.random.random((200, 2))
     bound = np.median(criterion_for(basis, inputs, 1.0).implausibility(points))
     criterion = criterion_for(basis, inputs, bound, factor=0.1)
-    np.testing.assert_array_equal(criterion.passes(points), criterion.implausibility(points) <= bound)
+    np.testing.assert_array_equal(
+        criterion.passes(points), criterion.implausibility(points) <= bound
+    )
 
 
 def test_a_field_that_does_not_vary_has_one_implausibility():

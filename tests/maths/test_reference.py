@@ -57,7 +57,9 @@ def test_one_step_mends_the_terminal_truncation(svd):
 
 def test_builtin_function_explains_the_reference_runs(data, ensemble):
     blocks = (data / "idealised/patterns.txt").read_text().split("phi")[1:]
-    np.testing.assert_array_equal(idealised.PATTERNS, [np.loadtxt(b.splitlines()[1:]) for b in blocks])
+    np.testing.assert_array_equal(
+        idealised.PATTERNS, [np.loadtxt(b.splitlines()[1:]) for b in blocks]
+    )
     ours = [idealised.run(dict(zip(idealised.PARAMETERS, x, strict=True))) for x in ensemble[:, :6]]
     difference = np.array([run["field"].values.ravel() for run in ours]) - ensemble[:, 6:]
     assert np.sqrt(np.mean(difference**2)) == pytest.approx(0.05 * np.sqrt(2), rel=0.03)

@@ -66,7 +66,9 @@ def choose_basis(
             "The kept vectors cannot represent the observations, so matching their coefficients "
             "may rule out good settings. `rotation: auto` mends that."
         )
-    elif needed or (basis.q < basis.svd.rank and (mode == "always" or (mode == "auto" and wave > 1))):
+    elif needed or (
+        basis.q < basis.svd.rank and (mode == "always" or (mode == "auto" and wave > 1))
+    ):
         try:
             least = settings["min_variance"]
             basis = rotate(basis.svd, record["threshold"], record["total_variance"], least)

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+from wavematch import InputError
+from wavematch.config.loading import load_config
+from wavematch.fields.designs import Design, read_design
+from wavematch.fields.tables import read_matrix, read_table
+
+CLEAN = "run,a,b\n007,0.001,2.5\nCafé,-3,40\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.encode(),
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.replace("\n", "\r\n").encode("cp1252"),
+        CLEAN.replace(",", ";").replace(".", ",").encode(),
+        CLEAN.replace(",", "\t").encode(),
+        CLEAN.replace(",", "   ").encode(),
+        CLEAN.replace(",", " , ").replace("\n", "\n\n").encode(),
+        CLEAN.replace("\n", ",\n").encode() + b",,,\n",
+        CLEAN.replace("0.001", "1.0D-3").encode(),
+        f"My design\n\n{CLEAN}".encode(),
+        f"# made on Monday, by hand\n{CLEAN}".encode(),
+        '"","b","run","a"\n"1",2.5,"007",1e-3\n"2",40,"Café",-3\n'.encode(),
+    ],
+)
+def test_a_table_as_people_save_it(tmp_path, content):
+    (tmp_path / "table.csv").write_bytes(content)
+    design = read_design(tmp_path / "table.csv", ["a", "b"])
+    assert design.settings() == {"007": {"a": 0.001, "b": 2.5}, "Café": {"a": -3, "b": 40}}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("a;b\n1,250;2\n", "line 2: the comma in 1,250"),
+        ("a;b\n1,5;2\n1.250;3\n", "line 3"),
+        ("a,b\n1,5,2\n", "line 2: 3 values"),
+        ("a,b\n1,2\n3,4\n5\n", "line 4: 1 values"),
+        ("a,a\n1,2\n", "two columns named `a`"),
+        ("a,b\n1_0,2\n", "'1_0', which is not a number"),
+        ("a,b\n", "no rows"),
+        ("\n", "empty"),
+    ],
+)
+def test_an_ambiguous_table_is_refused(tmp_path, content, cause):
+    (tmp_path / "table.csv").write_text(content)
+    with pytest.raises(InputError, match=cause):
+        read_table(tmp_path / "table.csv").numbers("a")
+
+
+def test_a_design_reads_back_exactly(tmp_path):
+    values = np.random.default_rng(0).lognormal(0, 20, (5, 2))
+    design = Design(list("vwxyz"), ["a, or so", "b"], values)
+    design.write(tmp_path / "design.csv")
+    assert read_design(tmp_path / "design.csv", design.names).settings() == design.settings()
+
+
+def test_a_matrix_in_text(tmp_path):
+    np.savetxt(tmp_path / "w.txt", [[2, 0.5], [0.5, 1]])
+    assert read_matrix(tmp_path / "w.txt").tolist() == [[2, 0.5], [0.5, 1]]
+
+
+def test_yaml_numbers_and_names(tmp_path):
+    text = (
+        "parameters: {no: {min: 9e4, max: 3.0D5}}\nnroy: {samples: 1e6}\n"
+        "fields: {on: {observed: 1e-3, observation_error: {sd: 1}}}\n"
+    )
+    (tmp_path / "config.yaml").write_text(text, encoding="utf-16")
+    config = load_config([tmp_path / "config.yaml"], {"waves": 2})
+    assert config.ranges == {"no": {"min": 9e4, "max": 3e5, "scale": "linear"}}
+    assert (config.fields["on"].observed.value, config.nroy.samples, config.waves) == (
+        1e-3,
+        10**6,
+        2,
+    )

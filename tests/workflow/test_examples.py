@@ -1,0 +1,110 @@
+"""The bundled examples, from `init` to their known answers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from dense import paper_errors, squared_norm
+from studies import CHECKOUT, command, design, edit, example, jobs, run, snakemake, summary
+
+from wavematch import InputError, Study
+from wavematch.simulators import idealised
+
+
+def test_the_papers_example(tmp_path):
+    folder = example("idealised", tmp_path / "two cores")
+    snakemake(folder)
+    result, study = summary(folder), Study.open(folder)
+    assert (result["status"], [wave["runs"] for wave in result["waves"]]) == ("complete", [60] * 3)
+    first = result["waves"][0]["fields"]["field"]
+    assert first["error_svd"] > first["threshold"] > first["error_basis"]
+    assert (first["q_svd"], first["verdict"], first["rotation_steps"]) == (4, "rotated", 1)
+    fractions = [wave["nroy_fraction"] for wave in result["waves"]]
+    assert 0.2 > fractions[0] > fractions[1] > fractions[2]
+    assert fractions[2] < 0.05
+    assert study.in_nroy(pd.DataFrame([idealised.TRUTH], columns=idealised.PARAMETERS)).all()
+    for wave in (2, 3):
+        assert study.in_nroy(design(folder, wave), wave - 1).all()
+    assert "Nothing to be done" in snakemake(folder)
+
+    # The same study on one core, and in two sittings.
+    other = example("idealised", tmp_path / "one core")
+    run(other, "--config", "waves=2", cores=1)
+    assert {name.split("/")[0] for name in jobs(run(other, cores=1))} == {"wave_3", "summary"}
+    assert summary(other) == result
+    for wave in (1, 2, 3):
+        assert design(other, wave).equals(design(folder, wave))
+        samples = [
+            xr.load_dataset(each / f"results/wave_{wave}/nroy.nc") for each in (folder, other)
+        ]
+        xr.testing.assert_equal(*samples)
+
+
+def test_the_examples_observations_are_the_truth_plus_its_stated_error():
+    table = pd.read_csv(CHECKOUT / "config/observed.csv")
+    error, discrepancy = paper_errors()
+    noise = table["field"].to_numpy() - idealised.noiseless(np.array([idealised.TRUTH])).ravel()
+    assert 67 < squared_norm(noise, error) < 141
+    np.testing.assert_allclose(table["discrepancy_sd"] ** 2, np.diag(discrepancy))
+
+
+def test_the_python_example(tmp_path):
+    run(folder := example("python", tmp_path))
+    assert summary(folder)["waves"][-1]["nroy_fraction"] < 0.01
+    truth = pd.DataFrame({"stiffness": [12], "damping": [0.5], "push": [1.5]})
+    assert Study.open(folder).in_nroy(truth).all()
+
+
+@pytest.mark.parametrize(
+    ("sd", "verdict", "error_full", "error_svd", "error_basis", "q"),
+    [
+        (0.05, "terminal", 2822.52, 4739.77, 4739.77, 22),
+        (0.10, "rotated", 705.63, 1184.94, 705.64, 23),
+        (0.15, "svd", 313.61, 526.64, 526.64, 22),
+    ],
+)
+def test_famous(tmp_path, data, sd, verdict, error_full, error_svd, error_basis, q):
+    folder = example("famous", tmp_path, data)
+    edit(folder, {"fields.broadleaf.observation_error.sd": sd, "nroy.samples": 20_000})
+    output = run(folder)
+    found = summary(folder)["waves"][0]["fields"]["broadleaf"]
+    expected = {"cells": 667, "threshold": 764.83, "verdict": verdict, "q_svd": 22, "q": q}
+    expected |= {"error_full": error_full, "error_svd": error_svd, "error_basis": error_basis}
+    assert {key: found[key] for key in expected} == pytest.approx(expected, abs=0.011)
+    assert found["best_run_implausibility"] == pytest.approx(1935.8 * (0.1 / sd) ** 2, rel=1e-4)
+    if verdict == "terminal":
+        assert summary(folder)["status"] == "terminal"
+        assert "fields.broadleaf.discrepancy" in output
+        assert "1.93" in output
+        with pytest.raises(InputError, match="terminal"):
+            Study.open(folder).in_nroy(design(folder, 1))
+        return
+    # At the runs themselves, the runs' misses are what the stated sd says that they are.
+    runs = design(folder, 1)
+    actual = xr.load_dataset(folder / "data/ensemble.nc")["broadleaf"].sel(
+        run=runs["run"].to_numpy()
+    )
+    predicted = Study.open(folder).predict(runs)
+    np.testing.assert_array_equal(predicted["broadleaf_mean"].isnull(), actual.isnull())
+    misses = np.abs(predicted["broadleaf_mean"].values - actual.values)
+    varying = predicted["broadleaf_sd"].values > 1e-6
+    assert 0.9 < np.mean(misses[varying] < 2 * predicted["broadleaf_sd"].values[varying]) < 1
+
+
+def test_famous_on_the_observations_own_grid_is_refused(tmp_path, data):
+    folder = example("famous", tmp_path, data)
+    edit(folder, {"fields.broadleaf.observed": "data/observed_native_grid.nc"})
+    assert "145 x 192 cells and the runs have 37 x 48" in command("check", folder).output
+
+
+def test_pulmonary(tmp_path, data):
+    run(folder := example("pulmonary", tmp_path, data), "--config", "nroy={samples: 100000}")
+    wave = summary(folder)["waves"][0]
+    table = pd.DataFrame(wave["fields"]).T
+    assert table["verdict"].to_dict() == {"flow17": "svd", "flow19": "svd", "pressure": "rotated"}
+    assert table["q_svd"].tolist() == [6, 8, 2]
+    assert table["error_svd"].tolist() == pytest.approx([518.8, 545.6, 601.0], abs=0.06)
+    assert table["error_full"].tolist() == pytest.approx([404.2, 448.9, 456.6], rel=0.01)
+    assert 0.01 < wave["nroy_fraction"] < 0.08
+    truth = pd.DataFrame({"kMV": [2.5e5], "alpha": [0.885], "lrrA": [35], "lrrV": [25]})
+    assert Study.open(folder).in_nroy(truth).all()

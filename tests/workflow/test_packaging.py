@@ -1,0 +1,51 @@
+import json
+import re
+import sys
+
+from studies import CHECKOUT, command, example, execute, make_study, snakemake
+
+from wavematch.config.schema import Config
+
+
+def test_init_overwrites_nothing(tmp_path):
+    config = example("idealised", tmp_path) / "config/config.yaml"
+    config.write_text("mine")
+    assert command("init", tmp_path).exit_code == 1
+    assert config.read_text() == "mine"
+
+
+def test_a_configfile_is_not_merged_with_the_examples(tmp_path):
+    folder = example("idealised", make_study(tmp_path / "study").rename(tmp_path / "own").parent)
+    for name in ("observed.csv", "model.py"):
+        (tmp_path / "own" / name).rename(folder / name)
+    output = snakemake(folder, "--dry-run", "--configfile", "own/config/config.yaml")
+    assert set(re.findall(r"field=(\w+)", output)) == {"series"}
+
+
+def test_reading_the_snakefile_imports_no_array_library(tmp_path):
+    folder = example("idealised", tmp_path)
+    output = execute(
+        [sys.executable, "-X", "importtime", "-m", "snakemake", "--list-rules"], folder
+    )
+    imported = set(re.findall(r"\| +(\w+)$", output, flags=re.MULTILINE))
+    assert "pydantic" in imported
+    assert not imported & {"xarray", "pandas", "scipy", "sklearn", "dask"}
+
+
+def test_every_rule_has_a_log_threads_and_resources():
+    text = "".join(path.read_text() for path in (CHECKOUT / "workflow/rules").glob("*.smk"))
+    rules = re.findall(r"^(?:rule|checkpoint) \w+:\n(?:    .*\n)+", text, flags=re.MULTILINE)
+    assert len(rules) == len(list((CHECKOUT / "scripts").glob("*.py")))
+    for rule in rules:
+        assert all(key in rule for key in ("log:", "threads:", "mem_mb=", "runtime=")), rule
+
+
+def test_the_schema_file_is_current():
+    stored = json.loads((CHECKOUT / "workflow/schemas/config.schema.json").read_text())
+    assert stored == Config.model_json_schema(), "update it with `make schema`"
+
+
+def test_the_manual_names_every_config_key():
+    schema, manual = Config.model_json_schema(), (CHECKOUT / "docs/configuration.md").read_text()
+    keys = {key for part in [schema, *schema["$defs"].values()] for key in part["properties"]}
+    assert {key for key in keys if not re.search(rf"[`.{{ ]{key}[`:.]", manual)} == set()

@@ -1,0 +1,111 @@
+"""What is done again after a change, and that a run never is."""
+
+import os
+import signal
+import subprocess
+import time
+
+from studies import (
+    archive,
+    calls,
+    command,
+    design,
+    edit,
+    jobs,
+    make_study,
+    run,
+    run_command,
+    summary,
+)
+
+TOTAL = {"observed": 30.2, "observation_error": {"sd": 1}}
+
+
+def analysis(field, steps):
+    shared = ["implausibility"] + ["verdicts"] * ("rotation" in steps)
+    names = [f"{field}/{step}" for step in steps] + shared
+    return {f"wave_{wave}/{name}" for wave in (1, 2) for name in names} | {"summary"}
+
+
+def test_a_change_redoes_what_follows_from_it_and_no_run(tmp_path):
+    folder = make_study(tmp_path, {"waves": 2, "fields.total": TOTAL})
+    run(folder)
+    made, stored, first = calls(folder), archive(folder), summary(folder)
+    assert (len(made), len({line.split()[0] for line in made})) == (24, 4)
+    again = run(folder)
+    assert not jobs(again)
+    assert "Status: complete" in again
+
+    edit(folder, {"fields.total.observation_error.sd": 2})
+    assert "config differs" in command("status", folder).output
+    assert jobs(run(folder)) == analysis(
+        "total", ["svd", "terminal_check", "rotation", "emulators"]
+    )
+    edit(folder, {"fields.series.emulator.kernel": "squared_exponential"})
+    assert jobs(run(folder)) == analysis("series", ["emulators"])
+    edit(folder, {"parameters.slope.units": "m/s", "runs_per_wave": 20})
+    output = run(folder)
+    assert jobs(output) == {"summary"}
+    assert "Wave 2 keeps its design" in output
+
+    edit(folder, {"fields.total": TOTAL, "fields.series.emulator": None})
+    run(folder, "--delete-all-output")
+    run(folder, "--forceall")
+    assert summary(folder)["waves"] == first["waves"]
+    assert (calls(folder), archive(folder)) == (made, stored)
+
+    edit(folder, {"simulator.python": "other:run"})
+    assert "made by model:run" in run(folder, status=1)
+    edit(folder, {"simulator.python": "model:run", "parameters.extra": {"min": 0, "max": 1}})
+    assert "designed for slope, rate" in run(folder, status=1)
+    assert archive(folder) == stored
+
+
+def test_failed_and_removed_runs_alone_are_made_again(tmp_path):
+    folder = make_study(tmp_path)
+    (folder / "broken").touch()
+    assert "FloatingPointError: the solver blew up" in run(folder, status=1)
+    stored = archive(folder)
+    assert len(calls(folder)) == 9
+    (folder / "broken").unlink()
+    run(folder)
+    assert len(calls(folder)) == 12
+    assert stored.items() <= archive(folder).items()
+
+    (folder / "results/runs/wave_1/w1_005.nc").unlink()
+    run(folder)
+    assert [float(x) for x in calls(folder)[12].split()[1:]] == design(folder, 1).iloc[
+        4, 1:
+    ].tolist()
+    assert len(calls(folder)) == 13
+
+
+def test_a_killed_study_carries_on(tmp_path):
+    folder = make_study(tmp_path)
+    (folder / "hold").touch()
+    with subprocess.Popen(run_command(folder, cores=1), start_new_session=True) as process:
+        deadline = time.monotonic() + 120
+        while not (folder / "holding").exists() and time.monotonic() < deadline:
+            time.sleep(0.1)
+        os.killpg(process.pid, signal.SIGKILL)
+    assert len(calls(folder)) == 4
+    (folder / "hold").unlink()
+    assert "4 run(s) stored" in command("status", folder).output
+    run(folder, "--unlock")
+    run(folder)
+    assert summary(folder)["status"] == "complete"
+    assert len(calls(folder)) == len({line.split(maxsplit=1)[1] for line in calls(folder)}) == 12
+
+
+def test_bad_input_stops_the_workflow_before_any_run(tmp_path):
+    folder = make_study(tmp_path, {"wavez": 2})
+    assert "Did you mean `waves`?" in run(folder, status=1)
+    edit(folder, {"wavez": None, "fields.series.observation_error.sd": 0})
+    assert "not positive definite" in run(folder, status=1)
+    assert not calls(folder)
+
+
+def test_a_variable_that_the_model_lacks_costs_one_run(tmp_path):
+    folder = make_study(tmp_path, {"fields.totl": TOTAL})
+    assert "Did you mean `total`?" in run(folder, cores=1, status=1)
+    assert len(calls(folder)) == 1
