@@ -1,4 +1,4 @@
-"""History matching in waves. The study is the working folder, set out in config/config.yaml."""
+# History matching in waves. The study is the working folder, set out in config/config.yaml.
 
 
 include: "workflow/rules/common.smk"

@@ -5,7 +5,6 @@ with job(snakemake.log[0]):
     draw_design(
         int(snakemake.wildcards.wave),
         snakemake.params.settings,
-        snakemake.config["simulator"]["manual"],
         snakemake.input.nroy,
         snakemake.input.earlier,
         snakemake.output.table,

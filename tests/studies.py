@@ -33,12 +33,11 @@ def run(p):
         time.sleep(0.05)
     with calls.open("a") as file:
         print(os.getpid(), p["slope"], p["rate"], file=file)
+    os.chdir("config")
     t = np.linspace(0, 3, 13)
     series = p["slope"] * t + np.exp(-p["rate"] * t)
-    return xr.Dataset(
-        {"series": ("t", series, {"units": "m"}), "total": series.sum(), "flat": ("t", 0 * t + 0.1)},
-        coords={"t": t},
-    )
+    outputs = {"series": ("t", series, {"units": "m"}), "flat": ("t", 0 * t + 0.1)}
+    return xr.Dataset(outputs | {"total": series.sum()}, coords={"t": t})
 """
 
 
@@ -141,7 +140,8 @@ def summary(folder):
 
 
 def design(folder, wave):
-    return pd.read_csv(folder / f"results/wave_{wave}/design.csv", float_precision="round_trip")
+    table = pd.read_csv(folder / f"results/wave_{wave}/design.csv", dtype=str)
+    return table.astype(dict.fromkeys(table.columns[1:], float))
 
 
 def calls(folder):

@@ -157,7 +157,7 @@ def weight(term, ensemble):
 
 
 def test_a_field_of_sds_with_a_kernel():
-    (SHUFFLED / 10).rename(latitude="lat").to_netcdf("sd.nc")
+    (SHUFFLED / 10).rename(latitude="lat").rename("error").to_netcdf("sd.nc")
     correlation = {"kernel": "matern32", "length": {"lat": 30, "longitude": 100}, "nugget": 0.1}
     table = GRID.to_dataframe().reset_index().query("v != 5")
     sd, kernel = (

@@ -22,7 +22,7 @@ def close(value):
 
 
 def rotated(problem):
-    """A rotation with a tight threshold and a binding constraint, so that it takes several steps."""
+    """A tight threshold and a binding constraint make the rotation take several steps."""
     svd = problem.svd
     return rotate(svd, svd.unreachable + 1e-3, 0.5, 0.95 * svd.shares)
 

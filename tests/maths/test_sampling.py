@@ -63,3 +63,11 @@ def test_a_region_that_holds_a_run_is_never_called_empty():
     found = search(score, 3, np.random.default_rng(0), hints=np.full((1, 3), 0.1))
     assert len(found.points) > 1500
     assert score(found.points).max() <= 1
+
+
+def test_search_steps_off_a_plateau():
+    def score(points):
+        return np.minimum(ball(0.5, 0.01)(points), 100.0)
+
+    found = search(score, 2, np.random.default_rng(0))
+    assert 0.5 < found.volume / ball_volume(2, 0.01) < 2

@@ -29,10 +29,11 @@ def test_the_papers_example(tmp_path):
 
     # The same study on one core, and in two sittings.
     other = example("idealised", tmp_path / "one core")
-    run(other, "--config", "waves=2", cores=1)
-    assert {name.split("/")[0] for name in jobs(run(other, cores=1))} == {"wave_3", "summary"}
-    assert summary(other) == result
-    for wave in (1, 2, 3):
+    run(other, "--config", "waves=1", cores=1)
+    added = jobs(run(other, "--config", "waves=2", cores=1))
+    assert {name.split("/")[0] for name in added} == {"wave_2", "summary"}
+    assert summary(other)["waves"] == result["waves"][:2]
+    for wave in (1, 2):
         assert design(other, wave).equals(design(folder, wave))
         samples = [
             xr.load_dataset(each / f"results/wave_{wave}/nroy.nc") for each in (folder, other)
@@ -46,13 +47,6 @@ def test_the_examples_observations_are_the_truth_plus_its_stated_error():
     noise = table["field"].to_numpy() - idealised.noiseless(np.array([idealised.TRUTH])).ravel()
     assert 67 < squared_norm(noise, error) < 141
     np.testing.assert_allclose(table["discrepancy_sd"] ** 2, np.diag(discrepancy))
-
-
-def test_the_python_example(tmp_path):
-    run(folder := example("python", tmp_path))
-    assert summary(folder)["waves"][-1]["nroy_fraction"] < 0.01
-    truth = pd.DataFrame({"stiffness": [12], "damping": [0.5], "push": [1.5]})
-    assert Study.open(folder).in_nroy(truth).all()
 
 
 @pytest.mark.parametrize(

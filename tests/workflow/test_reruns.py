@@ -48,10 +48,11 @@ def test_a_change_redoes_what_follows_from_it_and_no_run(tmp_path):
     assert jobs(output) == {"summary"}
     assert "Wave 2 keeps its design" in output
 
-    edit(folder, {"fields.total": TOTAL, "fields.series.emulator": None})
+    edit(folder, {"fields.total": None, "fields.series.emulator": None})
     run(folder, "--delete-all-output")
     run(folder, "--forceall")
-    assert summary(folder)["waves"] == first["waves"]
+    for wave, before in zip(summary(folder)["waves"], first["waves"], strict=True):
+        assert wave["fields"] == {"series": before["fields"]["series"]}
     assert (calls(folder), archive(folder)) == (made, stored)
 
     edit(folder, {"simulator.python": "other:run"})

@@ -23,6 +23,7 @@ FIELDS = {
         "observed": "observed.csv",
         "observation_error": {"sd": 0.2},
         "implausibility": "coefficients",
+        "basis": {"total_variance": 0.9999},
         "emulator": {"mean": "linear"},
     },
 }

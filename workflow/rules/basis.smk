@@ -1,4 +1,4 @@
-"""From a field's runs to a basis that can represent its observations."""
+# From a field's runs to a basis that can represent its observations.
 
 
 def error_terms(wildcards):

@@ -1,4 +1,4 @@
-"""The study's settings, and helpers that give each rule just the part that it uses."""
+# The study's settings, and helpers that give each rule just the part that it uses.
 
 import sys
 

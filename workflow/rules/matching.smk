@@ -1,4 +1,4 @@
-"""From bases to the space that is not ruled out yet."""
+# From bases to the space that is not ruled out yet.
 
 
 rule emulators:

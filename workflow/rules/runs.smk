@@ -1,8 +1,7 @@
-"""Designs, runs, and reading them in.
-
-Snakemake deletes a job's outputs before it runs the job again. So the design and the runs are kept
-in results/runs, which no rule declares, and these rules' outputs are only copies and receipts.
-"""
+# Designs, runs, and reading them in.
+#
+# Snakemake deletes a job's outputs before it runs the job again. So the design and the runs are kept
+# in results/runs, which no rule declares, and these rules' outputs are only copies and receipts.
 
 from wavematch.simulators import archive
 

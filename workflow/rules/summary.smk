@@ -1,4 +1,4 @@
-"""How far the study goes, and what is said before and after it."""
+# How far the study goes, and what is said before and after it.
 
 
 def study_results(wildcards):

@@ -52,7 +52,10 @@ def _penalised(logs: FloatArray, spread: float, *arguments: Any) -> tuple[float,
 
     Without it, a few dozen runs often declare a parameter inert that matters in a small region.
     """
-    value, gradient = restricted_likelihood(logs, *arguments)
+    try:
+        value, gradient = restricted_likelihood(logs, *arguments)
+    except np.linalg.LinAlgError:
+        return 1e10, np.zeros_like(logs)  # too small a nugget to factorise: turn the search back
     gradient[:-1] += logs[:-1] / spread**2
     return value + 0.5 * float(np.sum(logs[:-1] ** 2)) / spread**2, gradient
 

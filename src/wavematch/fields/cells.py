@@ -1,6 +1,6 @@
 """Observations and the like as a flat list of cells, each with its coordinates."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -51,15 +51,24 @@ def spread(coordinate: xr.DataArray, grid: xr.DataArray) -> np.ndarray:
     return coordinate.variable.set_dims(dict(grid.sizes)).transpose(*grid.dims).values.ravel()
 
 
-def read_cells(source: Source, variable: str) -> Cells:
-    """Read what a config key names. `variable` is the name to look for if it names none."""
+def read_cells(source: Source, *names: str, or_only: bool = False) -> Cells:
+    """Read what a config key names.
+
+    Unless it names a variable, that is the first of `names` in the file or, with `or_only`, a
+    NetCDF file's only one.
+    """
     if source.file is None:
         return Cells("the value in the config", np.array([source.value], dtype=float), {}, {})
-    path, variable = Path(source.file), source.variable or variable
+    path = Path(source.file)
+    if path.suffix.lower() == ".npy":
+        raise InputError(f"{path} has no coordinates to match by. Supply NetCDF or a table.")
     if is_netcdf(path):
         with opened(path) as dataset:
+            only = map(str, dataset.data_vars) if or_only and len(dataset.data_vars) == 1 else ()
+            variable = _choose(source, [*names, *only], dataset.data_vars)
             return cells_of(numeric_variable(dataset, variable, str(path)), str(path))
     table = read_table(path)
+    variable = _choose(source, names, table.columns)
     values = table.numbers(variable)
     text = {name: cells for name, cells in table.columns.items() if name != variable}
     coordinates = {name: xr.Variable("cell", np.array(cells)) for name, cells in text.items()}
@@ -67,6 +76,17 @@ def read_cells(source: Source, variable: str) -> Cells:
         with suppress(InputError):
             coordinates[name] = xr.Variable("cell", table.numbers(name))
     return Cells(str(path), values, coordinates, None, text=text)
+
+
+def _choose(source: Source, names: Sequence[str], held: Collection[object]) -> str:
+    wanted = [source.variable] if source.variable else names
+    for name in wanted:
+        if name in held:
+            return name
+    raise InputError(
+        f"{source.file} has no variable `{'` or `'.join(wanted)}`; it has {listing(held, 20)}."
+        f"{suggestion(wanted[-1], held)} Name the right one as {{file: ..., variable: ...}}."
+    )
 
 
 def is_netcdf(path: Path) -> bool:
@@ -101,4 +121,6 @@ def numeric_variable(dataset: xr.Dataset, name: str, source: str) -> xr.DataArra
         raise InputError(f"`{name}` in {source} is not real numbers. Choose a variable that is.")
     values = np.array(array.values, dtype=float)
     values[~(np.abs(values) < _UNDECLARED_FILL)] = np.nan
-    return array.copy(data=values).load()
+    # A single-valued coordinate places no cell, and often differs from run to run.
+    single = [key for key, each in array.coords.items() if not each.ndim]
+    return array.copy(data=values).drop_vars(single).load()

@@ -27,6 +27,7 @@ def read_stacked(path: Path, variable: str, ids: Sequence[str]) -> tuple[xr.Data
     rows = {name: _rows_of(ids, each.values) for name, each in labels.items()}
     counts = {name: sum(row >= 0 for row in found) for name, found in rows.items()}
     best = [name for name, count in counts.items() if count == max(counts.values()) > 0]
+    best = [name for name in best if labels[name].size == len(ids)] or best
     along_run = [name for name in labels if labels[name].dims == ("run",)]
     if "run" in array.dims:
         best = sorted(along_run, key=lambda name: -counts[name])[:1]

@@ -28,6 +28,19 @@ def sample_chunk(seed: int, index: int, dimensions: int, size: int = CHUNK) -> F
     return np.random.default_rng(stream).random((size, dimensions))
 
 
+def in_parallel(
+    function: Callable[[FloatArray], FloatArray], workers: int, size: int = 1000
+) -> Callable[[FloatArray], FloatArray]:
+    """The same function of points (m, p), worked through by dask in pieces of a fixed size."""
+
+    def shared_out(points: FloatArray) -> FloatArray:
+        work = dask.delayed(lambda start: function(points[start : start + size]))
+        tasks = map(work, range(0, max(len(points), 1), size))
+        return np.concatenate(dask.compute(*tasks, scheduler="threads", num_workers=workers))
+
+    return shared_out
+
+
 def screen(
     contains: Callable[[FloatArray], BoolArray],
     dimensions: int,

@@ -20,10 +20,13 @@ _SMALLEST_VOLUME = 1e-40
 
 @dataclass(frozen=True)
 class Found:
-    """Distinct, near-uniform points (m, p) of the region, its volume, and the best point seen."""
+    """Distinct, near-uniform points (m, p) of the region, its volume, and the best point seen.
+
+    The volume is None if the region was reached only from a hint.
+    """
 
     points: FloatArray
-    volume: float
+    volume: float | None
     best: FloatArray
 
 
@@ -39,17 +42,19 @@ def search(
     """Sample the part of the unit cube where score is at most 1.
 
     hints (m, p) are points that may lie in it, such as the runs. If the search stalls elsewhere
-    it starts again from those that do, and the volume is then only the last level's, a bound.
+    it starts again from those that do.
     """
     points = random.random((size, dimensions))
     scores, volume, step = score(points), 1.0, 0.5
     while True:
         level = max(float(np.quantile(scores, _SURVIVING)), 1.0)
-        within = scores <= level
         best = float(scores.min())
+        if scores.max() == level > max(best, 1.0):
+            level = float(np.nextafter(level, 0))  # step off a plateau
+        within = scores <= level
         # The level has all but met the best score, and both are still well above 1.
-        stalled = level - best < 0.02 * (best - 1) or within.all() or volume < _SMALLEST_VOLUME
-        if level > 1 and stalled:
+        stalled = volume < 1e-3 and level - best < 0.1 * (best - 1)
+        if level > 1 and (stalled or within.all() or volume < _SMALLEST_VOLUME):
             break
         volume *= float(within.mean())
         points, scores, step = _spread(score, points[within], level, size, step, random)
@@ -65,7 +70,7 @@ def search(
     points = points[scores <= 1]
     for _ in range(4):
         points, scores, step = _spread(score, points, 1.0, size, step, random)
-    return Found(np.unique(points, axis=0), volume, points[scores.argmin()])
+    return Found(np.unique(points, axis=0), None, points[scores.argmin()])
 
 
 def _spread(

@@ -18,27 +18,19 @@ def has_runs(wave: int) -> bool:
     return any(in_archive(wave).glob("*.nc"))
 
 
-def record_design(
-    wave: int, runs: dict[str, dict[str, float]], drawn_with: dict[str, Any], handed_out: bool
-) -> None:
-    content = {"drawn_with": drawn_with, "handed_out": handed_out, "runs": runs}
-    write_json(in_archive(wave, "design.json"), content)
+def freeze_design(wave: int, runs: dict[str, dict[str, float]], drawn_with: dict[str, Any]) -> None:
+    """Record a design for good. Someone may start its runs the moment that they can read it."""
+    write_json(in_archive(wave, "design.json"), {"drawn_with": drawn_with, "runs": runs})
 
 
-def recorded_design(wave: int) -> dict[str, Any] | None:
+def frozen_design(wave: int) -> dict[str, Any] | None:
     path = in_archive(wave, "design.json")
     return read_json(path) if path.exists() else None
 
 
-def frozen_design(wave: int) -> dict[str, Any] | None:
-    """The wave's design, if it can no longer change: it was handed out, or a run is finished."""
-    record = recorded_design(wave)
-    return record if record and (record["handed_out"] or has_runs(wave)) else None
-
-
 def missing_runs(wave: int) -> list[str] | None:
-    """The ids of the recorded design that have no stored run; None if there is no design."""
-    record = recorded_design(wave)
+    """The ids of the frozen design that have no stored run; None if there is no design."""
+    record = frozen_design(wave)
     if record is None:
         return None
     return [run for run in record["runs"] if not run_file(wave, run).exists()]

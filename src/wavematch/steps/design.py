@@ -21,12 +21,11 @@ _logger = logging.getLogger(__name__)
 def draw_design(
     wave: int,
     settings: Mapping[str, Any],
-    handed_out: bool,
     nroy: Sequence[str],
     earlier: Sequence[str],
     output: str,
 ) -> None:
-    """Write the wave's frozen design if it has one; otherwise draw it, and record it first."""
+    """Write the wave's frozen design if it has one; otherwise draw it, and freeze it first."""
     if frozen := archive.frozen_design(wave):
         _logger.info("The design is frozen, and is copied from its record.")
         runs = frozen["runs"]
@@ -41,7 +40,7 @@ def draw_design(
             values = space.from_unit(maximin_latin_hypercube(count, len(space.names), random))
         ids = [f"w{wave}_{k + 1:03d}" for k in range(count)]
         runs = Design(ids, list(space.names), values).settings()
-        archive.record_design(wave, runs, dict(settings), handed_out)
+        archive.freeze_design(wave, runs, dict(settings))
     _publish(Design.from_settings(runs, list(settings["ranges"])), Path(output), drawn=True)
 
 

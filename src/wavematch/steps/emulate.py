@@ -61,6 +61,7 @@ def emulate(
     record = {
         "implausibility_threshold": criterion.threshold,
         "allowance": float(criterion.allowance.sum()),
+        "distinct_runs": stored.sizes["run"],
         "emulators": emulators.diagnostics(),
     }
     write_json(Path(diagnostics), record)

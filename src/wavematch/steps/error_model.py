@@ -61,7 +61,8 @@ def error_model(
 def _sd(source: Source, ensemble: xr.Dataset, used: BoolArray) -> FloatArray:
     if source.value is not None:
         return np.full(used.sum(), source.value)
-    cells = read_cells(source, ensemble.attrs["variable"])
+    variable = ensemble.attrs["variable"]
+    cells = read_cells(source, f"{variable}_sd", "sd", variable, or_only=True)
     grid = ensemble["output"].isel(run=0, drop=True)
     sd = place(cells, grid, json.loads(ensemble.attrs["names"])).take(cells.values)[used]
     if bad := np.count_nonzero(~(sd >= 0)):

@@ -12,7 +12,7 @@ import xarray as xr
 from wavematch.arrays import FloatArray
 from wavematch.design.space import Space
 from wavematch.matching.region import Region
-from wavematch.matching.screening import sample_chunk, screen
+from wavematch.matching.screening import in_parallel, sample_chunk, screen
 from wavematch.matching.search import search
 from wavematch.steps.design import run_inputs
 from wavematch.steps.job import progress
@@ -51,13 +51,17 @@ def find_nroy(
         random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, wave)))
         hints = np.vstack([points, run_inputs(space, designs)])
         with progress(f"wave {wave}, searching", None, "levels") as advance:
-            found = search(region.score, p, random, hints=hints, progress=advance)
+            score = in_parallel(region.score, workers)
+            found = search(score, p, random, hints=hints, progress=advance)
         points = np.vstack([points, random.permutation(found.points)])
         points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
         if not len(points):
             record["least_implausible"] = _describe(region, space, found.best)
-        elif screened.inside < _ENOUGH_TO_COUNT:
+        elif found.volume and screened.inside < _ENOUGH_TO_COUNT:
             record |= {"nroy_fraction": found.volume, "measured_by": "search"}
+        elif not screened.inside:
+            # The 95% upper bound on a share that no sampled point fell in.
+            record |= {"nroy_fraction": 3 / samples, "measured_by": "upper_bound"}
 
     latest, probe = region.waves[-1], sample_chunk(seed, 0, p)
     firm = region.without_allowance().contains(points).mean() if len(points) else 0.0

@@ -54,4 +54,4 @@ def one_run(dataset: xr.Dataset, variable: str, source: str, run: str) -> xr.Dat
     array = numeric_variable(dataset, variable, source)
     if "run" in array.dims:
         raise InputError(f"`{variable}` in {source} has a dimension named `run`. Rename it.")
-    return array.drop_vars("run", errors="ignore").expand_dims(run=[run])
+    return array.expand_dims(run=[run])

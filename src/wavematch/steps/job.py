@@ -1,5 +1,6 @@
 """What every job shares: a log, one BLAS thread, progress, and errors without a traceback."""
 
+import gc
 import logging
 import sys
 import time
@@ -39,6 +40,8 @@ def job(log: str) -> Iterator[None]:
     finally:
         _logger.removeHandler(handler)
         handler.close()
+        # The process ends here. Sparing it a last sweep of all its imports saves a tenth of a job.
+        gc.freeze()
 
 
 def take_failures(path: Path = FAILURES) -> str:

@@ -29,7 +29,7 @@ def open_study(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None =
         ours = in_wave(wave, "design.csv")
         if runs.design is not None and Path(runs.design).resolve() != ours.resolve():
             continue
-        if wave <= config.waves and archive.recorded_design(wave) is None:
+        if wave <= config.waves and archive.frozen_design(wave) is None:
             raise InputError(
                 f"existing_runs.{wave}.design: wavematch has drawn no design for this wave. "
                 "Name the table of these runs' parameters, and keep it outside results/."
@@ -80,7 +80,7 @@ def _current_draw(config: Config) -> dict[str, Any]:
 def _check_design(config: Config, wave: int) -> None:
     table, sidecar = in_wave(wave, "design.csv"), in_wave(wave, "design.json")
     about = read_json(sidecar) if sidecar.exists() and table.exists() else {}
-    record = archive.recorded_design(wave)
+    record = archive.frozen_design(wave)
     if record is None and (about.get("drawn") or archive.has_runs(wave)):
         raise InputError(
             f"{in_archive(wave, 'design.json')}, the record of wave {wave}'s design, is missing. "

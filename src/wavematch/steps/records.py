@@ -36,7 +36,7 @@ def svd_from(dataset: xr.Dataset) -> Decomposition:
 def basis_variables(basis: Basis) -> dict[str, Any]:
     return svd_variables(basis.svd) | {
         "rotation": (("svd_vector", "basis_vector"), basis.vectors),
-        "q": basis.q,
+        "kept_vectors": basis.q,
         "rotation_steps": basis.steps,
         "variance_share": ("basis_vector", basis.shares),
         "reconstruction_error": ("basis_vector", basis.errors[1:]),
@@ -45,7 +45,9 @@ def basis_variables(basis: Basis) -> dict[str, Any]:
 
 def basis_from(dataset: xr.Dataset) -> Basis:
     vectors = dataset["rotation"].values
-    return Basis(svd_from(dataset), vectors, int(dataset["q"]), int(dataset["rotation_steps"]))
+    return Basis(
+        svd_from(dataset), vectors, int(dataset["kept_vectors"]), int(dataset["rotation_steps"])
+    )
 
 
 def criterion_dataset(criterion: Criterion, ranges: Mapping[str, Any]) -> xr.Dataset:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
+from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,9 @@ def _make(
     for run, parameters in runs.items():
         path = archive.run_file(wave, run)
         try:
-            save_run(path, function(dict(parameters)), parameters)
+            with chdir("."):  # the model may wander off into a folder of its own
+                result = function(dict(parameters))
+            save_run(path, result, parameters)
         except (Exception, SystemExit) as error:
             _logger.exception("Run %s failed at %s.", run, parameters)
             failed[run] = f"{type(error).__name__}: {error}"
