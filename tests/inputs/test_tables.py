@@ -61,7 +61,9 @@ def test_a_design_reads_back_exactly(tmp_path):
 
 def test_a_matrix_in_text(tmp_path):
     np.savetxt(tmp_path / "w.txt", [[2, 0.5], [0.5, 1]])
-    assert read_matrix(tmp_path / "w.txt").tolist() == [[2, 0.5], [0.5, 1]]
+    (tmp_path / "w.csv").write_text("2;0,5;\n0,5;1;\n")
+    for name in ("w.txt", "w.csv"):
+        assert read_matrix(tmp_path / name).tolist() == [[2, 0.5], [0.5, 1]]
 
 
 def test_yaml_numbers_and_names(tmp_path):

@@ -1,6 +1,7 @@
 """One coordinate at a time: which of two names mean the same axis, and which values agree."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from wavematch.arrays import BoolArray, FloatArray, IntArray
-from wavematch.errors import InputError
+from wavematch.errors import InputError, listing
+from wavematch.text import parse_number
 
 _NAMES = {"lat": "latitude", "lon": "longitude", "long": "longitude"}
 _UNITS = {
@@ -79,7 +81,8 @@ def as_distance(values: np.ndarray) -> FloatArray | None:
 
 
 def as_labels(values: np.ndarray) -> list[str]:
-    return [(each.decode() if isinstance(each, bytes) else str(each)).strip() for each in values]
+    texts = (each.decode(errors="replace") if isinstance(each, bytes) else each for each in values)
+    return [unicodedata.normalize("NFC", str(text)).strip() for text in texts]
 
 
 def find(theirs: np.ndarray, ours: np.ndarray, longitude: bool) -> tuple[IntArray, BoolArray]:
@@ -91,7 +94,11 @@ def find(theirs: np.ndarray, ours: np.ndarray, longitude: bool) -> tuple[IntArra
         positions, between = _find_numbers(_date_keys(distinct), _date_keys(ours), False, 0.0)
     elif ours.dtype.kind in "fiu":
         if distinct.dtype.kind not in "fiu":
-            raise InputError("the runs have numbers, but these are not all numbers. Make them so.")
+            words = [label for label in as_labels(distinct) if parse_number(label) is None]
+            raise InputError(
+                f"the runs have numbers, but this has text ({listing(words or distinct, 3)}). "
+                "Make it numbers."
+            )
         positions, between = _find_numbers(distinct.astype(float), ours.astype(float), longitude)
     else:
         known = {label: k for k, label in enumerate(as_labels(ours))}

@@ -59,7 +59,7 @@ def _rows_of(ids: Sequence[str], stored: np.ndarray) -> list[int]:
         numbers = {value: k for k, value in enumerate(stored.tolist())}
         return [numbers.get(int(run) if run.isdecimal() else parse_number(run), -1) for run in ids]
     labels = {label: k for k, label in enumerate(axes.as_labels(stored))}
-    return [labels.get(run, -1) for run in ids]
+    return [labels.get(run, -1) for run in axes.as_labels(np.array(ids))]
 
 
 def stack(parts: Mapping[str, xr.DataArray]) -> xr.DataArray:

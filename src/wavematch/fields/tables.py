@@ -98,6 +98,8 @@ def read_matrix(path: Path) -> FloatArray:
                 f"{path} is not an array of real numbers. Write it again with numpy.save."
             ) from None
     rows, _ = _rows(path)
+    if not any(cells[-1] for _, cells in rows):
+        rows = [(line, cells[:-1]) for line, cells in rows]  # a delimiter ends every line
     comma, width = _has_decimal_commas(path, rows), len(rows[0][1])
     matrix = np.empty((len(rows), width))
     for k, (line, cells) in enumerate(rows):
