@@ -194,7 +194,7 @@ class EmulatorSettings(Section):
     """Emulate along the principal axes of the leave-one-out errors."""
     calibrate: bool = True
     """Widen variances that the leave-one-out errors show to be too small."""
-    extrapolation: NonNegative = 2.0
+    extrapolation: NonNegative = 3.0
     """The size of the extrapolation allowance; 0 turns it off."""
 
 
