@@ -51,7 +51,15 @@ def ingest(
 
 def one_run(dataset: xr.Dataset, variable: str, source: str, run: str) -> xr.DataArray:
     """A run's variable as an ensemble of one (run, ...)."""
-    array = numeric_variable(dataset, variable, source)
+    try:
+        array = numeric_variable(dataset, variable, source)
+    except InputError as error:
+        if "wavematch_parameters" not in dataset.attrs:
+            raise
+        raise InputError(
+            f"{error} If the model must change to supply it, move that wave's run files away "
+            "afterwards, to have them made again."
+        ) from None
     if "run" in array.dims:
         raise InputError(f"`{variable}` in {source} has a dimension named `run`. Rename it.")
     return array.expand_dims(run=[run])
