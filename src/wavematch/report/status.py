@@ -73,8 +73,8 @@ def _notes(wave: Mapping[str, Any]) -> Iterator[str]:
     extrapolating = any(field.get("allowance") for field in wave["fields"].values())
     if extrapolating and firm < 0.5 * wave["nroy_fraction"]:
         yield (
-            "Most of this NROY space is kept in case the model comes closer to the observations "
-            f"than its runs so far. Without that extrapolation allowance, {percent(firm)} is left."
+            "The emulators cannot yet predict a match, so most of this NROY space is kept by the "
+            f"extrapolation allowance. With no allowance in any wave, {percent(firm)} would be left."
         )
 
 
