@@ -74,7 +74,7 @@ def _notes(wave: Mapping[str, Any]) -> Iterator[str]:
     if extrapolating and firm < 0.5 * wave["nroy_fraction"]:
         yield (
             "The emulators cannot yet predict a match, so most of this NROY space is kept by the "
-            f"extrapolation allowance. With no allowance in any wave, {percent(firm)} would be left."
+            f"extrapolation allowance. With no allowance in any wave, {percent(firm)} is left."
         )
 
 
