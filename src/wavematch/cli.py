@@ -12,7 +12,7 @@ import click
 
 from wavematch import bundle
 from wavematch.errors import InputError
-from wavematch.store.layout import SUMMARY, in_archive
+from wavematch.store.layout import ARCHIVE, SUMMARY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -147,7 +147,7 @@ def _open(directory: Path, points: Path, output: Path) -> tuple["Study", "Table"
     from wavematch.study import Study
 
     study, table = Study.open(directory), read_table(points)
-    archive = (directory / in_archive(1).parent).resolve()
+    archive = (directory / ARCHIVE).resolve()
     if output.resolve() == points.resolve() or output.resolve().is_relative_to(archive):
         raise InputError(f"--output: {output} would overwrite points or runs. Choose another name.")
     values = {name: table.numbers(name, complete=True) for name in study.parameters}

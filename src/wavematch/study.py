@@ -52,7 +52,11 @@ class Study:
 
     def in_nroy(self, points: pd.DataFrame, wave: int | None = None) -> pd.Series:
         """Whether each row lies within the ranges and passes every wave up to `wave`."""
-        return self.ruled_out_by(points, wave).eq("").rename("in_nroy")
+        loaded = self._load(wave)
+        values = loaded.values(points)
+        inside = np.asarray(~loaded.space.outside(values).any(axis=1))
+        inside[inside] = loaded.region.contains(loaded.space.to_unit(values[inside]))
+        return pd.Series(inside, index=points.index, name="in_nroy")
 
     def ruled_out_by(self, points: pd.DataFrame, wave: int | None = None) -> pd.Series:
         """The first thing that rules each row out, such as "wave 1: pressure"; "" if none does."""

@@ -54,6 +54,7 @@ def test_membership_agrees_with_the_summary_and_keeps_the_true_space(folder, poi
         {name: each["implausibility_threshold"] for name, each in wave["fields"].items()}
     )
     pd.testing.assert_series_equal(inside, (values <= bounds).all(axis=1), check_names=False)
+    assert inside.equals(study.ruled_out_by(points) == "")
     assert inside.mean() == pytest.approx(wave["nroy_fraction"], rel=0.2)
     assert bounds["sum"] == 9
     assert bounds["shape"] == pytest.approx(stats.chi2.ppf(0.995, wave["fields"]["shape"]["q"]))
@@ -84,6 +85,7 @@ def test_query_and_predict_commands(folder, tmp_path):
     found = pd.read_csv(answer, dtype={"id": str}).fillna("")
     assert found["id"].tolist() == ["007", "far", "out"]
     assert found["in_nroy"].tolist() == [True, False, False]
+    assert Study.open(folder).in_nroy(found).tolist() == [True, False, False]
     assert found["ruled_out_by"].tolist() == ["", "wave 1: series sum shape", "range: slope"]
     np.testing.assert_allclose(
         found["sum_implausibility"], Study.open(folder).implausibility(found)["sum"]

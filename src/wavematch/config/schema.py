@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -30,7 +30,7 @@ def _threshold(value: Any) -> Any:
     value = _number(value)
     if isinstance(value, int | float) and 0 < value < math.inf:
         return float(value)
-    if value not in ("auto", "chi2", "three_sigma", "chebyshev"):
+    if value not in get_args(ThresholdRule):
         raise ValueError(
             f"{value!r} is unknown. Use auto, chi2, three_sigma, chebyshev or a number above 0."
         )

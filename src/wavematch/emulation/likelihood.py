@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from wavematch.arrays import FloatArray
-from wavematch.covariance.kernels import correlation, correlation_slope
+from wavematch.covariance.kernels import correlation_slope
 from wavematch.emulation.posterior import Factors, regressors, squared_distances
 
 # Length scales are in units of each input's span; the nugget is a share of the variance.
@@ -29,9 +29,7 @@ def restricted_likelihood(
     """
     scaled, nugget = inputs / np.exp(logs[:-1]), np.exp(logs[-1])
     squared = squared_distances(scaled, scaled)
-    matrix = correlation(kernel, squared)
-    np.fill_diagonal(matrix, 1.0 + nugget)
-    factors = Factors(matrix, regressors(mean, inputs))
+    factors = Factors(kernel, squared, nugget, regressors(mean, inputs))
     residuals = factors.contrasts @ outputs
     misfit = float(residuals @ residuals)
     if variance is None:

@@ -40,7 +40,10 @@ class Factors:
     to_trend: (terms, t), such that whitened terms @ to_trend = trend.
     """
 
-    def __init__(self, matrix: FloatArray, terms: FloatArray) -> None:
+    def __init__(self, kernel: str, squared: FloatArray, nugget: float, terms: FloatArray) -> None:
+        """K comes from the runs' squared distances (n, n), measured in length scales."""
+        matrix = correlation(kernel, squared)
+        np.fill_diagonal(matrix, 1.0 + nugget)
         factor = linalg.cholesky(matrix, lower=True, check_finite=False)
         self.inverse: FloatArray = linalg.lapack.dtrtri(factor, lower=1)[0]
         left, values, right = np.linalg.svd(self.inverse @ terms, full_matrices=False)
@@ -114,9 +117,8 @@ class Posterior:
     @cached_property
     def _factors(self) -> Factors:
         scaled = self._scaled_inputs
-        matrix = correlation(self.kernel, squared_distances(scaled, scaled))
-        np.fill_diagonal(matrix, 1.0 + self.nugget)
-        return Factors(matrix, regressors(self.mean, scaled))
+        squared = squared_distances(scaled, scaled)
+        return Factors(self.kernel, squared, self.nugget, regressors(self.mean, scaled))
 
     @cached_property
     def _weights(self) -> tuple[FloatArray, FloatArray]:

@@ -141,7 +141,7 @@ def _require_same_auxiliaries(
     """Cells paired by position must agree on any other coordinates that both sides give."""
     for name, coordinate in grid.coords.items():
         other = axes.counterpart(str(name), coordinate.attrs, cells.coordinates)
-        if other is None or name in grid.dims or not coordinate.ndim:
+        if other is None or name in grid.dims:
             continue
         ours, theirs = spread(coordinate, grid)[flat], cells.coordinates[other].values[rows]
         if ours.dtype.kind in "fiu" and theirs.dtype.kind in "fiu":

@@ -33,7 +33,7 @@ def stand_in_run(observed: Cells, rename: Mapping[str, str]) -> xr.DataArray:
         attrs={"units": observed.units} if observed.units else {},
     )
     grid = grid.rename({theirs: ours for theirs, ours in rename.items() if theirs in sizes})
-    return grid.drop_vars("run", errors="ignore").expand_dims(run=["stand-in"])
+    return grid.expand_dims(run=["stand-in"])
 
 
 def _identifying_columns(observed: Cells) -> list[str]:

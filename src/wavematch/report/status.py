@@ -8,10 +8,11 @@ from tabulate import tabulate
 
 from wavematch.config.loading import load_config
 from wavematch.errors import InputError
+from wavematch.simulators.archive import stored_runs
 from wavematch.steps.findings import percent
 from wavematch.steps.plan import open_study
 from wavematch.store.files import read_json
-from wavematch.store.layout import SUMMARY, in_archive
+from wavematch.store.layout import SUMMARY
 
 _HEADINGS = (
     "wave",
@@ -32,7 +33,7 @@ def describe() -> str:
     """The state of the study in the current folder."""
     if not SUMMARY.exists():
         config = load_config()
-        stored = sum(len(list(in_archive(k + 1).glob("*.nc"))) for k in range(config.waves))
+        stored = sum(len(stored_runs(k + 1)) for k in range(config.waves))
         return f"Status: not finished, with {stored} run(s) stored. Go on with `wavematch run`."
     summary = read_json(SUMMARY)
     text = render(summary)

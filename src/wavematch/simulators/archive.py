@@ -14,8 +14,8 @@ def run_file(wave: int, run: str) -> Path:
     return in_archive(wave, f"{run}.nc")
 
 
-def has_runs(wave: int) -> bool:
-    return any(in_archive(wave).glob("*.nc"))
+def stored_runs(wave: int) -> list[Path]:
+    return sorted(in_archive(wave).glob("*.nc"))
 
 
 def freeze_design(wave: int, runs: dict[str, dict[str, float]], drawn_with: dict[str, Any]) -> None:
@@ -38,10 +38,10 @@ def missing_runs(wave: int) -> list[str] | None:
 
 def record_simulator(wave: int, target: str, checksum: str | None) -> None:
     """Note what makes this wave's runs, unless some were made already."""
-    if not has_runs(wave):
+    if not stored_runs(wave):
         write_json(in_archive(wave, "simulator.json"), {"target": target, "checksum": checksum})
 
 
 def recorded_simulator(wave: int) -> dict[str, Any] | None:
     path = in_archive(wave, "simulator.json")
-    return read_json(path) if path.exists() and has_runs(wave) else None
+    return read_json(path) if path.exists() and stored_runs(wave) else None

@@ -17,7 +17,6 @@ from wavematch.simulators import archive, idealised
 from wavematch.simulators.functions import load_function
 from wavematch.steps.error_model import error_model
 from wavematch.steps.ingest import one_run
-from wavematch.store.layout import in_archive
 from wavematch.store.netcdf import read_dataset
 
 _logger = logging.getLogger(__name__)
@@ -39,8 +38,9 @@ def check_study(config: Config) -> list[str]:
             with blame(f"existing_runs.{wave}.output, for fields.{field}"):
                 runs[path] = read_stacked(Path(path), variable, designs[wave].ids)
         if sample is not None:
+            dataset, source = sample
             with blame(f"fields.{field}"):
-                runs[sample[1]] = one_run(sample[0], variable, sample[1], Path(sample[1]).stem), []
+                runs[source] = one_run(dataset, variable, source), []
         lines += _check_field(config, field, runs)
     return lines
 
@@ -49,7 +49,7 @@ def check_run(config: Config, run: xr.Dataset, source: str) -> None:
     """Refuse a run whose variables or grid do not fit the observations."""
     for field, settings in config.fields.items():
         with blame(f"fields.{field}"):
-            array = one_run(run, config.variable(field), source, Path(source).stem)
+            array = one_run(run, config.variable(field), source)
             observed = read_cells(settings.observed, config.variable(field))
             valid_cells(with_observations(array, observed, settings.rename))
 
@@ -81,13 +81,17 @@ def _check_field(
     return [f"{field}: {line}" for line in [f"{count}.", *notes]]
 
 
+def _simulated_waves(config: Config) -> list[int]:
+    return [wave for wave in range(1, config.waves + 1) if wave not in config.existing_runs]
+
+
 def _check_simulator(config: Config) -> None:
     if config.simulator.builtin and set(config.parameters) != set(idealised.PARAMETERS):
         raise InputError(
             f"parameters: the idealised function takes {listing(idealised.PARAMETERS)}, but the "
             f"config has {listing(config.parameters)}. Use those names, or another `simulator`."
         )
-    waves = set(range(1, config.waves + 1)) - config.existing_runs.keys()
+    waves = _simulated_waves(config)
     if config.simulator.python and any(archive.missing_runs(wave) != [] for wave in waves):
         load_function(config.simulator.python)
 
@@ -96,9 +100,9 @@ def _sample_run(config: Config) -> tuple[xr.Dataset, str] | None:
     """An output of the simulator and its source, if one can be had for nothing."""
     if config.simulator.builtin:
         return idealised.run(dict.fromkeys(idealised.PARAMETERS, 0.0)), "the idealised function"
-    for wave in sorted(set(range(1, config.waves + 1)) - config.existing_runs.keys()):
-        if path := min(in_archive(wave).glob("*.nc"), default=None):
-            return read_dataset(path), str(path)
+    for wave in _simulated_waves(config):
+        if paths := archive.stored_runs(wave):
+            return read_dataset(paths[0]), str(paths[0])
     return None
 
 
@@ -129,8 +133,9 @@ def _check_design(config: Config, wave: int, design: Design) -> None:
         if wave == 1 and outside[:, k].all():
             raise InputError(f"{message} Check the units, or correct the range.")
         _logger.warning("%s They still train the emulators.", message)
-    for k in np.flatnonzero(np.ptp(design.values, axis=0) == 0) if wave == 1 else ():
+    if wave == 1 and len(fixed := np.flatnonzero(np.ptp(design.values, axis=0) == 0)):
         raise InputError(
-            f"parameters.{space.names[k]}: it has one value in all of {table}, so its effect is "
-            "unknown and good settings could be ruled out. Remove it, or add runs that vary it."
+            f"parameters.{space.names[fixed[0]]}: it has one value in all of {table}, so its "
+            "effect is unknown and good settings could be ruled out. Remove it, or add runs that "
+            "vary it."
         )

@@ -40,7 +40,7 @@ def ingest(
             with progress(f"wave {wave}, reading {field}", len(runs), "runs") as advance:
                 for run, parameters in runs.items():
                     path = archive.run_file(wave, run)
-                    parts[str(path)] = one_run(load_run(path, parameters), variable, str(path), run)
+                    parts[str(path)] = one_run(load_run(path, parameters), variable, str(path))
                     advance(1)
             array = stack(parts)
         observed = read_cells(Source.model_validate(settings["observed"]), variable)
@@ -49,8 +49,8 @@ def ingest(
     _logger.info("Read %s; %d cells are observed.", dict(array.sizes), ensemble["observed"].count())
 
 
-def one_run(dataset: xr.Dataset, variable: str, source: str, run: str) -> xr.DataArray:
-    """A run's variable as an ensemble of one (run, ...)."""
+def one_run(dataset: xr.Dataset, variable: str, source: str) -> xr.DataArray:
+    """A run's variable as an ensemble of one (run, ...), whose id is the name of its file."""
     try:
         array = numeric_variable(dataset, variable, source)
     except InputError as error:
@@ -62,4 +62,4 @@ def one_run(dataset: xr.Dataset, variable: str, source: str, run: str) -> xr.Dat
         ) from None
     if "run" in array.dims:
         raise InputError(f"`{variable}` in {source} has a dimension named `run`. Rename it.")
-    return array.expand_dims(run=[run])
+    return array.expand_dims(run=[Path(source).stem])

@@ -6,7 +6,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
@@ -40,14 +39,14 @@ def job(log: str) -> Iterator[None]:
     finally:
         _logger.removeHandler(handler)
         handler.close()
-        # The process ends here. Sparing it a last sweep of all its imports saves a tenth of a job.
+        # The process ends here. Skipping a last sweep of its imports saves a fifth of a small job.
         gc.freeze()
 
 
-def take_failures(path: Path = FAILURES) -> str:
+def take_failures() -> str:
     """The messages that failed jobs have left since the last call, each line once."""
-    lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
-    path.unlink(missing_ok=True)
+    lines = FAILURES.read_text(encoding="utf-8").splitlines() if FAILURES.exists() else []
+    FAILURES.unlink(missing_ok=True)
     return "\n".join(dict.fromkeys(lines))
 
 

@@ -42,7 +42,7 @@ def open_study(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None =
             _check_design(config, wave)
         if wave not in config.existing_runs:
             _check_simulator(config, wave)
-        elif archive.has_runs(wave):
+        elif archive.stored_runs(wave):
             _logger.warning(
                 "existing_runs.%d stands in for the runs in %s.", wave, in_archive(wave)
             )
@@ -81,7 +81,7 @@ def _check_design(config: Config, wave: int) -> None:
     table, sidecar = in_wave(wave, "design.csv"), in_wave(wave, "design.json")
     about = read_json(sidecar) if sidecar.exists() and table.exists() else {}
     record = archive.frozen_design(wave)
-    if record is None and (about.get("drawn") or archive.has_runs(wave)):
+    if record is None and (about.get("drawn") or archive.stored_runs(wave)):
         raise InputError(
             f"{in_archive(wave, 'design.json')}, the record of wave {wave}'s design, is missing. "
             f"Restore it or, for a new design, move {in_archive(wave)} and {in_wave(wave)} aside."
@@ -91,14 +91,17 @@ def _check_design(config: Config, wave: int) -> None:
             f"{table} has been edited, and would be overwritten. Move it out of results/. If it "
             f"describes the runs that you made, name it as existing_runs.{wave}.design."
         )
-    drawn, now = draw_settings(config, wave), _current_draw(config)
+    if record is None:
+        return
+    drawn, now = record["drawn_with"], _current_draw(config)
     if set(drawn["ranges"]) != set(now["ranges"]):
         raise InputError(
             f"parameters: wave {wave} was designed for {listing(drawn['ranges'], 50)}, but the "
             f"config has {listing(now['ranges'], 50)}. Restore them. {_AFRESH}"
         )
     keys = {"seed": "seed", "ranges": "parameter ranges"}
-    if record and not (in_wave(wave, "nroy.json").exists() and wave < config.waves):
+    # A new runs_per_wave is no surprise to an analysed wave that has another after it.
+    if not (in_wave(wave, "nroy.json").exists() and wave < config.waves):
         keys["runs"] = "runs_per_wave"
     if changed := [label for key, label in keys.items() if drawn[key] != now[key]]:
         _logger.warning(

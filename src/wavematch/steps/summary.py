@@ -49,7 +49,7 @@ def summarise(settings: Mapping[str, Any], output: str) -> None:
         message = findings.awaiting(last)
     elif status == "terminal":
         message = "\n\n".join(filter(None, explanations))
-        _remove_outdated(config, last)
+        _remove_outdated(last)
     elif status == "nroy_empty":
         message = findings.empty(last, waves[-1])
     else:
@@ -79,7 +79,7 @@ def _wave(
     return {"wave": wave, "runs": runs, **nroy, "fields": fields}
 
 
-def _remove_outdated(config: Config, wave: int) -> None:
+def _remove_outdated(wave: int) -> None:
     """A terminal wave has no NROY space, so one left by earlier settings would mislead."""
     for name in ("nroy.nc", "nroy.json"):
         in_wave(wave, name).unlink(missing_ok=True)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 RESULTS = Path("results")
 SUMMARY = RESULTS / "summary.json"
+ARCHIVE = RESULTS / "runs"
 LOGS = RESULTS / "logs"
 # The messages of failed jobs, repeated when the workflow ends.
 FAILURES = LOGS / "failures.log"
@@ -19,4 +20,4 @@ def in_field(wave: int | str, field: str, name: str) -> Path:
 
 def in_archive(wave: int | str, name: str = "") -> Path:
     """Where designs and runs are kept. No rule names these as outputs, so none deletes them."""
-    return RESULTS / "runs" / f"wave_{wave}" / name
+    return ARCHIVE / f"wave_{wave}" / name

@@ -15,14 +15,11 @@ def open_lazily(path: Path) -> xr.Dataset:
         return xr.open_dataset(path, engine="netcdf4", decode_timedelta=False, decode_times=False)
 
 
-def save(path: Path, dataset: xr.Dataset) -> None:
-    """Write at full precision, whatever packing the data came with."""
-    with whole(path) as scratch:
-        dataset.drop_encoding().to_netcdf(scratch, engine="netcdf4")
-
-
 def write_dataset(path: Path, dataset: xr.Dataset) -> None:
-    save(path, dataset.assign_attrs(format_version=FORMAT_VERSION))
+    """Write at full precision, whatever packing the data came with."""
+    dataset = dataset.assign_attrs(format_version=FORMAT_VERSION).drop_encoding()
+    with whole(path) as scratch:
+        dataset.to_netcdf(scratch, engine="netcdf4")
 
 
 def read_dataset(path: Path) -> xr.Dataset:
