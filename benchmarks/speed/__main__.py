@@ -4,6 +4,8 @@ python benchmarks/speed [PART ...]
 """
 
 import argparse
+import sys
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -29,6 +31,7 @@ def main() -> None:
     parts = parser.parse_args().parts or list(PARTS)
     if unknown := set(parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}. Choose from {', '.join(PARTS)}.")
+    sys.path.append(str(Path(__file__).resolve().parents[1]))  # for the scorecard's problems
     print("| Work | Baseline | wavematch | Result | Target |\n|---|---|---|---|---|")
     for part in parts:
         measure = getattr(__import__(PARTS[part]), part)

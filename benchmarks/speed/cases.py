@@ -54,12 +54,12 @@ def with_share_left(criteria: dict[str, Criterion], p: int) -> Region:
 def standard(n: int, p: int = 13, fields: int = FIELDS) -> Region:
     """With the paper's implausibility and a zero prior mean, as scikit-learn can do those too."""
     plain: dict[str, object] = {
+        "mean": "zero",
         "calibrate": False,
         "extrapolation": 0,
         "local": False,
         "error_axes": False,
     }
-    plain["mean"] = "zero"
     recipe, inputs = Recipe(**EmulatorSettings().model_dump() | plain), design(n, p)
     criteria = {
         f"field_{k}": fit_criterion(recipe, basis(inputs, k), inputs, np.inf, CELLS)

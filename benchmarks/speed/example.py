@@ -7,9 +7,14 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from measuring import Row, seconds, timed
 
 from wavematch.bundle import create_study
+from wavematch.matching.region import Region
+from wavematch.matching.screening import sample_chunk, screen
+from wavematch.matching.sieve import Sieve
+from wavematch.steps.regions import region_after
 
 _RULE = """
 rule job_{k}:
@@ -37,12 +42,18 @@ def example() -> Iterator[Row]:
         Path(idle, "Snakefile").write_text("".join(rules))
         Path(idle, "idle.py").write_text("import xarray\n")
         theirs = timed(_snakemake, Path(idle))[0]
-    work = f"The example, {len(jobs)} jobs on two cores"
-    yield Row(
-        work,
-        seconds(theirs),
-        seconds(ours),
-        f"{ours / theirs:.2f}x",
-        "≤ 2.5x",
-        ours <= 2.5 * theirs,
+        region = region_after(3, Path(real))[0]
+    work, ratio = f"The example, {len(jobs)} jobs on two cores", ours / theirs
+    yield Row(work, seconds(theirs), seconds(ours), f"{ratio:.2f}x", "≤ 2.5x", ratio <= 2.5)
+    yield _against_numpy(region)
+
+
+def _against_numpy(region: Region) -> Row:
+    """The default emulators, with every safeguard, which scikit-learn cannot compute."""
+    sieve = Sieve(region, sample_chunk(1, 0, 6))
+    (theirs, plain), (ours, found) = (
+        timed(screen, each.contains, 6, 1_000_000, 1, repeats=2) for each in (region, sieve)
     )
+    same = "the same" if np.array_equal(plain.points, found.points) else "**other**"
+    work = "Membership in its three waves, 1,000,000 points, against our plain NumPy"
+    return Row(work, seconds(theirs), seconds(ours), f"{theirs / ours:.1f}x; {same} points")

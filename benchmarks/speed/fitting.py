@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from cases import COEFFICIENTS, basis, coefficients, design
 from measuring import Row, seconds, timed
+from problems import PROBLEMS
 from scipy import optimize, stats
 from screening import SIZES, against_scikit_learn
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -26,32 +27,62 @@ def _regressor(p: int) -> GaussianProcessRegressor:
     )
 
 
+def _compared(
+    inputs: FloatArray, outputs: FloatArray, held: FloatArray, truth: FloatArray
+) -> FloatArray:
+    """For scikit-learn, ours, and ours with no length prior (3, 3): the seconds, and on the points
+    held out the mean log score and the share within 95% intervals.
+    """
+    found, count = np.zeros((3, 3)), outputs.shape[1]
+    for y, actual in zip(outputs.T, truth.T, strict=True):
+        models = _regressor(inputs.shape[1]), GaussianProcess(), GaussianProcess(length_prior=None)
+        for row, model in zip(found, models, strict=True):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                row[0] += timed(model.fit, inputs, y)[0]
+            mean, sd = model.predict(held, return_std=True)
+            row[1] += stats.norm.logpdf(actual, mean, sd).mean() / count
+            row[2] += np.mean(np.abs(actual - mean) <= 1.96 * sd) / count
+    return found
+
+
+def _row(work: str, found: FloatArray, target: bool) -> Row:
+    times, scores, within = found.T
+    result = (
+        f"{times[0] / times[1]:.1f}x; log score {scores[1]:.3f} against {scores[0]:.3f}, coverage "
+        f"{within[1]:.1%} against {within[0]:.1%}; with no length prior "
+        f"{times[0] / times[2]:.1f}x and {scores[2]:.3f}"
+    )
+    met = ("≥ 4x, no worse", times[0] >= 4 * times[1] and scores[1] >= scores[0]) if target else ()
+    return Row(work, *map(seconds, times[:2]), result, *met)
+
+
 def _fits(n: int, p: int, count: int, target: bool = True) -> Row:
     random = np.random.default_rng(3)
     inputs, held = design(n, p), random.random((2000, p))
     outputs, truth = (
-        coefficients(x, 0) + random.normal(0, 0.05, (len(x), COEFFICIENTS)) for x in (inputs, held)
+        (coefficients(x, 0) + random.normal(0, 0.05, (len(x), COEFFICIENTS)))[:, :count]
+        for x in (inputs, held)
     )
-    times, scores = np.zeros((2, 3))
-    for j in range(count):
-        for k, model in enumerate(
-            (_regressor(p), GaussianProcess(), GaussianProcess(length_prior=None))
-        ):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                times[k] += timed(model.fit, inputs, outputs[:, j])[0]
-            mean, sd = model.predict(held, return_std=True)
-            scores[k] += stats.norm.logpdf(truth[:, j], mean, sd).mean() / count
-    result = f"{times[0] / times[1]:.1f}x; log score {scores[1]:.2f} against {scores[0]:.2f}"
-    result += f", or {scores[2]:.2f} with no length prior"
-    met = ("≥ 4x, no worse", times[0] >= 4 * times[1] and scores[1] >= scores[0]) if target else ()
-    return Row(
-        f"Fitting {count} emulator(s), n = {n}, p = {p}", *map(seconds, times[:2]), result, *met
+    found = _compared(inputs, outputs, held, truth)
+    return _row(f"Fitting {count} emulator(s), n = {n}, p = {p}", found, target)
+
+
+def _scorecard_fits(name: str) -> Row:
+    problem, random = PROBLEMS[name](), np.random.default_rng(3)
+    inputs, held = (
+        design(problem.runs, problem.dimensions),
+        random.random((2000, problem.dimensions)),
     )
+    runs, truth = (problem.errors.whiten(problem.simulate(x, random)) for x in (inputs, held))
+    vectors = np.linalg.svd(runs - runs.mean(axis=0), full_matrices=False)[2][:3].T
+    found = _compared(inputs, runs @ vectors, held, truth @ vectors)
+    return _row(f"Fitting the 3 leading coefficients of `{name}`", found, target=False)
 
 
 def fits() -> Iterator[Row]:
     yield from (_fits(n, 13, COEFFICIENTS) for n in SIZES)
+    yield from map(_scorecard_fits, PROBLEMS)
 
 
 def large() -> Iterator[Row]:

@@ -10,6 +10,7 @@ from sklearn.gaussian_process.kernels import Matern, WhiteKernel
 
 from wavematch.arrays import FloatArray
 from wavematch.emulation.posterior import Posterior
+from wavematch.emulation.tables import Compiled, packed
 from wavematch.matching.region import Region
 from wavematch.matching.screening import CHUNK, sample_chunk, screen
 from wavematch.matching.sieve import Sieve
@@ -28,7 +29,7 @@ def by_scikit_learn(region: Region) -> Callable[[FloatArray], FloatArray]:
     """From points to each field's implausibility over its threshold, in its quickest chunks."""
     criteria = list(region.waves[0].criteria.values())
     models = [list(map(_regressor, each.emulators.posteriors)) for each in criteria]
-    trial = sample_chunk(0, 0, models[0][0].n_features_in_, 8000)
+    trial = sample_chunk(0, 0, models[0][0].n_features_in_)[:8000]
 
     def predict(model: GaussianProcessRegressor, points: FloatArray, size: int) -> FloatArray:
         parts = np.array_split(points, -(-len(points) // size))
@@ -58,7 +59,7 @@ def against_scikit_learn(n: int, p: int, count: int, fields: int = 3) -> Iterato
     def members() -> np.ndarray:
         return np.concatenate(list(map(Sieve(region, chunks[0]).contains, chunks)))
 
-    ours, inside = timed(members, repeats=2)
+    ours, inside = timed(members, repeats=3)
     wrong = np.count_nonzero(inside != (expected <= 1).all(axis=1))
     result = f"{theirs / ours:.0f}x; {inside.mean():.2%} NROY, {wrong} differ"
     target = ("≥ 50x, the same", theirs >= 50 * ours and not wrong) if fields == 3 else ()
@@ -82,7 +83,7 @@ def _screen(sieve: Sieve, samples: int, workers: int) -> None:
 def workers() -> Iterator[Row]:
     for n in SIZES:
         sieve = Sieve(standard(n), sample_chunk(1, 0, 13))
-        tries = [[timed(_screen, sieve, 5_120_000, k)[0] for k in (1, 2)] for _ in range(3)]
+        tries = [[timed(_screen, sieve, 5_120_000, k)[0] for k in (1, 2)] for _ in range(5)]
         one, two = np.min(tries, axis=0)
         ratio = f"{one / two:.2f}x"
         yield Row(
@@ -114,12 +115,12 @@ def limits() -> Iterator[Row]:
     """The least that one prediction could take, by the best of the BLAS and our own product."""
     import numba
 
-    from wavematch.emulation.machine import BLOCK, multiply, packed
+    from wavematch.emulation.compiled import BLOCK, multiply
 
     @numba.njit
-    def products(matrix: tuple, right: FloatArray, out: FloatArray) -> None:
+    def products(table: FloatArray, right: FloatArray, out: FloatArray) -> None:
         for _ in range(2000):
-            multiply(matrix, right, out)
+            multiply(table, 0, right, 0, out, 0)
 
     random = np.random.default_rng(0)
     square, powers = random.random((1000, 1000)), -random.random(2000)
@@ -132,7 +133,7 @@ def limits() -> Iterator[Row]:
     yield Row("Matrix product, Gflop/s: BLAS and ours", f"{blas / 1e9:.0f}", f"{own / 1e9:.0f}", "")
     yield Row("NumPy's exp, a value", f"{exp * 1e9:.2f} ns", "", "")
     for n in SIZES:
-        posterior = standard(n).waves[0].criteria["field_0"].emulators.posteriors[0].compiled()
+        posterior = Compiled.of(standard(n).waves[0].criteria["field_0"].emulators.posteriors[0])
         taken = timed(posterior.predict, sample_chunk(1, 0, 13), repeats=20)[0] / CHUNK
         # The distances, the triangle, the mean and its term; and an exp for each run.
         least = n * (2 * 15 + n + 4) / max(blas, own) + n * exp

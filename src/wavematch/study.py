@@ -1,6 +1,8 @@
 """Ask a study's results about any parameter setting."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -9,14 +11,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavematch.arrays import FloatArray
+from wavematch.arrays import BoolArray, FloatArray
 from wavematch.design.space import Space
 from wavematch.errors import InputError, listing, suggestion
-from wavematch.matching.region import Region
-from wavematch.matching.sieve import Sieve
+from wavematch.matching.region import Region, Wave
+from wavematch.matching.screening import CHUNK
 from wavematch.steps.posterior import read_posterior
 from wavematch.steps.prediction import predict_field, side_by_side
 from wavematch.steps.regions import region_after, require_unchanged
+from wavematch.steps.summary import has_posterior
 from wavematch.store.files import FORMAT_VERSION, read_json
 from wavematch.store.layout import RESULTS, SUMMARY, in_field, in_wave
 from wavematch.store.netcdf import read_dataset
@@ -72,27 +75,24 @@ class Study:
         inside = np.asarray(
             ~(loaded.space.outside(values) | loaded.space.moved(values)).any(axis=1)
         )
-        unit = loaded.space.to_unit(values[inside])
-        region = Sieve(loaded.region, unit) if len(unit) >= _MANY else loaded.region
-        inside[inside] = region.contains(unit)
+        inside[inside] = _contained(loaded.region, loaded.space.to_unit(values[inside]))
         return pd.Series(inside, index=points.index, name="in_nroy")
 
     def ruled_out_by(self, points: pd.DataFrame, wave: int | None = None) -> pd.Series:
         """The first thing that rules each row out, such as "wave 1: pressure"; "" if none does."""
         loaded = self._load(wave)
-        values, names = loaded.values(points), np.array(loaded.space.names)
+        values = loaded.values(points)
         reasons = np.full(len(values), "", dtype=object)
         for label, test in (("fixed", loaded.space.moved), ("range", loaded.space.outside)):
-            beyond = test(values)
-            for row in np.flatnonzero(beyond.any(axis=1)):
-                reasons[row] = f"{label}: {' '.join(names[beyond[row]])}"
+            out = (beyond := test(values)).any(axis=1)
+            reasons[out] = _named(label, loaded.space.names, beyond[out])
         for number, each in enumerate(loaded.region.waves, start=1):
             rows = np.flatnonzero(reasons == "")
             unit = loaded.space.to_unit(values[rows])
-            failed = np.column_stack([~one.passes(unit) for one in each.criteria.values()])
-            fields = np.array(list(each.criteria))
-            for k in np.flatnonzero(failed.sum(axis=1) > each.allowed_failures):
-                reasons[rows[k]] = f"wave {number}: {' '.join(fields[failed[k]])}"
+            alone = (Region((Wave({field: one}),)) for field, one in each.criteria.items())
+            failed = np.column_stack([~_contained(region, unit) for region in alone])
+            out = failed.sum(axis=1) > each.allowed_failures
+            reasons[rows[out]] = _named(f"wave {number}", list(each.criteria), failed[out])
         return pd.Series(reasons, index=points.index, name="ruled_out_by", dtype=str)
 
     def implausibility(self, points: pd.DataFrame, wave: int | None = None) -> pd.DataFrame:
@@ -101,19 +101,21 @@ class Study:
         It is NaN where a fixed parameter has another value.
         """
         loaded = self._load(wave)
-        unit, criteria = loaded.unit(points), loaded.region.waves[-1].criteria
+        given = loaded.values(points)
+        unit, criteria = loaded.unit(given, points.index), loaded.region.waves[-1].criteria
         if len(unit) >= _MANY:
             criteria = {field: each.compiled() for field, each in criteria.items()}
         values = {field: each.implausibility(unit) for field, each in criteria.items()}
         table = pd.DataFrame(values, index=points.index)
-        table.iloc[loaded.space.moved(loaded.values(points)).any(axis=1)] = np.nan
+        table.iloc[loaded.space.moved(given).any(axis=1)] = np.nan
         return table
 
     def predict(self, points: pd.DataFrame, wave: int | None = None) -> xr.Dataset:
         """`<field>_mean` and `<field>_sd` along `point`; sd is emulator and truncation error."""
         loaded = self._load(wave)
-        unit, number, fields = loaded.unit(points), len(loaded.region.waves), {}
-        for row, k in np.argwhere(loaded.space.moved(loaded.values(points)))[:1]:
+        given, number, fields = loaded.values(points), len(loaded.region.waves), {}
+        unit = loaded.unit(given, points.index)
+        for row, k in np.argwhere(loaded.space.moved(given))[:1]:
             raise InputError(
                 f"points: `{loaded.space.names[k]}` is fixed at {loaded.space.fixed[k]:g} in this "
                 f"study, but row {points.index[row]} has another value. Leave the column out."
@@ -123,7 +125,7 @@ class Study:
             emulators = read_dataset(basis.with_name("emulators.nc"))
             require_unchanged(basis, emulators.attrs["basis_checksum"])
             fields[field] = predict_field(read_dataset(basis), criterion.emulators, unit)
-        settings = dict(zip(loaded.space.names, loaded.values(points).T, strict=True))
+        settings = dict(zip(loaded.space.names, given.T, strict=True))
         return side_by_side(fields, settings).assign_attrs(wave=number)
 
     def posterior(self, wave: int | None = None) -> xr.Dataset:
@@ -131,8 +133,7 @@ class Study:
 
         `wave` defaults to the last that has been calibrated.
         """
-        waves = [each["wave"] for each in self.summary["waves"]]
-        found = [k for k in waves if (self._root / in_wave(k, "posterior.nc")).exists()]
+        found = [each["wave"] for each in self.summary["waves"] if has_posterior(each)]
         if (wave := wave or max(found, default=0)) not in found:
             raise InputError(
                 f"{f'Wave {wave} has no' if wave else 'No wave has a'} posterior. Ask for one by "
@@ -163,6 +164,23 @@ class Study:
         return last
 
 
+def _contained(region: Region, points: FloatArray) -> BoolArray:
+    if len(points) < _MANY:
+        return region.contains(points)
+    from wavematch.matching.sieve import Sieve  # slow to import
+
+    # A table may be sorted, so its first rows are no fair pilot.
+    sieve = Sieve(region, np.random.default_rng(0).choice(points, 1000))
+    return np.concatenate(
+        [sieve.contains(points[k : k + CHUNK]) for k in range(0, len(points), CHUNK)]
+    )
+
+
+def _named(label: str, names: Sequence[str], flags: BoolArray) -> list[str]:
+    """For each row of the flags (m, names): the label, and the names that it flags."""
+    return [f"{label}: {' '.join(compress(names, row))}" for row in flags.tolist()]
+
+
 @dataclass(frozen=True)
 class _Loaded:
     region: Region
@@ -189,12 +207,11 @@ class _Loaded:
                 raise InputError(f"points: `{name}` is no number in row {listing(bad)}. Give one.")
         return values
 
-    def unit(self, points: pd.DataFrame) -> FloatArray:
-        values = self.values(points)
+    def unit(self, values: FloatArray, index: pd.Index) -> FloatArray:
         rows, columns = np.nonzero((values <= 0) & self.space.log)
         if len(rows):
             raise InputError(
                 f"points: `{self.space.names[columns[0]]}` is {values[rows[0], columns[0]]:g} in "
-                f"row {points.index[rows[0]]}, but is on a log scale. Give a value above 0."
+                f"row {index[rows[0]]}, but is on a log scale. Give a value above 0."
             )
         return self.space.to_unit(values)

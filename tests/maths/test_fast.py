@@ -1,13 +1,11 @@
 """The quick ways, each held to the plain one."""
 
 import pickle
-import subprocess
-import sys
 import tracemalloc
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
-import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,12 +13,14 @@ from hypothesis import strategies as st
 from wavematch.basis import decomposing, weighted_svd
 from wavematch.covariance import Diagonal
 from wavematch.emulation.coefficients import CoefficientEmulators
+from wavematch.emulation.compiled import predict
 from wavematch.emulation.local import Local
 from wavematch.emulation.posterior import Hedge, Posterior
-from wavematch.forks import CAN_FORK
+from wavematch.emulation.tables import Compiled, table_of
+from wavematch.matching import sieve as sieving
 from wavematch.matching.implausibility import Criterion
 from wavematch.matching.region import Region, Wave
-from wavematch.matching.screening import screen
+from wavematch.matching.screening import sample_chunk, screen
 from wavematch.matching.sieve import Sieve
 
 SEEDS = st.integers(0, 2**32 - 1).map(np.random.default_rng)
@@ -72,15 +72,31 @@ def test_machine_code_predicts_as_numpy_does(random, p, count):
     inputs = random.random((p + random.integers(3, 70), p))
     emulator = an_emulator(random, inputs, nugget=1e-4)
     points = np.vstack([inputs[:2], np.full(p, 1e3), random.random((count, p))])[:count]
-    found = pickle.loads(pickle.dumps(emulator.compiled())).predict(np.asfortranarray(points))
+    found = pickle.loads(pickle.dumps(Compiled.of(emulator))).predict(np.asfortranarray(points))
     np.testing.assert_allclose(found, emulator.predict(points), rtol=1e-7, atol=1e-7)
 
 
-@given(SEEDS, st.integers(1, 4))
-def test_no_shortcut_changes_a_decision(random, p):
+@given(SEEDS, st.integers(1, 6), st.integers(1, 30))
+def test_the_variance_from_some_runs_is_a_bound(random, p, runs):
+    inputs = random.random((30, p))
+    inputs[:, 0] = inputs[:, 0] if random.random() < 0.8 else 0.5
+    emulator, points = an_emulator(random, inputs, 1e-4), random.random((70, p))
+    means, variances = emulator.predict(points := np.vstack([points, inputs]))
+    found = predict(table_of(emulator, runs), points, np.arange(100))
+    np.testing.assert_allclose(found[0], means, rtol=1e-7, atol=1e-7)
+    assert (found[1] >= variances * (1 - 1e-7) - 1e-7).all()
+    if runs == 30:
+        np.testing.assert_allclose(found[1], variances, rtol=1e-7, atol=1e-7)
+
+
+@given(SEEDS, st.integers(1, 4), st.integers(0, 10))
+def test_no_shortcut_changes_a_decision(random, p, rough_terms):
     points = random.random((150, p))
     region = a_region(random, points)
-    sieve = Sieve(region, random.random((50, p)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sieving, "_MANY_RUNS", 8)
+        patch.setattr(sieving, "first_pass", lambda *_: (random.random(), rough_terms))
+        sieve = Sieve(region, random.random((50, p)))
     differ = sieve.contains(points) != (region.score(points) <= 1)
     # The plain way's own rounding depends on which points it is given together.
     np.testing.assert_allclose(region.score(points)[differ], 1, rtol=1e-6)
@@ -102,8 +118,33 @@ def test_a_close_call_is_the_plain_ways():
     assert disputed
 
 
+def work_of(sieve, points, monkeypatch):
+    """For each prediction that it makes: how many points, and the size of the table."""
+    asked = []
+
+    def counted(table, points, rows):
+        asked.append((len(rows), len(table)))
+        return predict(table, points, rows)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sieving, "predict", counted)
+        return sieve.contains(points), np.array(asked)
+
+
+def test_with_many_runs_the_bound_skips_most_of_the_work(monkeypatch):
+    inputs, points = np.random.default_rng(0).random((2, 400, 3))
+    outputs = 40 * np.sin(inputs @ [1, 2, 3])
+    emulator = Posterior(inputs, outputs, "matern52", "constant", np.full(3, 2.0), 1e3, 1e-6)
+    emulators = CoefficientEmulators(np.eye(1), (emulator,), np.ones(1))
+    criterion = Criterion(emulators, np.zeros(1), 0.0, 9.0, np.zeros(1), np.zeros(1, bool))
+    inside, asked = work_of(Sieve(Region((Wave({"a": criterion}),)), points), points, monkeypatch)
+    assert inside.any() and (inside == criterion.passes(points)).all()
+    assert asked.prod(axis=1).sum() < len(points) * len(table_of(emulator)) / 4
+
+
 def test_the_term_that_rules_out_most_comes_first(monkeypatch):
-    inputs, points, asked = *np.random.default_rng(0).random((2, 300, 1)), []
+    inputs, points = np.random.default_rng(0).random((2, 300, 1))
+    inputs = inputs[:30]
 
     def field(*slopes):
         lines = (
@@ -114,12 +155,9 @@ def test_the_term_that_rules_out_most_comes_first(monkeypatch):
         return Criterion(emulators, np.zeros(2), 0.0, 9.0, np.zeros(2), np.zeros(2, bool))
 
     sieve = Sieve(Region((Wave({"a": field(1, 2)}), Wave({"b": field(1, 30)}))), points)
-    term = Criterion.term
-    monkeypatch.setattr(
-        Criterion, "term", lambda *given: asked.append(len(given[2])) or term(*given)
-    )
-    assert sieve.contains(points).mean() == pytest.approx(0.1, abs=0.04)
-    assert asked[0] == 300 and max(asked[1:]) < 45
+    inside, asked = work_of(sieve, points, monkeypatch)
+    assert inside.mean() == pytest.approx(0.1, abs=0.04)
+    assert asked[0, 0] == 300 and asked[1:, 0].max() < 45
 
 
 @pytest.mark.parametrize("patterns", [0, 2])
@@ -145,24 +183,27 @@ def test_a_large_field_is_decomposed_alike_and_never_copied(monkeypatch, pattern
     assert found.unreachable == pytest.approx(whole.unreachable, rel=1e-10)
 
 
-def test_forked_workers_find_the_same_points():
+@pytest.mark.parametrize(("workers", "keep"), [(1, 20_000), (2, 700), (3, 10**6)])
+def test_screening_keeps_the_counts_and_the_first_points(workers, keep):
     def contains(points):
-        return points.sum(axis=1) < 0.05
+        return points[:, 0] + points[:, 2] ** 2 < 0.1
 
-    one, two = (screen(contains, 2, 1_100_000, seed=3, workers=k) for k in (1, 2))
-    assert one.inside == two.inside == pytest.approx(1_100_000 * 0.05**2 / 2, rel=0.1)
-    np.testing.assert_array_equal(one.points, two.points)
+    every = np.vstack([sample_chunk(3, k, 3) for k in range(140)])[:2_790_000]
+    inside = every[contains(every)]
+    found = screen(contains, 3, len(every), seed=3, keep=keep, workers=workers)
+    assert (found.sampled, found.inside) == (len(every), len(inside))
+    np.testing.assert_array_equal(found.points, inside[:keep])
+    singles = [np.histogram(column, 96, (0, 1))[0] for column in inside.T]
+    pairs = [np.histogram2d(*pair, 32, [(0, 1)] * 2)[0] for pair in combinations(inside.T, 2)]
+    np.testing.assert_array_equal(found.histograms.singles, singles)
+    np.testing.assert_array_equal(found.histograms.pairs, pairs)
 
 
-@pytest.mark.skipif(not CAN_FORK, reason="only Linux forks")
-def test_forked_workers_end_when_their_job_is_killed():
-    script = (
-        "import os, time; from wavematch.forks import forked, inherited\n"
-        "pool = forked(2, abs); print(pool.submit(inherited, -1).result(), flush=True)\n"
-        "time.sleep(100)"
-    )
-    with psutil.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as job:
-        assert job.stdout.readline() == b"1\n"
-        assert len(job.children()) == 2
-        job.kill()
-        job.communicate(timeout=30)  # the workers hold its output open for as long as they live
+@pytest.mark.parametrize("workers", [1, 2])
+def test_screening_never_holds_the_sample(workers):
+    tracemalloc.start()
+    found = screen(lambda points: np.ones(len(points), bool), 25, 6_000_000, 1, workers=workers)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found.histograms.singles.sum() == 25 * found.inside == 25 * 6_000_000
+    assert peak < 8 * 25 * 6_000_000 / 5

@@ -1,10 +1,14 @@
 """The posterior and the report of a study that has crashes, and names that look like markup."""
 
+import json
 import shutil
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import xarray as xr
 from browser import visit
@@ -14,6 +18,7 @@ from studies import TRUTH, command, edit, make_study, page, run, series, summary
 
 from wavematch import InputError, Study, plots
 from wavematch.plots.style import as_png
+from wavematch.report.forks import CAN_FORK
 
 pytestmark = pytest.mark.xdist_group("report")
 
@@ -157,6 +162,39 @@ def test_the_posterior_is_that_of_the_simulator_itself(folder):
         study.posterior(1)
 
 
+def test_draws_that_earlier_settings_left_are_not_given(folder, tmp_path):
+    shutil.copytree(folder / "results", tmp_path / "results")
+    del (later := summary(folder))["waves"][1]["calibration"]
+    (tmp_path / "results/summary.json").write_text(json.dumps(later))
+    with pytest.raises(InputError, match="No wave has a posterior"):
+        Study.open(tmp_path).posterior()
+
+
+def test_the_histograms_are_of_the_nroy_points_and_are_drawn(folder, tmp_path):
+    shutil.copytree(folder / "results", tmp_path / "results")
+    nroy = xr.load_dataset(path := tmp_path / "results/wave_1/nroy.nc")
+    wave = summary(folder)["waves"][0]
+    assert (nroy["counts"].sum("bin") == round(wave["nroy_fraction"] * wave["samples"])).all()
+    assert nroy["pair_names"].values.tolist() == [
+        ["slope", "rate"],
+        ["slope", NAME],
+        ["rate", NAME],
+    ]
+    # As if far more points had been screened, and all had a high slope and a low NAME.
+    nroy["counts"][:], nroy["pair_counts"][:] = 0, 1
+    nroy["counts"][:, -1] = nroy["pair_counts"][1, -1, 0] = 10**6
+    nroy["points"][:2, :3] = [[0, 0.1, 0], [2, 5, 1]]
+    nroy.to_netcdf(path)
+    figure = plots.nroy_pairs(tmp_path, wave=1, parameters=[NAME, "slope"])
+    green = figure.axes[0].images[0].get_array()[..., 1]
+    y, x = np.argwhere(green == green.max()).T * 2 / len(green)
+    # Below the diagonal, slope goes up and NAME across; above it, the other way.
+    assert (y[x < 1].mean(), x[x < 1].mean()) == pytest.approx((0.9, 0), abs=0.03)
+    assert (y[x > 1].mean(), x[x > 1].mean()) == pytest.approx((1, 1.9), abs=0.03)
+    strip = plots.nroy_ranges(tmp_path, wave=1).axes[0].images[0].get_array()[0, :, 0]
+    assert (len(strip), strip.argmin()) == (96, 95)
+
+
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_arviz_opens_it_and_agrees(folder):
     import arviz
@@ -175,3 +213,17 @@ def test_snakemakes_own_report_has_the_figures(folder):
     run(folder, "--report", "all.zip")
     names = [name.split("/")[-1] for name in zipfile.ZipFile(folder / "all.zip").namelist()]
     assert (names.count("nroy_pairs.png"), names.count("report.html")) == (2, 2)
+
+
+@pytest.mark.skipif(not CAN_FORK, reason="only Linux forks")
+def test_forked_workers_end_when_their_job_is_killed():
+    script = (
+        "import os, time; from wavematch.report.forks import forked, inherited\n"
+        "pool = forked(2, abs); print(pool.submit(inherited, -1).result(), flush=True)\n"
+        "time.sleep(100)"
+    )
+    with psutil.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as job:
+        assert job.stdout.readline() == b"1\n"
+        assert len(job.children()) == 2
+        job.kill()
+        job.communicate(timeout=30)  # the workers hold its output open for as long as they live

@@ -55,6 +55,16 @@ def test_the_report_draws_a_number_and_a_field_that_never_varies(folder):
     assert {"sum.anomalies", "flat.reconstructions", "shape.leave_one_out"} <= drawn
 
 
+def test_a_large_table_gets_the_same_answers(folder, points, monkeypatch):
+    study, points = Study.open(folder), pd.concat([points] * 5 + [points * 1.1])
+    methods = study.in_nroy, study.ruled_out_by, study.implausibility
+    inside, reasons, values = (each(points) for each in methods)
+    monkeypatch.setattr("wavematch.study._MANY", 100)
+    assert inside.equals(study.in_nroy(points)) and reasons.equals(study.ruled_out_by(points))
+    pd.testing.assert_frame_equal(study.implausibility(points), values, rtol=1e-6)
+    assert not study.implausibility(points).equals(values)  # the rounding shows the other way
+
+
 def test_membership_agrees_with_the_summary_and_keeps_the_true_space(folder, points):
     study, wave = Study.open(folder), summary(folder)["waves"][0]
     inside, values = study.in_nroy(points), study.implausibility(points)

@@ -1,34 +1,70 @@
 """An emulator's prediction as machine code, which uses no BLAS and holds no lock.
 
-A block of points goes through every stage while it is in the processor's cache. Each loop runs
-along the points, so that the compiler can use vector instructions. Posterior has the same
-arithmetic in plain NumPy.
+A block of points goes through every stage while it is in the processor's cache. The emulator is one
+flat table, which tables.py writes in the order that is read here: each stage starts `at` a place in
+it, and returns the next. Posterior has the same arithmetic in plain NumPy.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 
-from wavematch.arrays import FloatArray
-from wavematch.emulation.machine import BAND, BLOCK, Packed, decay, multiply, packed
+from wavematch.arrays import FloatArray, IntArray
+from wavematch.emulation.lanes import (
+    BLOCK,
+    Lanes,
+    as_exponent,
+    item,
+    lanes,
+    load,
+    maximum,
+    sqrt,
+    store,
+)
+
+# Adding this rounds a number, and leaves its exponent of 2 in the last bits.
+_ROUNDER = 1.5 * 2**52 + 1023
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 
 
-def distances_from(runs: FloatArray) -> Packed:
-    """A matrix whose product with (x, |x|^2, 1) is the squared distance of x from runs (n, d)."""
-    return packed(np.column_stack([-2 * runs, np.ones(len(runs)), np.sum(runs**2, axis=1)]))
-
-
-def _jit(function: Callable[..., Any]) -> Any:
-    options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}}
+def jit(function: Callable[..., Any]) -> Any:
+    options: Any = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # there is nowhere to keep the code, so each process compiles it
         return numba.njit(**options)(function)
 
 
-@_jit
+_stage: Any = numba.extending.register_jitable(error_model="numpy")
+_small: Any = numba.njit(error_model="numpy", inline="always")
+
+
+@jit
+def predict(table: FloatArray, points: FloatArray, rows: IntArray) -> FloatArray:
+    """The mean and the variance (2, m) at some rows (m,) of the points (., p)."""
+    p, size, doubt = points.shape[1], int(table[0]), table[1]
+    found, block, work, other = np.empty((2, len(rows))), _rows(p), _rows(size), _rows(size)
+    for start in range(0, len(rows), BLOCK):
+        count = min(BLOCK, len(rows) - start)
+        for b in range(count):
+            first = rows[start + b] * p
+            for k in range(p):
+                block[k, b] = item(points, first + k)
+        at, mean, variance, _ = _process(table, 2, block, work, other)
+        if doubt:
+            _, rival, own, nearby = _process(table, at, block, work, other)
+            variance += doubt * (own + (rival - mean) * (rival - mean)) + nearby
+        store(other, 0, mean)
+        store(other, 1, variance)
+        for b in range(count):
+            found[0, start + b], found[1, start + b] = other[0, b], other[1, b]
+    return found
+
+
+@_stage
 def _rows(count: int) -> FloatArray:
     """Zeros (count, BLOCK) that start on a line of the cache."""
     space = np.zeros(count * BLOCK + 8)
@@ -36,92 +72,106 @@ def _rows(count: int) -> FloatArray:
     return space[start : start + count * BLOCK].reshape(count, BLOCK)
 
 
-@_jit
-def _correlate(
-    points: FloatArray,
-    centre: FloatArray,
-    scale: FloatArray,
-    runs: Packed,
-    matern: bool,
-    work: FloatArray,
-    out: FloatArray,
-) -> None:
-    """Fill out (runs, BLOCK) for up to BLOCK points (., d), and work (d + 2, BLOCK) with those."""
-    d = points.shape[1]
-    for b in range(len(points)):
-        size = 0.0
-        for k in range(d):
-            work[k, b] = scaled = (points[b, k] - centre[k]) * scale[k]
-            size += scaled * scaled
-        work[d, b], work[d + 1, b] = size, 1.0
-    multiply(runs, work, out)
-    flat = out.reshape(-1)
-    if matern:
-        for i in range(len(flat)):
-            squared = 5 * max(flat[i], 0.0)
-            distance = np.sqrt(squared)
-            flat[i] = (1 + distance + squared * (1 / 3)) * decay(distance)
-    else:
-        for i in range(len(flat)):
-            flat[i] = decay(0.5 * max(flat[i], 0.0))
+@_stage
+def _process(
+    table: FloatArray, at: int, block: FloatArray, work: FloatArray, other: FloatArray
+) -> tuple[int, Lanes, Lanes, Lanes]:
+    """The next place, the mean, the variance, and any mean of the nearest runs' misses."""
+    n, matern, local, hedges = int(table[at]), table[at + 1], table[at + 2], table[at + 3]
+    variance, nugget, first = table[at + 4], table[at + 5], len(block) + 2
+    at, own, nearby = _distances(table, at + 6, block, work), lanes(1), lanes(0)
+    if hedges:
+        total = lanes(0)
+        for i in range(n):
+            inverse = 1 / (maximum(load(work, first + i), lanes(0)) + 1e-12)
+            weight = inverse * inverse * inverse
+            nearby, total = nearby + weight * item(table, at + i), total + weight
+        at, nearby = at + n, nearby / total
+    _correlate(work, first, first + n, matern)
+    if local:
+        at = _distances(table, at, block, other)
+        _correlate(other, first, first + 1, 0.0)
+        amplitude = local * load(other, first)
+        at, own = _distances(table, at, block, other), own + amplitude * amplitude
+        _correlate(other, first, first + n, matern)
+        for i in range(n):
+            second = load(other, first + i) * (amplitude * item(table, at + i))
+            store(work, first + i, load(work, first + i) + second)
+        at += n
+    at, count = multiply(table, at, work, first, other, 0)
+    share = maximum(own - _squares(other, 0, count), lanes(0))
+    at, count = multiply(table, at, work, 0, other, 0)
+    return at, load(other, 0), variance * (share + _squares(other, 1, count) + nugget), nearby
 
 
-@_jit
-def _add_squares(rows: FloatArray, sign: float, total: FloatArray) -> None:
-    for i in range(len(rows)):
-        for b in range(rows.shape[1]):
-            total[b] += sign * rows[i, b] * rows[i, b]
+@_stage
+def _distances(table: FloatArray, at: int, block: FloatArray, out: FloatArray) -> int:
+    """Fill out with the p scaled coordinates, their size, 1, and squared distances from places."""
+    p, size, along = len(block), lanes(0), lanes(0)
+    for k in range(p):
+        scaled = (load(block, k) - item(table, at + k)) * item(table, at + p + k)
+        size, along = size + scaled * scaled, along + scaled * item(table, at + 2 * p + k)
+        store(out, k, scaled)
+    store(out, p, size + along * along)
+    store(out, p + 1, lanes(1))
+    return multiply(table, at + 3 * p, out, 0, out, p + 2)[0]
 
 
-@_jit
-def predict(
-    points: FloatArray,
-    centre: FloatArray,
-    scale: FloatArray,
-    runs: Packed,
-    matern: bool,
-    inverse: Packed,
-    by_runs: Packed,
-    by_terms: Packed,
-    local_points: FloatArray,
-    local_runs: Packed,
-    amplitudes: FloatArray,
-    run_amplitudes: FloatArray,
-) -> FloatArray:
-    """The mean, and the variance as a share of the process's and less the nugget (2, m).
+@_stage
+def multiply(
+    table: FloatArray, at: int, right: FloatArray, first: int, out: FloatArray, row: int
+) -> tuple[int, int]:
+    """The table's matrix times the rows of `right` from the first on, into `out` from a row on.
 
-    runs: from `distances_from`. inverse: that of the Cholesky factor (n, n).
-    by_runs (1 + t, n) and by_terms (1 + t, p + 2): from the correlations and from the scaled points
-        to the mean, and to the t terms whose squares the mean's coefficients add to the variance.
-    The rest are the local process's, and are empty if there is none.
+    Returns the next place and the next row. At this size a BLAS would spend much of its time on
+    arranging the matrices.
     """
-    (m, p), d = points.shape, local_points.shape[1]
-    n, t = BAND * len(runs[1]), BAND * len(by_runs[1])
-    found, total, origin, unit = np.empty((2, m)), _rows(1)[0], np.zeros(d), np.ones(d)
-    work, local_work, linear, prior = _rows(p + 2), _rows(d + 2), _rows(t), _rows(t)
-    cross, other = _rows(n), _rows(n)
-    for start in range(0, m, BLOCK):
-        size = min(BLOCK, m - start)
-        _correlate(points[start : start + size], centre, scale, runs, matern, work, cross)
-        total[:] = 1.0
-        if len(run_amplitudes):
-            part, heights = local_points[start : start + size], amplitudes[start : start + size]
-            _correlate(part, origin, unit, local_runs, matern, local_work, other)
-            for i in range(len(run_amplitudes)):
-                for b in range(size):
-                    cross[i, b] += other[i, b] * heights[b] * run_amplitudes[i]
-            for b in range(size):
-                total[b] += heights[b] * heights[b]
-        multiply(inverse, cross, other)
-        _add_squares(other, -1.0, total)
-        multiply(by_runs, cross, linear)
-        multiply(by_terms, work, prior)
-        for b in range(BLOCK):
-            total[b] = max(total[b], 0.0)
-        for i in range(t):
-            for b in range(BLOCK):
-                linear[i, b] += prior[i, b]
-        _add_squares(linear[1:], 1.0, total)
-        for b in range(size):
-            found[0, start + b], found[1, start + b] = linear[0, b], total[b]
-    return found
+    bands, at = int(table[at]), at + 1
+    for _ in range(bands):
+        width, at = int(item(table, at)), at + 1
+        a = b = c = d = e = f = lanes(0)
+        for k in range(first, first + width):
+            x = load(right, k)
+            a, b = a + x * item(table, at), b + x * item(table, at + 1)
+            c, d = c + x * item(table, at + 2), d + x * item(table, at + 3)
+            e, f = e + x * item(table, at + 4), f + x * item(table, at + 5)
+            at += 6
+        store(out, row, a)
+        store(out, row + 1, b)
+        store(out, row + 2, c)
+        store(out, row + 3, d)
+        store(out, row + 4, e)
+        store(out, row + 5, f)
+        row += 6
+    return at, row
+
+
+@_stage
+def _correlate(rows: FloatArray, start: int, end: int, matern: float) -> None:
+    """In place, from squared distances."""
+    for i in range(start, end):
+        squared = maximum(load(rows, i), lanes(0))
+        store(rows, i, sqrt(5 * squared) if matern else 0.5 * squared)
+    for i in range(start, end):
+        x = load(rows, i)
+        store(rows, i, (1 + x * (1 + x * (1 / 3))) * _decay(x) if matern else _decay(x))
+
+
+@_small
+def _decay(x: Lanes) -> Lanes:
+    """exp(-x) for x >= 0, to rounding. The C library would take one lane at a time."""
+    x = maximum(0 - x, lanes(-300))  # a square of any less would be subnormal, and slow
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    rest = x - (rounded - _ROUNDER) * math.log(2)
+    square, even, odd = rest * rest, lanes(_TAYLOR[0]), lanes(_TAYLOR[1])
+    for k in range(2, 12, 2):
+        even, odd = even * square + _TAYLOR[k], odd * square + _TAYLOR[k + 1]
+    return (1 + rest * (odd + rest * even)) * as_exponent(rounded)
+
+
+@_small
+def _squares(rows: FloatArray, start: int, end: int) -> Lanes:
+    total = lanes(0)
+    for i in range(start, end):
+        total += load(rows, i) * load(rows, i)
+    return total

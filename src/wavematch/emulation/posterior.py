@@ -69,7 +69,6 @@ class Posterior:
     mean's coefficients have a flat prior and are integrated out.
 
     hedge: what is added to the variance, for not trusting the local process fully.
-    is_compiled: whether it predicts by machine code, which takes about a second to load.
     """
 
     inputs: FloatArray
@@ -81,7 +80,6 @@ class Posterior:
     nugget: float
     local: Local | None = None
     hedge: "Hedge | None" = None
-    is_compiled: bool = False
 
     @property
     def varying(self) -> int:
@@ -90,16 +88,7 @@ class Posterior:
 
     def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Mean (m,) and variance (m,), nugget included, of a new run at each point (m, p)."""
-        means, shares = self._by_machine_code(points) if self.is_compiled else self._plain(points)
-        variances = self.variance * (shares + self.nugget)
-        return means, variances + self.hedge.at(points, means) if self.hedge else variances
-
-    def compiled(self) -> "Posterior":
-        hedge = self.hedge and replace(self.hedge, plain=self.hedge.plain.compiled())
-        return replace(self, hedge=hedge, is_compiled=True)
-
-    def _plain(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        factors, (weights, slopes) = self._factors, self._weights
+        factors, (weights, slopes) = self.factors, self.weights
         means, variances = np.empty(len(points)), np.empty(len(points))
         size = max(_BLOCK_ELEMENTS // len(self.inputs), 64)
         for start in range(0, len(points), size):
@@ -112,46 +101,13 @@ class Posterior:
             terms -= whitened @ factors.trend
             unexplained = own - np.einsum("ij,ij->i", whitened, whitened)
             variances[block] = np.maximum(unexplained, 0.0) + np.einsum("ij,ij->i", terms, terms)
-        return means, variances
-
-    def _by_machine_code(self, points: FloatArray) -> FloatArray:
-        from wavematch.emulation.compiled import predict  # slow to import
-
-        *tables, local_runs, at_runs = self._tables
-        scaled, amplitudes = np.empty((0, 0)), np.empty(0)
-        if self.local:
-            scaled, amplitudes = self.local.scale(points), self.local.amplitude(points)
-        # An array in another order, or a read-only one, would be compiled for anew.
-        points, scaled = (np.require(each, float, ["C", "W"]) for each in (points, scaled))
-        return predict(points, *tables, scaled, local_runs, amplitudes, at_runs)
-
-    @cached_property
-    def _tables(self) -> tuple[object, ...]:
-        """The arguments of compiled.predict that do not depend on the points."""
-        from wavematch.emulation.compiled import distances_from, packed
-
-        factors, (weights, slopes), p = self._factors, self._weights, self.inputs.shape[1]
-        # The mean's terms are the first few of 1 and the scaled point.
-        terms = np.column_stack([factors.to_trend @ slopes, factors.to_trend]).T
-        by_terms = np.zeros((len(terms), p + 2))
-        by_terms[:, [p + 1, *range(p)][: terms.shape[1]]] = terms
-        near, at_runs = self._local_inputs if self.local else (np.empty((0, 0)), np.empty(0))
-        return (
-            self._centre,
-            1 / self.length_scale,
-            distances_from(self._scaled_inputs),
-            self.kernel == "matern52",
-            packed(factors.inverse),
-            packed(np.vstack([weights, -factors.trend.T @ factors.inverse])),
-            packed(by_terms),
-            distances_from(near),
-            at_runs,
-        )
+        variances = self.variance * (variances + self.nugget)
+        return means, variances + self.hedge.at(points, means) if self.hedge else variances
 
     def leave_one_out(self) -> tuple[FloatArray, FloatArray]:
         """Each run's error (n,), output less prediction from the others, and its variance (n,)."""
-        precision = np.sum(self._factors.contrasts**2, axis=0)
-        errors, variances = self._weights[0] / precision, self.variance / precision
+        precision = np.sum(self.factors.contrasts**2, axis=0)
+        errors, variances = self.weights[0] / precision, self.variance / precision
         return errors, variances + self.hedge.left_out(errors) if self.hedge else variances
 
     def widened(self, factor: float) -> "Posterior":
@@ -165,13 +121,19 @@ class Posterior:
 
     def best_variance(self) -> float:
         """The variance that maximises the restricted likelihood, given the rest."""
-        return float(np.sum((self._factors.contrasts @ self.outputs) ** 2) / self._factors.freedom)
+        return float(np.sum((self.factors.contrasts @ self.outputs) ** 2) / self.factors.freedom)
+
+    def prior_matrix(self) -> FloatArray:
+        """The runs' prior covariance (n, n), as a share of `variance` and without the nugget."""
+        matrix, own = self._covariance(self.inputs, self.scaled_inputs)
+        np.fill_diagonal(matrix, own)
+        return matrix
 
     def _covariance(
         self, points: FloatArray, scaled: FloatArray
     ) -> tuple[FloatArray, FloatArray | float]:
         """The points' prior covariance with the runs (m, n), and with themselves (m,)."""
-        cross = correlation(self.kernel, squared_distances(scaled, self._scaled_inputs))
+        cross = correlation(self.kernel, squared_distances(scaled, self.scaled_inputs))
         if self.local is None:
             return cross, 1.0
         (near, at_runs), amplitude = self._local_inputs, self.local.amplitude(points)
@@ -181,22 +143,19 @@ class Posterior:
         return cross + second, 1.0 + amplitude**2
 
     def _scale(self, points: FloatArray) -> FloatArray:
-        return (points - self._centre) / self.length_scale
+        return (points - self.centre) / self.length_scale
 
     @cached_property
-    def _centre(self) -> FloatArray:
+    def centre(self) -> FloatArray:
         return self.inputs.mean(axis=0)
 
     @cached_property
-    def _scaled_inputs(self) -> FloatArray:
+    def scaled_inputs(self) -> FloatArray:
         return self._scale(self.inputs)
 
     @cached_property
-    def _factors(self) -> Factors:
-        scaled = self._scaled_inputs
-        matrix, own = self._covariance(self.inputs, scaled)
-        np.fill_diagonal(matrix, own)
-        return Factors(matrix, self.nugget, regressors(self.mean, scaled))
+    def factors(self) -> Factors:
+        return Factors(self.prior_matrix(), self.nugget, regressors(self.mean, self.scaled_inputs))
 
     @cached_property
     def _local_inputs(self) -> tuple[FloatArray, FloatArray]:
@@ -204,8 +163,9 @@ class Posterior:
         return self.local.scale(self.inputs), self.local.amplitude(self.inputs)
 
     @cached_property
-    def _weights(self) -> tuple[FloatArray, FloatArray]:
-        factors = self._factors
+    def weights(self) -> tuple[FloatArray, FloatArray]:
+        """The mean's, on the covariances with the runs (n,) and on the trend (t,)."""
+        factors = self.factors
         whitened = factors.inverse @ self.outputs
         slopes = whitened @ factors.trend
         return (whitened - factors.trend @ slopes) @ factors.inverse, slopes

@@ -7,6 +7,7 @@ import numpy as np
 from wavematch.arrays import BoolArray, FloatArray
 from wavematch.basis import Basis
 from wavematch.emulation.coefficients import CoefficientEmulators
+from wavematch.emulation.tables import Compiled
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,15 @@ class Criterion:
         return replace(self, allowance=np.zeros_like(self.allowance))
 
     def compiled(self) -> "Criterion":
-        posteriors = tuple(each.compiled() for each in self.emulators.posteriors)
+        posteriors = tuple(map(Compiled.of, self.emulators.posteriors))
         return replace(self, emulators=replace(self.emulators, posteriors=posteriors))
 
     def term(self, j: int, points: FloatArray) -> FloatArray:
         """What one axis adds (m,), which is never negative."""
-        means, variances = self.emulators.posteriors[j].predict(points)
+        return self.miss(j, *self.emulators.posteriors[j].predict(points))
+
+    def miss(self, j: int, means: FloatArray, variances: FloatArray) -> FloatArray:
+        """The same from its emulator's predictions. It falls as a variance grows."""
         return (self.observed[j] - means) ** 2 / self._total(j, variances)
 
     def _total(self, j: int | slice, variances: FloatArray) -> FloatArray:

@@ -1,40 +1,50 @@
 """Screen a uniform sample of the unit cube, which dask generates chunk by chunk."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
+from threading import get_ident
 from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wavematch.arrays import BoolArray, FloatArray
-from wavematch.forks import CAN_FORK, forked, inherited
+from wavematch.matching.histograms import Histograms
 
 # Fixed, so that the sample and its arithmetic do not depend on the number of workers.
 CHUNK = 20_000
-_WORTH_FORKING = 50
+# Tasks for each of this machine's workers at one time, and about how many go to remote ones in all.
+_LOCAL_TASKS, _REMOTE_TASKS = 16, 2000
+_MOST_CHUNKS_A_TASK = 1000
 
-# How many points a chunk has, and those of them that are inside.
-Chunk = tuple[int, FloatArray]
+Item = TypeVar("Item")
 Result = TypeVar("Result")
-Work = Callable[[int], Chunk]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Screened:
-    """How many of the sampled points were inside, and the first of them (kept, p)."""
+    """How many of the points were inside, the first of those (kept, p), and where they all lie."""
 
     sampled: int
     inside: int
     points: FloatArray
+    histograms: Histograms
+
+    def add(self, sampled: int, inside: int, points: FloatArray, keep: int) -> None:
+        self.sampled, self.inside = self.sampled + sampled, self.inside + inside
+        if len(points) and len(self.points) < keep:
+            self.points = np.vstack([self.points, points[: keep - len(self.points)]])
 
 
-def sample_chunk(seed: int, index: int, dimensions: int, size: int = CHUNK) -> FloatArray:
-    """Chunk number `index` of the seed's sample (size, dimensions)."""
-    stream = np.random.SeedSequence(seed, spawn_key=(0, index))
-    return np.random.default_rng(stream).random((size, dimensions))
+def sample_chunk(seed: int, index: int, dimensions: int) -> FloatArray:
+    """Chunk number `index` of the seed's sample (CHUNK, dimensions)."""
+    return _stream(seed, index).random((CHUNK, dimensions))
+
+
+def _stream(seed: int, index: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, index)))
 
 
 def in_parallel(
@@ -59,48 +69,57 @@ def screen(
     *,
     keep: int = 20_000,
     workers: int = 1,
-    remote: Callable[[Work, range], Iterable[Chunk]] | None = None,
+    remote: Callable[[Callable[[range], Screened], list[range]], Iterable[Screened]] | None = None,
     progress: Callable[[int], object] = lambda points: None,
 ) -> Screened:
     """Count the sampled points that a region contains; memory does not grow with `samples`.
 
     `remote` is a function like `map`, to use in place of this machine's workers.
     """
+    elsewhere, returned, buffers = remote is not None, dict[int, int](), dict[int, FloatArray]()
 
-    elsewhere = remote is not None
+    def nothing() -> Screened:
+        return Screened(0, 0, np.empty((0, dimensions)), Histograms.empty(dimensions))
 
-    def work(index: int) -> Chunk:
-        points = sample_chunk(seed, index, dimensions, min(CHUNK, samples - index * CHUNK))
+    def work(part: range) -> Screened:
+        # Points that come after enough others need not be sent back.
+        wanted = keep - sum(count for start, count in returned.copy().items() if start < part[0])
+        # Fresh memory for each chunk would cost a tenth of the time.
+        found, buffer = nothing(), buffers.setdefault(get_ident(), np.empty((CHUNK, dimensions)))
         with threadpool_limits(1) if elsewhere else nullcontext():
-            return len(points), points[contains(points)]
+            for index in part:
+                points = _stream(seed, index).random(out=buffer[: samples - index * CHUNK])
+                inside = points[contains(points)]
+                found.add(len(points), len(inside), inside, wanted)
+                found.histograms.count(inside)
+        if len(found.points):
+            returned[part[0]] = len(found.points)
+        return found
 
-    chunks = range(-(-samples // CHUNK))
-    inside, kept = 0, np.empty((0, dimensions))
+    chunks, total = range(-(-samples // CHUNK)), nothing()
+    size = len(chunks) // (_REMOTE_TASKS if remote else 4 * _LOCAL_TASKS * workers)
+    size = int(np.clip(size, 1, _MOST_CHUNKS_A_TASK if remote else 16))
+    parts = [chunks[start : start + size] for start in chunks[::size]]
     with threadpool_limits(1):
-        for size, found in remote(work, chunks) if remote else _shared_out(work, chunks, workers):
-            inside += len(found)
-            if len(kept) < keep:
-                kept = np.vstack([kept, found[: keep - len(kept)]])
-            progress(size)
-    return Screened(samples, inside, kept)
+        for found in remote(work, parts) if remote else _shared_out(work, parts, workers):
+            total.add(found.sampled, found.inside, found.points, keep)
+            total.histograms.add(found.histograms)
+            progress(found.sampled)
+    return total
 
 
-def _shared_out(work: Callable[[int], Result], items: range, workers: int) -> Iterator[Result]:
-    """By dask, in order, and so few at a time that their results take little memory."""
+def _shared_out(
+    work: Callable[[Item], Result], items: Sequence[Item], workers: int
+) -> Iterator[Result]:
+    """By dask's threads, in order, and so few at a time that their results take little memory."""
     if workers == 1:
         yield from map(work, items)
         return
-    import dask  # slow to import
+    from dask import threaded  # slow to import
 
-    def batch(part: range) -> list[Result]:
-        return list(map(work, part))
-
-    # Threads start at once, but wait for each other between the terms of an implausibility.
-    forks = CAN_FORK and len(items) > _WORTH_FORKING
-    size, task = (8, dask.delayed(inherited)) if forks else (1, dask.delayed(batch))
-    with forked(workers, batch) if forks else ThreadPoolExecutor(workers) as pool:
-        for start in range(0, len(items), 128 * workers):
-            group = items[start : start + 128 * workers]
-            tasks = [task(group[k : k + size]) for k in range(0, len(group), size)]
-            for found in dask.compute(*tasks, scheduler=pool, chunksize=1):
-                yield from found
+    with ThreadPoolExecutor(workers) as pool:
+        for start in range(0, len(items), _LOCAL_TASKS * workers):
+            group = items[start : start + _LOCAL_TASKS * workers]
+            # dask starts with the last key, as text.
+            graph = {("part", 999_999 - k): (work, item) for k, item in enumerate(group)}
+            yield from threaded.get(graph, list(graph), pool=pool, chunksize=1)

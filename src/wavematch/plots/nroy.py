@@ -39,7 +39,8 @@ def nroy_pairs(
     title = f"Wave {wave}: the NROY space, {percent(fraction)} of the whole"
     pairs = Pairs(results, title, columns_for(results, parameters, points), windows(points))
     shares = {
-        k: np.minimum(100 * fraction * v, 100) for k, v in sample_density(pairs, points).items()
+        k: np.minimum(100 * fraction * v, 100)
+        for k, v in sample_density(pairs, points, wave).items()
     }
     top = max((each.max() for each in shares.values()), default=1.0)
     pairs.images(
@@ -132,7 +133,8 @@ def nroy_ranges(study: Source, wave: int | None = None) -> Figure:
     for plot, columns in zip(plots, parts, strict=True):
         rows = np.arange(len(columns))
         for row, k in enumerate(columns):
-            counts = np.histogram(points[:, k].clip(0, 1), bins, (0, 1))[0]
+            if (counts := results.counts(wave, k)) is None:
+                counts = np.histogram(points[:, k].clip(0, 1), bins, (0, 1))[0]
             shades = _STRIP(np.where(counts > 0, 0.25 + 0.7 * counts / counts.max(), -1))
             plot.imshow(
                 shades[None],

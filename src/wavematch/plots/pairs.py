@@ -84,7 +84,7 @@ class Pairs:
         return (self.placed(points) * bins).astype(int).clip(0, bins - 1)
 
     def images(self, pixels: dict[tuple[int, int], FloatArray]) -> None:
-        """Fill panels, by (row, column), with colours (y, x, 4) of one size."""
+        """Fill panels, by (row, column), with squares of colours (y, x, 4)."""
         k, side = len(self.columns), int(400 // len(self.columns) * 2.5) // 25 * 25 or 25
         inner, canvas = round(side * _SIDE), np.zeros((k * side, k * side, 4), dtype=np.float32)
         for (i, j), colours in pixels.items():
@@ -174,15 +174,27 @@ class Pairs:
         ]
 
 
-def sample_density(pairs: Pairs, points: FloatArray) -> dict[tuple[int, int], FloatArray]:
-    """Draw the histograms of points (m, p), and give their density (y, x) in each panel."""
+def sample_density(
+    pairs: Pairs, points: FloatArray, nroy_wave: int | None = None
+) -> dict[tuple[int, int], FloatArray]:
+    """Draw the histograms of points (m, p), and give their density (y, x) in each panel.
+
+    If they are a wave's NROY sample, its screening's counts serve wherever no axis zooms in.
+    """
     bins = int(np.clip(np.sqrt(len(points) / 15), 10, 28))
-    pixel, widths = pairs.binned(points, bins), np.ptp(pairs.window, axis=0) / bins
-    for i, column in enumerate(pixel.T):
-        counts = np.bincount(column, minlength=bins)
+    pixel, widths = pairs.binned(points, bins), np.ptp(pairs.window, axis=0)
+
+    def counted(*sides: int) -> np.ndarray:
+        if nroy_wave and (widths[list(sides)] == 1).all():
+            stored = pairs.results.counts(nroy_wave, *pairs.columns[list(sides)])
+            if stored is not None:
+                return stored
+        shape = [bins] * len(sides)
+        places = np.ravel_multi_index(tuple(pixel[:, k] for k in sides), shape)
+        return np.bincount(places, minlength=bins ** len(sides)).reshape(shape)
+
+    for i in range(len(widths)):
+        counts = counted(i)
         pairs.profile(i, counts / counts.max(), fill=True)
-    return {
-        (i, j): np.bincount(pixel[:, i] * bins + pixel[:, j], minlength=bins**2).reshape(bins, bins)
-        / (len(points) * widths[i] * widths[j])
-        for i, j in pairs.pairs()
-    }
+    found = {(i, j): counted(i, j) for i, j in pairs.pairs()}
+    return {(i, j): v / (v.mean() * widths[i] * widths[j]) for (i, j), v in found.items()}

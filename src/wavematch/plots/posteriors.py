@@ -28,6 +28,7 @@ from wavematch.plots.style import (
     with_units,
 )
 from wavematch.steps.posterior import read_posterior
+from wavematch.steps.summary import has_posterior
 from wavematch.store.layout import in_wave
 from wavematch.text import number
 
@@ -161,7 +162,7 @@ def posterior_field(study: Source, field: str | None = None, wave: int | None = 
 
 
 def _calibrated(results: Results, wave: int | None) -> int:
-    return results.wave(wave, "a posterior", lambda each: each.get("calibration", {}).get("draws"))
+    return results.wave(wave, "a posterior", has_posterior)
 
 
 def _draws(results: Results, wave: int) -> dict[str, FloatArray]:

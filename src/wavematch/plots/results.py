@@ -19,7 +19,7 @@ from wavematch.fields.designs import Design, read_design
 from wavematch.matching.implausibility import Criterion
 from wavematch.plots.style import with_units
 from wavematch.simulators.archive import optional_json
-from wavematch.steps.records import criterion_from
+from wavematch.steps.records import counts_from, criterion_from
 from wavematch.store.layout import in_field, in_wave
 from wavematch.store.netcdf import open_lazily, read_dataset
 from wavematch.study import Study
@@ -91,6 +91,11 @@ class Results:
         """The sample (m, p), on the unit cube's scale."""
         points = self.dataset(in_wave(wave, "nroy.nc"))["points"]
         return self.space.to_unit(points.sel(parameter=list(self.space.names)).values)
+
+    def counts(self, wave: int, *columns: int) -> np.ndarray | None:
+        """Of all NROY points screened, by one parameter or two, if they outnumber the sample."""
+        names = (self.space.names[k] for k in columns)
+        return counts_from(self.dataset(in_wave(wave, "nroy.nc")), *names)
 
     @cached_property
     def runs(self) -> dict[int, Runs]:

@@ -8,9 +8,9 @@ from importlib import import_module
 from pathlib import Path
 
 from wavematch import plots
-from wavematch.forks import CAN_FORK, forked, inherited
 from wavematch.plots.results import NothingToDraw, Results
 from wavematch.plots.style import as_png
+from wavematch.report.forks import CAN_FORK, forked, inherited
 from wavematch.store.files import whole
 
 _logger = logging.getLogger(__name__)

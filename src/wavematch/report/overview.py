@@ -9,6 +9,7 @@ from wavematch.errors import listing
 from wavematch.matching.shape import dependence, narrowing, pieces, shortest
 from wavematch.plots.results import Record, Results
 from wavematch.steps.findings import nroy_size, percent, rescaled
+from wavematch.steps.summary import has_posterior
 from wavematch.text import number
 
 # A parameter is constrained if 95% of the NROY sample lies within this share of its range. Failing
@@ -123,7 +124,7 @@ def _parameters(results: Results, wave: Record) -> Iterator[str]:
         )
     if narrow:
         yield "What is given for a parameter holds 95% of the NROY space."
-    if wave.get("calibration", {}).get("draws"):
+    if has_posterior(wave):
         yield f"The posterior, under wave {wave['wave']} below, says which of these are probable."
 
 

@@ -15,6 +15,7 @@ from wavematch.simulators import archive, states
 from wavematch.steps.diagnosis import diagnose
 from wavematch.steps.plan import open_study
 from wavematch.steps.resuming import is_outdated
+from wavematch.steps.summary import has_posterior
 from wavematch.store.files import read_json
 from wavematch.store.layout import SUMMARY, in_wave
 from wavematch.store.locks import is_driven
@@ -81,7 +82,7 @@ def render(summary: Mapping[str, Any]) -> str:
     parts = [f"Status: {summary['status']}"]
     if summary["waves"]:
         parts.append(_text(tables.of_waves(summary["waves"])))
-        sampled = [each for each in summary["waves"] if each.get("calibration", {}).get("draws")]
+        sampled = list(filter(has_posterior, summary["waves"]))
         for wave in sampled[-1:]:
             parts.append(_text(tables.of_posterior(wave["calibration"])))
             parts.append(f"{in_wave(wave['wave'], 'next_runs.csv')} has settings worth running.")

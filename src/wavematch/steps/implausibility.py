@@ -12,12 +12,14 @@ import xarray as xr
 from wavematch.arrays import BoolArray, FloatArray
 from wavematch.config.runs import Screening
 from wavematch.design.space import Space
+from wavematch.matching.histograms import Histograms
 from wavematch.matching.screening import sample_chunk, screen
 from wavematch.matching.sieve import Sieve
 from wavematch.matching.volume import Measured, measure
 from wavematch.steps.design import run_inputs
 from wavematch.steps.emptiness import least_implausible, levels_that_pass
 from wavematch.steps.job import progress
+from wavematch.steps.records import histogram_variables
 from wavematch.steps.regions import files_by_wave, read_region
 from wavematch.steps.workers import remote_map
 from wavematch.store.files import checksum, write_json
@@ -41,7 +43,7 @@ def find_nroy(
     probe, samples = space.embed(sample_chunk(seed, 0, space.free.sum())), settings["samples"]
     sieve = Sieve(region, probe)
     region, latest = sieve.compiled, sieve.compiled.waves[-1]
-    found = _measure(
+    found, histograms = _measure(
         sieve,
         space,
         samples,
@@ -90,7 +92,7 @@ def find_nroy(
             ),
         },
     )
-    write_dataset(Path(output), sample)
+    write_dataset(Path(output), sample.assign(histogram_variables(histograms, space)))
     write_json(Path(output).with_suffix(".json"), record)
     _logger.info("%s", record)
 
@@ -103,7 +105,7 @@ def _measure(
     runs: FloatArray,
     workers: int,
     where: Screening,
-) -> Measured:
+) -> tuple[Measured, Histograms]:
     """In the free parameters."""
     wave, p = len(sieve.compiled.waves), int(space.free.sum())
 
@@ -118,7 +120,7 @@ def _measure(
             contains, p, samples, seed, workers=workers, remote=remote, progress=advance
         )
     with progress(f"wave {wave}, searching", None, "levels") as advance:
-        return measure(
+        found = measure(
             screened,
             contains,
             lambda points: sieve.compiled.score(space.embed(points)),
@@ -127,6 +129,7 @@ def _measure(
             workers=workers,
             progress=advance,
         )
+    return found, screened.histograms
 
 
 def _share(flags: BoolArray) -> float:

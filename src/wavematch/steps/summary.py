@@ -67,6 +67,11 @@ def calibrations(config: Config, status: str, last: int) -> dict[int, bool]:
     return {wave: not (declined and wave == last) for wave in waves if 1 <= wave <= analysed}
 
 
+def has_posterior(wave: Mapping[str, Any]) -> bool:
+    """Of a wave's entry in the summary. Files that earlier settings left do not count."""
+    return bool(wave.get("calibration", {}).get("draws"))
+
+
 def _declines(config: Config, status: str) -> bool:
     """Whether the last wave is a terminal case that is to have no posterior."""
     forced = config.calibration is not None and config.calibration.force

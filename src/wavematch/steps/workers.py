@@ -17,8 +17,8 @@ from wavematch.store.layout import LOGS
 _logger = logging.getLogger(__name__)
 
 _LOOPBACK = "127.0.0.1"
-# Chunks under way at once, which bounds the scheduler's memory.
-_WINDOW = 2000
+# Tasks under way at once, which bounds the scheduler's memory.
+_WINDOW = 1000
 
 
 def require_installed(settings: Screening) -> None:
@@ -80,7 +80,7 @@ def _cluster(queue: JobQueue) -> Any:
 
 
 def _map(
-    client: Any, settings: Screening, work: Callable[[int], Any], items: Iterable[int]
+    client: Any, settings: Screening, work: Callable[[Any], Any], items: Iterable[Any]
 ) -> Iterator[Any]:
     # As a task and not as scattered data, it is sent once and still outlives any worker.
     shared = client.submit(lambda: work, pure=False)
