@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from wavematch.config.fields import Matching, Reading
 from wavematch.fields.comparison import gather
-from wavematch.steps.pooled import Pooled
+from wavematch.steps.comparing.pooled import Pooled
 
 GLOBE = {"kernel": "matern32", "distance": "chordal", "length": 800}
 FORMS = {"dense": GLOBE, "300 knots": GLOBE | {"knots": 300}, "diagonal": None}
@@ -27,7 +27,7 @@ def ensemble() -> xr.Dataset:
     fields = [xr.DataArray(random.normal(size=(64, 128)), grid, name="v") for _ in range(63)]
     fields.pop().to_netcdf("observed.nc")
     runs = [(str(k), str(k), each) for k, each in enumerate(fields)]
-    return gather(Reading(observed="observed.nc"), "v", runs)
+    return gather(Reading(observed="observed.nc"), "v", runs, len(runs))
 
 
 def wave(settings: Matching, runs: xr.Dataset) -> tuple[float, float]:

@@ -19,7 +19,7 @@ from waves import Method, analyse
 from wavematch.arrays import FloatArray
 from wavematch.config.loading import load_config
 from wavematch.covariance import Dense
-from wavematch.covariance.kernels import correlation_matrix
+from wavematch.covariance.kernels import Kernel
 from wavematch.design.space import Space
 from wavematch.matching.region import Wave
 from wavematch.matching.thresholds import threshold
@@ -36,7 +36,8 @@ def read(data: Path, name: str) -> Ensemble:
     table = pd.read_csv(data / name / "design.csv", dtype={ids: str}).set_index(ids)
     inputs = space.to_unit(table.loc[runs["run"].values.astype(str), list(space.names)].to_numpy())
     if name == "pulmonary":
-        errors = 5.8 * correlation_matrix("matern32", runs["t"].values[:, None] / 0.1)
+        times = runs["t"].values[:, None] / 0.1
+        errors = 5.8 * Kernel("matern32", times).between(times)
         return inputs, {field: (runs[field].values, errors) for field in config.fields}
     maps = runs["broadleaf"].values.reshape(len(inputs), -1).astype(float)
     land = maps[:, np.isfinite(maps).all(axis=0)]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from wavematch.arrays import FloatArray
 from wavematch.covariance import Covariance, Dense, Diagonal
-from wavematch.covariance.kernels import correlation_matrix
+from wavematch.covariance.kernels import Kernel
 from wavematch.matching.thresholds import threshold
 from wavematch.simulators import idealised
 
@@ -54,10 +54,8 @@ def observe(model: Model, truth: list[float], runs: int, sd: float, noise: float
 def example() -> Problem:
     """The paper's example, with the observations of config/config.yaml."""
     table = pd.read_csv(Path(__file__).parents[1] / "config/observed.csv")
-    cells, sd = table[["row", "column"]].to_numpy(), table["discrepancy_sd"].to_numpy()
-    errors = Dense(
-        correlation_matrix("squared_exponential", cells * 2**0.5) * (1 + np.outer(sd, sd))
-    )
+    cells, sd = table[["row", "column"]].to_numpy() * 2**0.5, table["discrepancy_sd"].to_numpy()
+    errors = Dense(Kernel("squared_exponential", cells).between(cells) * (1 + np.outer(sd, sd)))
 
     def model(points: FloatArray) -> FloatArray:
         return idealised.noiseless(2 * points - 1).reshape(len(points), -1)

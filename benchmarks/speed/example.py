@@ -14,7 +14,7 @@ from wavematch.bundle import create_study
 from wavematch.matching.region import Region
 from wavematch.matching.screening import sample_chunk, screen
 from wavematch.matching.sieve import Sieve
-from wavematch.steps.regions import region_after
+from wavematch.steps.stored.regions import region_after
 
 _RULE = """
 rule job_{k}:

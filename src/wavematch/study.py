@@ -16,9 +16,9 @@ from wavematch.design.space import Space
 from wavematch.errors import InputError, listing, suggestion
 from wavematch.matching.region import Region, Wave
 from wavematch.matching.screening import CHUNK
-from wavematch.steps.posterior import read_posterior
-from wavematch.steps.prediction import predict_field, side_by_side
-from wavematch.steps.regions import region_after, require_unchanged
+from wavematch.steps.stored.posterior import read_posterior
+from wavematch.steps.stored.prediction import predict_field, side_by_side
+from wavematch.steps.stored.regions import region_after, require_unchanged
 from wavematch.steps.summary import has_posterior
 from wavematch.store.files import FORMAT_VERSION, read_json
 from wavematch.store.layout import RESULTS, SUMMARY, in_field, in_wave

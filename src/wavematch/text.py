@@ -1,4 +1,4 @@
-"""Text as people save it: the one place where users' bytes become characters and numbers."""
+"""Text for people: users' bytes to characters and numbers, and numbers back."""
 
 import codecs
 import logging
@@ -74,3 +74,7 @@ def number(value: float, digits: int = 3) -> str:
     """To that many significant figures, with an exponent only if it is very large or small."""
     text = f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
     return text.replace("e+0", "e").replace("e-0", "e-").replace("e+", "e")
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.3g}%"

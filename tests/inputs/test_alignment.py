@@ -12,7 +12,7 @@ from wavematch.config.fields import Reading
 from wavematch.fields.comparison import gather
 from wavematch.fields.ensembles import stack, valid_cells
 from wavematch.fields.outputs import RunReader
-from wavematch.steps.error_model import ErrorModel
+from wavematch.steps.comparing.error_model import ErrorModel
 
 GRID = xr.DataArray(
     np.arange(1.0, 13).reshape(3, 4),
@@ -37,7 +37,7 @@ def matched(observed, runs=None, rename=None):
 
 def against(observed, runs, rename):
     each = [(run, run, runs.sel(run=run, drop=True)) for run in "ab"]
-    return gather(Reading(observed=observed, rename=rename), "v", each)
+    return gather(Reading(observed=observed, rename=rename), "v", each, 2)
 
 
 def with_axes(array):

@@ -14,7 +14,7 @@ from wavematch.config.errors import ErrorTerm
 from wavematch.fields.files import Damaged, opened
 from wavematch.fields.outputs import RunReader
 from wavematch.fields.units import conversion
-from wavematch.steps.error_model import ErrorModel
+from wavematch.steps.comparing.error_model import ErrorModel
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -11,7 +11,7 @@ from wavematch.config.fields import EmulatorSettings
 from wavematch.covariance import Diagonal
 from wavematch.matching.recipe import Recipe, fit_criterion
 from wavematch.simulators.runs import require_made_with, save_run
-from wavematch.steps.records import criterion_dataset, criterion_from
+from wavematch.steps.stored.records import criterion_dataset, criterion_from
 from wavematch.store.files import read_json, whole, write_json
 from wavematch.store.netcdf import read_dataset, write_dataset
 

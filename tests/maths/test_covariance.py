@@ -4,7 +4,7 @@ from sklearn.gaussian_process.kernels import RBF, Matern
 
 from wavematch.covariance import Dense, Diagonal, LowRank, NotPositiveDefinite
 from wavematch.covariance.forms import require_semidefinite
-from wavematch.covariance.kernels import correlation_matrix
+from wavematch.covariance.kernels import Kernel
 from wavematch.covariance.terms import Term, total
 
 
@@ -19,7 +19,7 @@ from wavematch.covariance.terms import Term, total
 )
 def test_kernels_equal_scikit_learns(name, reference):
     positions = np.random.default_rng(0).normal(size=(9, 2))
-    np.testing.assert_allclose(correlation_matrix(name, positions), reference(positions))
+    np.testing.assert_allclose(Kernel(name, positions).between(positions), reference(positions))
 
 
 def test_a_sum_whitens_as_its_matrix_does():

@@ -6,10 +6,11 @@ from pathlib import Path
 from snakemake.utils import min_version
 
 from wavematch.errors import InputError
-from wavematch.steps import plan, resuming
-from wavematch.steps.summary import calibrations, compose, is_stopped, outcome
+from wavematch.steps import plan
+from wavematch.steps.runs import resuming
+from wavematch.steps.summary import UNANALYSED, calibrations, outcome, stopped_summary
 from wavematch.store import layout, locks
-from wavematch.store.files import read_json, stamp
+from wavematch.store.files import optional_json, read_json, stamp
 
 min_version("9.27")
 

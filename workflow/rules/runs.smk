@@ -66,7 +66,7 @@ def observed_file(wildcards):
 
 def outputs_digest(wildcards):
     """runs.json is written anew for many reasons. This changes only if the runs in use do."""
-    listed = archive.optional_json(layout.in_wave(wildcards.wave, "runs.json"))
+    listed = optional_json(layout.in_wave(wildcards.wave, "runs.json"))
     return listed and listed["digest"]
 
 

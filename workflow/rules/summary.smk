@@ -13,7 +13,7 @@ def study_results(wildcards):
     for wave in range(1, last + 1):
         files += [in_wave("design.csv", wave), in_wave("design.json", wave)]
         files += [*receipts(wave), in_wave("runs.json", wave)]
-        if wave == last and status in ("awaiting_runs", "stopped"):
+        if wave == last and status in UNANALYSED:
             break
         files.append(in_wave("verdicts.json", wave))
         names = ["ensemble.nc", "svd.nc", "verdict.json", "basis.nc", "basis.json"]
@@ -97,11 +97,11 @@ onerror:
     from wavematch.steps.job import take_failures
 
     failures = take_failures()
-    if study.report and failures and is_stopped(study):
+    if study.report and failures and (summary := stopped_summary(study)):
         from wavematch.plots.results import Results
         from wavematch.report.page import write_report
 
-        write_report(Results(Path.cwd(), compose(study)))
+        write_report(Results(Path.cwd(), summary))
         print(f"\nThe report is {REPORT}.", file=sys.stderr)
     if failures:
         print(f"\nError: {failures}\n", file=sys.stderr)

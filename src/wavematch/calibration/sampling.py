@@ -19,13 +19,10 @@ from arviz_stats.base import array_stats
 from scipy.special import ndtr, ndtri, softmax
 
 from wavematch.arrays import FloatArray
+from wavematch.calibration import GOOD_ESS, GOOD_R_HAT
 from wavematch.matching.mixture import Mixture
 
 LogDensity = Callable[[FloatArray], FloatArray]
-
-# The usual bounds for chains that have converged (Vehtari et al. 2021).
-GOOD_R_HAT = 1.01
-GOOD_ESS = 400
 
 _POPULATION = 2000
 _SWEEPS = 8

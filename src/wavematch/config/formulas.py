@@ -36,6 +36,14 @@ def evaluate(formula: str, values: Mapping[str, Any]) -> Any:
         return _walk(formula, values, apply)
 
 
+def with_derived(values: Mapping[str, Any], derived: Mapping[str, str]) -> dict[str, Any]:
+    """The parameters' arrays, which have one shape, and one of that shape for each formula."""
+    import numpy as np
+
+    zeros = np.zeros_like(next(iter(values.values())))
+    return {**values, **{name: evaluate(each, values) + zeros for name, each in derived.items()}}
+
+
 def _walk(formula: str, values: Mapping[str, Any], apply: Callable[..., Any]) -> Any:
     quoted: dict[str, str] = {}
 

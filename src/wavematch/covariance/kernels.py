@@ -64,11 +64,6 @@ class Kernel:
         return correlation(self.name, squared)
 
 
-def correlation_matrix(kernel: str, positions: FloatArray) -> FloatArray:
-    """Correlations (m, m) between positions (m, d) that are measured in length scales."""
-    return Kernel(kernel, positions).between(positions)
-
-
 def spread_knots(positions: FloatArray, count: int) -> FloatArray:
     """Up to `count` of the positions (cells, d), each the farthest from those before it.
 

@@ -7,6 +7,9 @@ if TYPE_CHECKING:
 
 __all__ = ["GaussianProcess"]
 
+# An emulator that leaves less than this share of the variance unexplained counts as accurate.
+ROUGH = 0.02
+
 
 def __getattr__(name: str) -> Any:
     # Importing scikit-learn takes longer than most jobs do, and none needs this class.

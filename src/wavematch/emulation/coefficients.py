@@ -42,7 +42,7 @@ class CoefficientEmulators:
         rows = []
         for posterior, inflation in zip(self.posteriors, self.inflation.tolist(), strict=True):
             row = scores(*posterior.leave_one_out(), float(np.var(posterior.outputs)))
-            row |= {"excess": _excess(posterior) * inflation, "inflation": inflation}
+            row |= {"excess": row["excess"] * inflation, "inflation": inflation}
             rows.append(row | {"local": posterior.local is not None})
         return rows
 
@@ -59,9 +59,8 @@ class CoefficientEmulators:
 
     def calibrated(self) -> Self:
         """Widen each variance by the mean squared standardised leave-one-out error, if above 1."""
-        return self.widened(
-            np.array([max(1.0, _excess(posterior)) for posterior in self.posteriors])
-        )
+        excesses = [row["excess"] / row["inflation"] for row in self.diagnostics()]
+        return self.widened(np.maximum(1.0, excesses))
 
     def widened(self, factors: FloatArray) -> Self:
         """With each variance multiplied by its factor (q,)."""
@@ -102,9 +101,3 @@ def distinct_runs(inputs: FloatArray, coefficients: FloatArray) -> BoolArray:
     original = first[group.ravel()]
     same = (np.abs(coefficients - coefficients[original]) <= tolerance).all(axis=1)
     return ~same | (original == np.arange(len(inputs)))
-
-
-def _excess(posterior: Posterior) -> float:
-    """The mean squared standardised leave-one-out error."""
-    errors, variances = posterior.leave_one_out()
-    return float(np.mean(errors**2 / np.maximum(variances, 1e-300)))

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from wavematch.arrays import FloatArray
+from wavematch.emulation import ROUGH
 from wavematch.emulation.local_fit import add_local
 from wavematch.emulation.posterior import Hedge, Posterior
-from wavematch.emulation.scores import ROUGH
 
 _FOLDS = 5
 

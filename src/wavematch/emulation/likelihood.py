@@ -64,7 +64,7 @@ def spans(inputs: FloatArray) -> FloatArray:
     return np.where(np.ptp(inputs, axis=0) > 0, np.ptp(inputs, axis=0), 1.0)
 
 
-def _penalised(logs: FloatArray, spread: float, *arguments: Any) -> tuple[float, FloatArray]:
+def with_length_prior(logs: FloatArray, spread: float, *arguments: Any) -> tuple[float, FloatArray]:
     """The same with a log-normal prior on each length scale, centred on the input's span.
 
     Without it, a few dozen runs often declare a parameter inert that matters in a small region.
@@ -143,7 +143,7 @@ def _hyperparameters(
     starts = [usual] + [usual + spread * random.uniform(-1, 1, p + 1) for _ in range(restarts)]
     results = [
         optimize.minimize(
-            _penalised,
+            with_length_prior,
             np.clip(start, *bounds.T),
             args=arguments,
             jac=True,

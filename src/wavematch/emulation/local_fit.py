@@ -11,9 +11,9 @@ from wavematch.emulation.likelihood import (
     LENGTH_BOUNDS,
     NUGGET_BOUNDS,
     length_gradient,
-    restricted_likelihood,
     restricted_terms,
     spans,
+    with_length_prior,
 )
 from wavematch.emulation.local import Local
 from wavematch.emulation.posterior import Factors, Posterior, regressors, squared_distances
@@ -34,8 +34,7 @@ def add_local(plain: Posterior, start: int | None = None) -> tuple[Posterior, in
     outputs = (plain.outputs - plain.outputs.mean()) / (plain.outputs.std() or 1.0)
     data = (inputs, outputs, plain.kernel, plain.mean)
     lengths = np.log(plain.length_scale / span)
-    before = restricted_likelihood(np.append(lengths, np.log(plain.nugget)), *data)[0]
-    before += 0.5 * float(lengths @ lengths) / _LENGTH_PRIOR**2
+    before = with_length_prior(np.append(lengths, np.log(plain.nugget)), _LENGTH_PRIOR, *data)[0]
 
     log_length = tuple(np.log(LENGTH_BOUNDS))
     bounds = [log_length] * p + [tuple(np.log(NUGGET_BOUNDS)), (-6.0, 6.0)]

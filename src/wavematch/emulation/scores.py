@@ -4,9 +4,6 @@ import numpy as np
 
 from wavematch.arrays import FloatArray
 
-# An emulator that leaves less than this share of the variance unexplained counts as accurate.
-ROUGH = 0.02
-
 
 def scores(errors: FloatArray, variances: FloatArray, spread: float) -> dict[str, float]:
     """For errors (n,) of these variances (n,); spread is a constant's mean squared error."""
@@ -16,4 +13,5 @@ def scores(errors: FloatArray, variances: FloatArray, spread: float) -> dict[str
         "skill": float(1 - np.mean(errors**2) / (spread or 1.0)),
         "coverage": float(np.mean(standardised <= 1.96)),
         "worst_error": float(standardised.max()),
+        "excess": float(np.mean(standardised**2)),
     }

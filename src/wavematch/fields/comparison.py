@@ -29,12 +29,8 @@ from wavematch.fields.units import converted
 Run = tuple[str, str, xr.DataArray]
 
 
-def gather(settings: Reading, variable: str, runs: Iterable[Run], count: int = 0) -> xr.Dataset:
-    """The content of ensemble.nc, from runs that are each (id, source, array not yet loaded).
-
-    count: how many there may be, if each is open only while it is the current one.
-    """
-    count = count or len(runs := list(runs))
+def gather(settings: Reading, variable: str, runs: Iterable[Run], count: int) -> xr.Dataset:
+    """The content of ensemble.nc, from up to `count` runs of (id, source, array not yet loaded)."""
     comparison, ids, values = None, list[str](), np.empty(0)
     for run, source, array in runs:
         if comparison is None:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize
 
 from wavematch.arrays import FloatArray
+from wavematch.emulation import ROUGH
 from wavematch.emulation.posterior import Posterior
-from wavematch.emulation.scores import ROUGH
 from wavematch.matching.implausibility import Criterion
 
 # One lucky run shows nothing about its neighbours, so the median of this many closest runs counts.

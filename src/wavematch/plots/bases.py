@@ -8,7 +8,7 @@ from wavematch.basis import Basis
 from wavematch.plots.fields import compared, signed
 from wavematch.plots.results import Field, NothingToDraw, Results, Source
 from wavematch.plots.style import BLUE, RED, legend_below, log_ticks, panels, styled
-from wavematch.steps.records import basis_from, truncated_from
+from wavematch.steps.stored.records import basis_from, truncated_from
 from wavematch.text import number
 
 

@@ -10,8 +10,8 @@ from wavematch.fields.alignment import conform
 from wavematch.plots.fields import signed
 from wavematch.plots.results import Field, NothingToDraw, Results, Source
 from wavematch.plots.style import as_png, short, styled, with_units
-from wavematch.steps.prediction import predict_field
-from wavematch.steps.records import svd_from
+from wavematch.steps.stored.prediction import predict_field
+from wavematch.steps.stored.records import svd_from
 from wavematch.store.files import whole
 from wavematch.store.netcdf import open_lazily, read_dataset
 from wavematch.text import number

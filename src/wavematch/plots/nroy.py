@@ -13,9 +13,8 @@ from wavematch.arrays import FloatArray
 from wavematch.plots.pairs import Pairs, columns_for, sample_density, windows
 from wavematch.plots.results import Results, Source
 from wavematch.plots.style import BLUE, MARKS, legend_below, panels, short, styled
-from wavematch.steps.findings import percent
-from wavematch.steps.regions import region_after
-from wavematch.text import number
+from wavematch.steps.stored.regions import region_after
+from wavematch.text import number, percent
 
 # Grey is where nothing is left.
 DENSITY = colormaps["viridis"].with_extremes(under="0.9")

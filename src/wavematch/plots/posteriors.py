@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from wavematch.arrays import FloatArray
-from wavematch.config.formulas import evaluate
+from wavematch.config.formulas import with_derived
 from wavematch.plots import fields
 from wavematch.plots.geometry import Line, flattened, takes_colour
 from wavematch.plots.nroy import DENSITY
 from wavematch.plots.pairs import Pairs, columns_for, sample_density, windows
-from wavematch.plots.results import Record, Results, Source
+from wavematch.plots.results import Results, Source
 from wavematch.plots.style import (
     BLUE,
     MARKS,
@@ -27,8 +27,9 @@ from wavematch.plots.style import (
     styled,
     with_units,
 )
-from wavematch.steps.posterior import read_posterior
+from wavematch.steps.stored.posterior import read_posterior
 from wavematch.steps.summary import has_posterior
+from wavematch.store.files import Record
 from wavematch.store.layout import in_wave
 from wavematch.text import number
 
@@ -42,9 +43,7 @@ def posterior(study: Source, wave: int | None = None) -> Figure:
     derived = config.calibration.derived if config.calibration else {}
 
     def quantities(values: FloatArray) -> dict[str, FloatArray]:
-        found = dict(zip(space.names, values.T, strict=True))
-        zeros = np.zeros(len(values))
-        return found | {name: evaluate(each, found) + zeros for name, each in derived.items()}
+        return with_derived(dict(zip(space.names, values.T, strict=True)), derived)
 
     left = results.waves[wave - 1]["nroy_fraction"]
     behind = quantities(space.from_unit(results.nroy(wave))) if left else {}

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,13 +17,13 @@ from wavematch.errors import InputError, listing, suggestion
 from wavematch.fields.designs import Design, read_design
 from wavematch.matching.implausibility import Criterion
 from wavematch.plots.style import with_units
-from wavematch.simulators.archive import optional_json
-from wavematch.steps.records import counts_from, criterion_from
+from wavematch.steps.stored.nroy import counts_from, settings_from
+from wavematch.steps.stored.records import criterion_from
+from wavematch.steps.summary import UNANALYSED
+from wavematch.store.files import Record, optional_json
 from wavematch.store.layout import in_field, in_wave
 from wavematch.store.netcdf import open_lazily, read_dataset
 from wavematch.study import Study
-
-Record = Mapping[str, Any]
 
 
 class NothingToDraw(InputError):
@@ -89,8 +88,7 @@ class Results:
 
     def nroy(self, wave: int) -> FloatArray:
         """The sample (m, p), on the unit cube's scale."""
-        points = self.dataset(in_wave(wave, "nroy.nc"))["points"]
-        return self.space.to_unit(points.sel(parameter=list(self.space.names)).values)
+        return self.space.to_unit(settings_from(self.dataset(in_wave(wave, "nroy.nc")), self.space))
 
     def counts(self, wave: int, *columns: int) -> np.ndarray | None:
         """Of all NROY points screened, by one parameter or two, if they outnumber the sample."""
@@ -100,7 +98,7 @@ class Results:
     @cached_property
     def runs(self) -> dict[int, Runs]:
         """By wave, with any that has a design and no analysis."""
-        found, unfinished = {}, self.summary["status"] in ("awaiting_runs", "stopped")
+        found, unfinished = {}, self.summary["status"] in UNANALYSED
         for wave in range(1, len(self.waves) + unfinished + 1):
             design = read_design(self.root / in_wave(wave, "design.csv"), self.space.names)
             # Results of format 1 may have no list, and then leave no run out.

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from wavematch.plots.pairs import Pairs, columns_for
 from wavematch.plots.results import Results, Source
 from wavematch.plots.style import BLUE, COLOURS, MARKERS, RED, log_ticks, panels, styled
-from wavematch.steps.findings import percent
+from wavematch.text import percent
 
 
 @styled

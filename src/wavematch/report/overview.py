@@ -7,10 +7,12 @@ import numpy as np
 
 from wavematch.errors import listing
 from wavematch.matching.shape import dependence, narrowing, pieces, shortest
-from wavematch.plots.results import Record, Results
-from wavematch.steps.findings import nroy_size, percent, rescaled
+from wavematch.plots.results import Results
+from wavematch.steps.findings.diagnosis import worded
+from wavematch.steps.findings.endings import nroy_size, rescaled
 from wavematch.steps.summary import has_posterior
-from wavematch.text import number
+from wavematch.store.files import Record
+from wavematch.text import number, percent
 
 # A parameter is constrained if 95% of the NROY sample lies within this share of its range. Failing
 # that it leans, or two are tied, past these many nats.
@@ -203,6 +205,4 @@ def _next(results: Results) -> Iterator[str]:
 
 
 def _found(wave: Record, kinds: Sequence[str]) -> Iterator[str]:
-    for each in wave.get("findings", []):
-        if each["kind"] in kinds:
-            yield f"- {each['field']}: {each['text']}" if each["field"] else f"- {each['text']}"
+    return (f"- {worded(each)}" for each in wave.get("findings", []) if each["kind"] in kinds)

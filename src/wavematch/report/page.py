@@ -9,6 +9,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from wavematch.calibration import GOOD_ESS, GOOD_R_HAT
 from wavematch.plots.results import Results, Runs
 from wavematch.report import overview, tables
 from wavematch.report.figures import draw_all
@@ -35,6 +36,8 @@ def write_report(results: Results, workers: int = 1) -> None:
         headline=overview.headline(results),
         answers=overview.answers(results),
         tables=tables,
+        good_r_hat=GOOD_R_HAT,
+        good_ess=GOOD_ESS,
         left_out=_left_out(results),
         designs={wave: _design(runs) for wave, runs in results.runs.items()},
         drawn=lambda wave, field=None: [

@@ -12,11 +12,11 @@ from wavematch.config.schema import Config
 from wavematch.errors import InputError
 from wavematch.report import tables
 from wavematch.simulators import archive, states
-from wavematch.steps.diagnosis import diagnose
+from wavematch.steps.findings.diagnosis import diagnose, worded
 from wavematch.steps.plan import open_study
-from wavematch.steps.resuming import is_outdated
+from wavematch.steps.runs.resuming import is_outdated
 from wavematch.steps.summary import has_posterior
-from wavematch.store.files import read_json
+from wavematch.store.files import optional_json, read_json
 from wavematch.store.layout import SUMMARY, in_wave
 from wavematch.store.locks import is_driven
 
@@ -44,7 +44,7 @@ def describe() -> str:
 
 def _unfinished(config: Config) -> Iterator[str]:
     waves = range(1, config.waves + 1)
-    lists = (archive.optional_json(in_wave(wave, "runs.json")) or {} for wave in waves)
+    lists = (optional_json(in_wave(wave, "runs.json")) or {} for wave in waves)
     stop = next((each["refusal"] for each in lists if each.get("refusal")), None)
     runs = [(wave, run) for wave in config.simulated_waves for run in archive.frozen_runs(wave)]
     stored = sum(states.state(config, *each).kind == "finished" for each in runs)
@@ -104,11 +104,7 @@ def _notes(waves: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         yield from (f"Wave {k}: {note}" for note in wave.get("notes", []))
         for finding in wave["findings"] if "findings" in wave else diagnose(waves[:k]):
             if k == len(waves) or finding["kind"].startswith(("emulator_", "runs_", "poor_")):
-                yield (
-                    f"{finding['field']}: {finding['text']}"
-                    if finding["field"]
-                    else finding["text"]
-                )
+                yield worded(finding)
 
 
 def _wrap(line: str) -> str:

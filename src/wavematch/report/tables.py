@@ -1,13 +1,10 @@
 """The tables that the status and the report share, as text in rows."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from wavematch.steps.findings import percent
-from wavematch.text import number
-
-Record = Mapping[str, Any]
+from wavematch.store.files import Record
+from wavematch.text import number, percent
 
 _WAVES = (
     "wave",

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from wavematch.store.files import read_json, write_json
+from wavematch.store.files import optional_json, write_json
 from wavematch.store.layout import SUPERSEDED, in_archive
 
 
@@ -82,7 +82,3 @@ def set_aside(wave: int, run: str) -> Path | None:
 
 def first_free(numbered: Callable[[int], Path]) -> Path:
     return next(path for path in map(numbered, itertools.count(1)) if not path.exists())
-
-
-def optional_json(path: Path) -> dict[str, Any] | None:
-    return read_json(path) if path.exists() else None

@@ -12,7 +12,7 @@ from wavematch.config.schema import Config
 from wavematch.errors import InputError, listing
 from wavematch.simulators import archive, commands, patterns, states
 from wavematch.simulators.functions import source_checksum
-from wavematch.store.files import checksum, write_json
+from wavematch.store.files import checksum, optional_json, write_json
 from wavematch.store.layout import ARCHIVE, in_archive
 
 _logger = logging.getLogger(__name__)
@@ -79,7 +79,7 @@ def accept(config: Config) -> list[str]:
 def recorded(config: Config) -> Iterator[tuple[int, Identity]]:
     """Each model that has finished a run, wave by wave."""
     for wave in config.simulated_waves:
-        found = [archive.optional_json(in_archive(wave, "simulator.json"))]
+        found = [optional_json(in_archive(wave, "simulator.json"))]
         found *= _has_function_runs(wave)
         for run in states.wanted_runs(wave):
             made_by = (states.record(wave, run, "started") or {}).get("simulator")
@@ -93,7 +93,7 @@ def _has_function_runs(wave: int) -> bool:
 
 
 def _accepted() -> list[Identity]:
-    return (archive.optional_json(_ACCEPTED) or {"same_model": []})["same_model"]
+    return (optional_json(_ACCEPTED) or {"same_model": []})["same_model"]
 
 
 def _difference(wave: int, then: Identity, now: Identity) -> str:

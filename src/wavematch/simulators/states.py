@@ -18,7 +18,7 @@ from typing import Any, Literal
 from wavematch.config.schema import Config
 from wavematch.simulators import archive
 from wavematch.simulators.supervisor import HEARTBEAT, LOG, RECORDS
-from wavematch.store.files import write_json
+from wavematch.store.files import optional_json, write_json
 from wavematch.store.layout import in_archive
 from wavematch.store.locks import is_locked
 
@@ -37,7 +37,7 @@ def record_file(wave: int, run: str, name: str) -> Path:
 
 
 def record(wave: int, run: str, name: str) -> dict[str, Any] | None:
-    return archive.optional_json(record_file(wave, run, f"{name}.json"))
+    return optional_json(record_file(wave, run, f"{name}.json"))
 
 
 def record_start(wave: int, run: str, before: State, about: Mapping[str, Any]) -> None:

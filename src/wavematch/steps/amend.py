@@ -8,7 +8,8 @@ from wavematch.config.loading import load_config, require_inputs
 from wavematch.config.schema import Config
 from wavematch.errors import InputError, listing, suggestion
 from wavematch.simulators import archive, identity, states
-from wavematch.steps.check_designs import known_design
+from wavematch.steps.runs.designs import known_design
+from wavematch.store.files import optional_json
 from wavematch.store.layout import ARCHIVE, RESULTS, SUMMARY, SUPERSEDED, in_archive, in_wave
 from wavematch.store.locks import is_driven
 
@@ -130,7 +131,7 @@ def _find(config: Config, runs: Sequence[str], wave: int | None) -> list[tuple[i
 
 
 def _listed(wave: int) -> dict[str, Any]:
-    return archive.optional_json(in_wave(wave, "runs.json")) or {"left_out": {}, "waiting": {}}
+    return optional_json(in_wave(wave, "runs.json")) or {"left_out": {}, "waiting": {}}
 
 
 def _failures(config: Config, wave: int) -> dict[str, str]:

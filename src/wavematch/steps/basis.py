@@ -14,7 +14,7 @@ from wavematch.basis import Basis, InfeasibleRotation, physical, rotate, termina
 from wavematch.basis.choice import basis_bound, default_total_variance, rotates_anyway
 from wavematch.config.fields import Matching
 from wavematch.matching.thresholds import field_threshold
-from wavematch.steps.records import basis_variables, truncated_from
+from wavematch.steps.stored.records import basis_variables, truncated_from
 from wavematch.store.files import read_json, write_json
 from wavematch.store.netcdf import read_dataset, write_dataset
 
@@ -88,7 +88,7 @@ def choose_basis(
         )
     record["explanation"] = None
     if not passes:
-        from wavematch.steps.terminal import explain  # slow to import
+        from wavematch.steps.findings.terminal import explain  # slow to import
 
         rows = np.asarray(dataset.get("design_row", range(dataset.sizes["run"])))
         record |= explain(wave, field, key, matching, ensembles, rows, record, obstacle)
@@ -108,7 +108,7 @@ def _chosen(wave: int, truncated: Basis, settings: Matching, record: dict[str, A
     if record["verdict"] == "terminal" or mode == "never":
         return truncated
     if settings.rescale:
-        from wavematch.steps.rescaling import rescaled_basis  # slow to import
+        from wavematch.steps.comparing.rescaling import rescaled_basis  # slow to import
 
         if (closest := rescaled_basis(wave, svd, settings.basis)).error <= record["basis_bound"]:
             return closest

@@ -15,17 +15,17 @@ from wavematch.calibration.density import Density, Prior
 from wavematch.calibration.next_runs import representatives
 from wavematch.calibration.sampling import Chains, diagnostics, has_converged, sample
 from wavematch.config.calibration import CalibrationSettings
-from wavematch.config.formulas import evaluate
-from wavematch.config.schema import RUN_COLUMN
+from wavematch.config.formulas import with_derived
 from wavematch.design.space import Space
 from wavematch.errors import InputError
-from wavematch.fields.tables import write_table
+from wavematch.fields.designs import Design
 from wavematch.matching.region import Region, Wave
 from wavematch.matching.screening import sample_chunk
-from wavematch.steps.calibration_findings import declined
+from wavematch.steps.findings.calibration import declined
 from wavematch.steps.job import progress
-from wavematch.steps.prediction import averaged_field, side_by_side
-from wavematch.steps.regions import files_by_wave, read_region
+from wavematch.steps.stored.nroy import settings_from
+from wavematch.steps.stored.prediction import averaged_field, side_by_side
+from wavematch.steps.stored.regions import files_by_wave, read_region
 from wavematch.store.files import checksum, read_json, write_json
 from wavematch.store.layout import in_wave
 from wavematch.store.netcdf import read_dataset, variable_names, write_dataset, write_groups
@@ -58,7 +58,7 @@ def calibrate(
     region = region.compiled()
     latest, start = region.waves[-1], sample_chunk(seed, 0, int(space.free.sum()))
     if nroy is not None:
-        start = space.to_unit(nroy["points"].sel(parameter=list(space.names)).values)[:, space.free]
+        start = space.to_unit(settings_from(nroy, space))[:, space.free]
     support = Region(region.waves[:within])
     density = Density(space, [priors[name] for name in space.names], latest.criteria, support)
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3, wave)))
@@ -107,10 +107,8 @@ def _quantities(space: Space, chains: Chains, derived: Mapping[str, str]) -> dic
     shape = chains.log_density.shape
     settings = space.settings(chains.points.reshape(-1, chains.points.shape[-1]))
     values = dict(zip(space.names, settings.T.reshape(-1, *shape), strict=True))
-    found = {name: values[name] for name, free in zip(space.names, space.free, strict=True) if free}
-    return found | {
-        name: evaluate(each, values) + np.zeros(shape) for name, each in derived.items()
-    }
+    fixed = np.array(space.names)[~space.free].tolist()
+    return {name: each for name, each in with_derived(values, derived).items() if name not in fixed}
 
 
 def _described(draws: FloatArray) -> dict[str, Any]:
@@ -155,15 +153,10 @@ def _next_runs(
 ) -> list[dict[str, Any]]:
     """Write them as a design table, and return them with what is expected of each."""
     ids = [f"posterior{number}_{k}" for k in range(1, len(free) + 1)]
-    settings, mismatches = space.settings(free).tolist(), wave.mismatches(space.embed(free))
-    rows = ([run, *values] for run, values in zip(ids, settings, strict=True))
-    write_table(path, [RUN_COLUMN, *space.names], rows)
+    design = Design(ids, list(space.names), space.settings(free))
+    design.write(path)
+    runs, worst = design.settings(), wave.mismatches(space.embed(free)).max(axis=1)
     return [
-        {
-            "run": run,
-            "parameters": dict(zip(space.names, values, strict=True)),
-            "share": float(share),
-            "mismatch": float(mismatch.max()),
-        }
-        for run, values, share, mismatch in zip(ids, settings, shares, mismatches, strict=True)
+        {"run": run, "parameters": runs[run], "share": share, "mismatch": mismatch}
+        for run, share, mismatch in zip(ids, shares.tolist(), worst.tolist(), strict=True)
     ]

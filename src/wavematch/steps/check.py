@@ -22,11 +22,11 @@ from wavematch.matching.thresholds import field_threshold
 from wavematch.simulators import archive, commands, idealised, patterns, states
 from wavematch.simulators.functions import load_function
 from wavematch.steps import plan, workers
-from wavematch.steps.check_designs import check_design, known_design
+from wavematch.steps.comparing.pooled import Pooled
 from wavematch.steps.ingest import read_field
-from wavematch.steps.inspection import inspect_runs
-from wavematch.steps.pooled import Pooled
-from wavematch.steps.roll import Roll, call_roll, locate, refusal
+from wavematch.steps.runs.designs import check_design, known_design
+from wavematch.steps.runs.inspection import inspect_runs
+from wavematch.steps.runs.roll import Roll, call_roll, locate, refusal
 
 # Short of a thorough check, this many runs of a wave stand for the rest.
 _SAMPLE = 3
@@ -133,7 +133,7 @@ def _check_field(
     seen = bool(ensembles) or bool(config.simulator.builtin)
     if not ensembles and (stand_in := _stand_in(config, field)) is not None:
         with blame(f"fields.{field}"):
-            ensembles[""] = gather(settings, variable, [("stand-in", "the model", stand_in)])
+            ensembles[""] = gather(settings, variable, [("stand-in", "the model", stand_in)], 1)
     if not ensembles:
         return ["its cells and errors are checked at the first run."]
     with blame(f"fields.{field}"):

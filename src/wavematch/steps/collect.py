@@ -11,8 +11,8 @@ from wavematch.errors import InputError, listing
 from wavematch.fields.designs import read_design
 from wavematch.simulators import archive, states
 from wavematch.simulators.parameter_files import hand_out
-from wavematch.steps.resuming import survey
-from wavematch.steps.roll import Roll, Runs, call_roll, refusal
+from wavematch.steps.runs.resuming import survey
+from wavematch.steps.runs.roll import Roll, Runs, call_roll, refusal
 from wavematch.store.files import cached_checksums, digest, write_json
 
 _logger = logging.getLogger(__name__)

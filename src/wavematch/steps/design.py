@@ -1,7 +1,7 @@
 """Give a wave its design: draw one, or adopt the user's."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,8 @@ from wavematch.design.space import Space
 from wavematch.errors import InputError, blame
 from wavematch.fields.designs import Design, read_design
 from wavematch.simulators import archive
-from wavematch.store.files import checksum, read_json, write_json
+from wavematch.steps.stored.inputs import crash_inputs, run_inputs
+from wavematch.store.files import checksum, write_json
 
 _logger = logging.getLogger(__name__)
 
@@ -59,22 +60,6 @@ def adopt_design(
         _publish(read_design(Path(table), names, id_column), Path(output), drawn=False)
 
 
-def run_inputs(space: Space, designs: Sequence[str]) -> FloatArray:
-    """The runs that are used of several designs, in order, on the unit cube's scale (n, p)."""
-    return _inputs(space, designs, lambda listed, run: run in listed["used"])
-
-
-def _inputs(
-    space: Space, designs: Sequence[str], chosen: Callable[[Mapping[str, Any], str], bool]
-) -> FloatArray:
-    """Those runs that are chosen, given the runs.json beside their design."""
-    rows = []
-    for path in map(Path, designs):
-        design, listed = read_design(path, space.names), read_json(path.with_name("runs.json"))
-        rows.append(design.values[[chosen(listed, run) for run in design.ids]])
-    return space.to_unit(np.vstack(rows))
-
-
 def _hypercube(
     dimensions: int, count: int, options: Mapping[str, Any], random: np.random.Generator
 ) -> FloatArray:
@@ -94,11 +79,11 @@ def _within_nroy(
     random: np.random.Generator,
 ) -> tuple[FloatArray, float]:
     """The design, and the share of the NROY space that it keeps out of, for its crashes."""
-    from wavematch.store.netcdf import read_dataset  # slow to import
+    from wavematch.steps.stored.nroy import settings_from  # slow to import
+    from wavematch.store.netcdf import read_dataset
 
     sample = read_dataset(nroy)
-    values = sample["points"].sel(parameter=list(space.names)).values
-    ranking = sample["mismatch"].values
+    values, ranking = settings_from(sample, space), sample["mismatch"].values
     if kind == "stratified" or len(values) < _CHOICE * count:
         values, ranking = _candidates(len(earlier), space, values, _CHOICE * count, kind, random)
     if len(values) < count:
@@ -108,9 +93,7 @@ def _within_nroy(
             "the fields' errors are not far too small."
         )
     points, runs = space.to_unit(values)[:, space.free], run_inputs(space, earlier)[:, space.free]
-    crashes = _inputs(
-        space, earlier, lambda listed, run: listed["left_out"].get(run, {}).get("crashed", False)
-    )
+    crashes = crash_inputs(space, earlier)
     runs, rows = np.vstack([runs, crashes[:, space.free]]), np.arange(len(points))
     if len(crashes):
         from wavematch.design.crashes import safer_points
@@ -126,7 +109,7 @@ def _candidates(
     wave: int, space: Space, values: FloatArray, size: int, kind: str, random: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
     """The wave's NROY sample, grown to the size if it is smaller, and its ranking for this kind."""
-    from wavematch.steps.regions import region_after  # slow to import
+    from wavematch.steps.stored.regions import region_after  # slow to import
 
     region, stored = region_after(wave)
     order = [space.names.index(name) for name in stored.names]

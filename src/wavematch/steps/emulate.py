@@ -11,9 +11,9 @@ from wavematch.design.space import Space
 from wavematch.matching.recipe import Recipe, fit_criterion
 from wavematch.matching.thresholds import threshold
 from wavematch.matching.validation import validate
-from wavematch.steps.design import run_inputs
 from wavematch.steps.job import progress
-from wavematch.steps.records import (
+from wavematch.steps.stored.inputs import run_inputs
+from wavematch.steps.stored.records import (
     EMULATOR_FORMAT,
     basis_from,
     criterion_dataset,

@@ -16,11 +16,11 @@ from wavematch.matching.histograms import Histograms
 from wavematch.matching.screening import sample_chunk, screen
 from wavematch.matching.sieve import Sieve
 from wavematch.matching.volume import Measured, measure
-from wavematch.steps.design import run_inputs
-from wavematch.steps.emptiness import least_implausible, levels_that_pass
+from wavematch.steps.findings.emptiness import least_implausible, levels_that_pass
 from wavematch.steps.job import progress
-from wavematch.steps.records import histogram_variables
-from wavematch.steps.regions import files_by_wave, read_region
+from wavematch.steps.stored.inputs import run_inputs
+from wavematch.steps.stored.nroy import histogram_variables
+from wavematch.steps.stored.regions import files_by_wave, read_region
 from wavematch.steps.workers import remote_map
 from wavematch.store.files import checksum, write_json
 from wavematch.store.netcdf import write_dataset

@@ -67,7 +67,7 @@ def _check_output(config: Config, wave: int, run: str) -> None:
     if states.record(wave, run, "started") is None:
         return
     from wavematch.steps.check import check_first_run  # slow to import
-    from wavematch.steps.inspection import inspect_runs
+    from wavematch.steps.runs.inspection import inspect_runs
 
     files, folder = states.output_files(config, wave, run), archive.run_folder(wave, run)
     fault = inspect_runs(config, wave, {run: files}).faults.get(run) if files else None

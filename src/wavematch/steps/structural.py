@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavematch.arrays import BoolArray, FloatArray
+from wavematch.arrays import BoolArray, FloatArray, blocks
 from wavematch.config.schema import Config
 from wavematch.design.space import Space
 from wavematch.fields.patches import worst_patches
 from wavematch.matching.structural import beyond_chance, gaps
-from wavematch.steps.records import criterion_from
+from wavematch.steps.stored.nroy import settings_from
+from wavematch.steps.stored.records import criterion_from
 from wavematch.store.files import write_json
 from wavematch.store.layout import in_proposed
 from wavematch.store.netcdf import read_dataset, write_dataset
@@ -83,14 +84,14 @@ def _predicted_range(
     """The lowest and the highest mean in those cells over the NROY space, unless it is empty."""
     basis, stored = read_dataset(Path(basis_file)), read_dataset(Path(emulator_file))
     space = Space.from_ranges(json.loads(stored.attrs["ranges"]))
-    values = read_dataset(Path(nroy))["points"].sel(parameter=list(space.names)).values[:_POINTS]
+    values = settings_from(read_dataset(Path(nroy)), space)[:_POINTS]
     if not len(values):
         return None
     emulators = criterion_from(stored).emulators
     means = emulators.predict(space.to_unit(values))[0] @ emulators.axes.T
     patterns = basis["patterns"].values.reshape(-1, len(used))[:, used]
-    blocks = np.array_split(patterns, 1 + patterns.shape[1] // 512, axis=1)
-    ends = np.hstack([(each.min(axis=0), each.max(axis=0)) for each in map(means.dot, blocks)])
+    fields = (means @ patterns[:, part] for part in blocks(patterns.shape[1], len(means)))
+    ends = np.hstack([(each.min(axis=0), each.max(axis=0)) for each in fields])
     lowest, highest = basis["ensemble_mean"].values.ravel()[used] + ends
     return lowest, highest
 

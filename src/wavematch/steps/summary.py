@@ -8,11 +8,14 @@ from typing import Any
 from wavematch.config.schema import Config
 from wavematch.errors import InputError
 from wavematch.simulators import archive
-from wavematch.steps import findings
-from wavematch.steps.diagnosis import diagnose
-from wavematch.steps.provenance import write_provenance
+from wavematch.steps.findings import endings
+from wavematch.steps.findings.diagnosis import diagnose
+from wavematch.steps.runs.provenance import write_provenance
 from wavematch.store.files import read_json, write_json
 from wavematch.store.layout import CALIBRATION_FILES, in_field, in_wave
+
+# With these statuses, the last wave has a design and no analysis.
+UNANALYSED = ("awaiting_runs", "stopped")
 
 
 def gather_verdicts(fields: Sequence[str], bases: Sequence[str], output: str) -> None:
@@ -49,19 +52,20 @@ def outcome(
     return "complete", config.waves
 
 
-def is_stopped(config: Config) -> bool:
-    """Whether failed runs have stopped it, with all the results before them in place."""
+def stopped_summary(config: Config) -> dict[str, Any] | None:
+    """The summary, if failed runs have stopped it with all the results before them in place."""
     try:
-        return compose(config)["status"] == "stopped"
+        summary = compose(config)
     except InputError:
-        return False
+        return None
+    return summary if summary["status"] == "stopped" else None
 
 
 def calibrations(config: Config, status: str, last: int) -> dict[int, bool]:
     """The analysed waves that are to be calibrated, and for each whether it will be."""
     if config.calibration is None:
         return {}
-    analysed = last - (status in ("awaiting_runs", "stopped"))
+    analysed = last - (status in UNANALYSED)
     declined = _declines(config, status)
     waves = config.calibration.waves or [analysed]
     return {wave: not (declined and wave == last) for wave in waves if 1 <= wave <= analysed}
@@ -93,7 +97,7 @@ def compose(config: Config) -> dict[str, Any]:
     status, last = outcome(config)
     listed, calibrated = read_json(in_wave(last, "runs.json")), calibrations(config, status, last)
     waves: list[dict[str, Any]] = []
-    for wave in range(1, last + (status not in ("awaiting_runs", "stopped"))):
+    for wave in range(1, last + (status not in UNANALYSED)):
         record = _wave(config, wave, status == "terminal" and wave == last)
         if wave in calibrated:
             record["calibration"] = (
@@ -106,14 +110,14 @@ def compose(config: Config) -> dict[str, Any]:
     if status == "stopped":
         message = listed["refusal"]
     elif status == "awaiting_runs":
-        message = findings.awaiting(config, last, listed)
+        message = endings.awaiting(config, last, listed)
     elif status == "terminal":
         message = "\n\n".join(filter(None, explanations))
     elif status == "nroy_empty":
-        message = findings.empty(config, last, waves[-1])
+        message = endings.empty(config, last, waves[-1])
     else:
-        message = findings.complete(waves[-1])
-    summary = {"status": status, "message": findings.rescaled(waves) + message, "waves": waves}
+        message = endings.complete(waves[-1])
+    summary = {"status": status, "message": endings.rescaled(waves) + message, "waves": waves}
     return summary | {"wavematch": version("wavematch"), "config": config.model_dump(mode="json")}
 
 

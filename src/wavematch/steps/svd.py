@@ -15,12 +15,12 @@ from wavematch.basis.new_runs import project
 from wavematch.basis.svd import centre, ordinary_axes
 from wavematch.config.fields import Matching
 from wavematch.matching.structural import beyond_chance, gaps
-from wavematch.steps.design import run_inputs
-from wavematch.steps.error_model import ErrorModel
-from wavematch.steps.pooled import Pooled
-from wavematch.steps.records import svd_variables
-from wavematch.steps.regions import region_after
-from wavematch.steps.rescaling import rescaled
+from wavematch.steps.comparing.error_model import ErrorModel
+from wavematch.steps.comparing.pooled import Pooled
+from wavematch.steps.comparing.rescaling import rescaled
+from wavematch.steps.stored.inputs import run_inputs
+from wavematch.steps.stored.records import svd_variables
+from wavematch.steps.stored.regions import region_after
 from wavematch.store.netcdf import open_lazily, read_dataset, write_dataset
 
 _logger = logging.getLogger(__name__)

@@ -17,6 +17,9 @@ _NEWEST_FORMAT = 2
 # What is kept here only saves time, and may be deleted.
 CACHE = Path(".snakemake", "wavematch")
 
+# The content of a JSON result, or a part of it.
+Record = Mapping[str, Any]
+
 
 @contextmanager
 def whole(path: Path) -> Iterator[Path]:
@@ -46,6 +49,10 @@ def read_json(path: Path) -> dict[str, Any]:
         raise unreadable(path, error) from None
     require_known_format(path, content.pop("format_version", None))
     return content
+
+
+def optional_json(path: Path) -> dict[str, Any] | None:
+    return read_json(path) if path.exists() else None
 
 
 def require_known_format(path: Path, version: object) -> None:

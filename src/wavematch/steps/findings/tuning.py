@@ -1,9 +1,8 @@
 """The findings on a field's errors: a rescaling, physical patterns, and structural error."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-Record = Mapping[str, Any]
+from wavematch.store.files import Record
 
 # The NROY space's own mask is worth a word if it has this many times the cells of the other.
 _MORE = 1.5

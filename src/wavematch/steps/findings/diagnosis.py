@@ -1,20 +1,20 @@
 """What a wave's figures mean for the user: which emulators were reined in, and whether to go on."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
+from wavematch.emulation import ROUGH
 from wavematch.errors import listing
-from wavematch.steps.calibration_findings import on_calibration
-from wavematch.steps.findings import percent
-from wavematch.steps.tuning_findings import on_errors
+from wavematch.steps.findings.calibration import on_calibration
+from wavematch.steps.findings.tuning import on_errors
+from wavematch.store.files import Record
+from wavematch.text import percent
 
-Record = Mapping[str, Any]
 Finding = tuple[str, str]
 
 # A wave counts as progress if it closes this share of the best run's gap, or cuts this much space.
 _PROGRESS = 0.1
-_ACCURATE_SKILL = 0.98
 _MOSTLY = 0.8
 
 
@@ -32,6 +32,10 @@ def diagnose(waves: Sequence[Record]) -> list[dict[str, Any]]:
     found += [(None, finding) for finding in (_space(waves) if analysed else ())]
     found += [(None, finding) for finding in on_calibration(wave)]
     return [{"kind": kind, "field": name, "text": text} for name, (kind, text) in found]
+
+
+def worded(finding: Record) -> str:
+    return f"{finding['field']}: {finding['text']}" if finding["field"] else finding["text"]
 
 
 def _runs(wave: Record) -> Iterator[Finding]:
@@ -129,7 +133,7 @@ def _reach(waves: Sequence[Record], name: str) -> Iterator[Finding]:
         return
     stalls = [now > (1 - _PROGRESS) * then for then, now in pairwise(gaps)]
     accurate = all(
-        row["skill"] > _ACCURATE_SKILL or row["rmse"] < 1 for row in field["emulators"]
+        row["skill"] > 1 - ROUGH or row["rmse"] < 1 for row in field["emulators"]
     ) and not any(row["failed"] and row["rmse"] > 1 for row in field.get("out_of_sample", []))
     patterned = field.get("patterns_needed")
     if not wave["nroy_fraction"]:

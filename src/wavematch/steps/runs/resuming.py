@@ -8,7 +8,7 @@ from typing import Any
 
 from wavematch.config.schema import Config
 from wavematch.simulators import archive, patterns, states
-from wavematch.store.files import digest, read_json, stamp
+from wavematch.store.files import digest, optional_json, read_json, stamp
 from wavematch.store.layout import in_wave
 
 
@@ -29,7 +29,7 @@ def reopen(config: Config) -> None:
 
 
 def is_outdated(config: Config, wave: int) -> bool:
-    listed = archive.optional_json(in_wave(wave, "runs.json"))
+    listed = optional_json(in_wave(wave, "runs.json"))
     return listed is not None and listed["seen"] != survey(config, wave)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from wavematch.design.space import Space
 from wavematch.errors import InputError
 from wavematch.matching.region import Region, Wave
-from wavematch.steps.records import criterion_from, revision_from
+from wavematch.steps.stored.records import criterion_from, revision_from
 from wavematch.store.files import checksum
 from wavematch.store.layout import in_field, in_wave
 from wavematch.store.netcdf import read_dataset

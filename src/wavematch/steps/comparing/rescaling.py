@@ -8,7 +8,7 @@ from wavematch.basis.physical import with_patterns
 from wavematch.basis.rescaling import chi2_quantile
 from wavematch.basis.rotation import closest_basis
 from wavematch.config.fields import BasisSettings, Matching
-from wavematch.steps.pooled import Pooled
+from wavematch.steps.comparing.pooled import Pooled
 
 # An error below this share of the target is rounding: the runs span the observations.
 _NOTHING = 1e-12

@@ -10,7 +10,7 @@ from wavematch.errors import InputError, blame, listing
 from wavematch.simulators import archive, patterns, states
 from wavematch.simulators.parameter_files import require_unedited
 from wavematch.simulators.runs import require_made_with
-from wavematch.steps.inspection import inspect_runs
+from wavematch.steps.runs.inspection import inspect_runs
 from wavematch.store.files import stamp
 
 Runs = Mapping[str, Mapping[str, float]]

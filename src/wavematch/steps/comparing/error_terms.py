@@ -18,7 +18,7 @@ from wavematch.fields.ensembles import measured_grid
 from wavematch.fields.reduction import selected
 from wavematch.fields.tables import read_matrix
 from wavematch.fields.units import conversion
-from wavematch.steps.correlations import correlated
+from wavematch.steps.comparing.correlations import correlated
 
 # How many sds a tolerance is, unless the config says.
 SDS = 3.0

@@ -16,7 +16,7 @@ from wavematch.design.space import Space
 from wavematch.matching.implausibility import Criterion
 from wavematch.matching.region import Region
 from wavematch.matching.search import search
-from wavematch.steps.records import basis_from
+from wavematch.steps.stored.records import basis_from
 from wavematch.store.files import read_json
 from wavematch.store.netcdf import read_dataset
 

@@ -1,11 +1,10 @@
 """The words for a posterior: why there is none, or how far to trust it."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
+from wavematch.calibration import GOOD_ESS, GOOD_R_HAT
 from wavematch.errors import listing
-
-Record = Mapping[str, Any]
+from wavematch.store.files import Record
 
 _OBSTACLES = {
     "terminal": "is a terminal case",
@@ -48,8 +47,9 @@ def on_calibration(wave: Record) -> Iterator[tuple[str, str]]:
         ess = min(each[key] or 0 for each in poor.values() for key in ("ess_bulk", "ess_tail"))
         text = (
             f"Wave {number}'s chains have not converged for {listing(poor)}: R-hat is up to "
-            f"{r_hat:.3f} and the effective sample size down to {ess:.0f}, where 1.01 and 400 are "
-            f"wanted. The intervals are rough. Raise calibration.max_steps above {record['steps']}."
+            f"{r_hat:.3f} and the effective sample size down to {ess:.0f}, where {GOOD_R_HAT} and "
+            f"{GOOD_ESS} are wanted. The intervals are rough. Raise calibration.max_steps above "
+            f"{record['steps']}."
         )
         yield "poor_sampling", text
     for name, each in quantities.items():

@@ -6,12 +6,9 @@ from typing import Any
 from wavematch.config.schema import Config
 from wavematch.errors import listing
 from wavematch.store.layout import in_archive, in_wave
+from wavematch.text import percent
 
 REDO = "Run again after any such change: only the analysis is redone, never a run."
-
-
-def percent(fraction: float) -> str:
-    return f"{100 * fraction:.3g}%"
 
 
 def empty(config: Config, wave: int, nroy: Mapping[str, Any]) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from wavematch.steps.regions import require_unchanged
+from wavematch.steps.stored.regions import require_unchanged
 from wavematch.store.layout import in_field, in_wave
 from wavematch.store.netcdf import open_lazily, read_dataset
 

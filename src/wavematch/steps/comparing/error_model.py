@@ -11,8 +11,8 @@ from wavematch.covariance import Covariance, Dense, NotPositiveDefinite
 from wavematch.covariance.forms import NoVariance, Scaled, require_semidefinite
 from wavematch.covariance.terms import Term, factorise, total
 from wavematch.errors import InputError, blame
-from wavematch.steps.error_terms import SDS, cell_weights, read_term
-from wavematch.steps.factors import cached_factor
+from wavematch.steps.comparing.error_terms import SDS, cell_weights, read_term
+from wavematch.steps.comparing.factors import cached_factor
 
 
 class ErrorModel:

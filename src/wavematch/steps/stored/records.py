@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,9 @@ import xarray as xr
 
 from wavematch.basis import Basis, Decomposition, truncate
 from wavematch.basis.svd import truncate_axes
-from wavematch.design.space import Space
 from wavematch.emulation.coefficients import CoefficientEmulators
 from wavematch.emulation.local import Local
 from wavematch.emulation.posterior import Hedge, Posterior
-from wavematch.matching.histograms import Histograms
 from wavematch.matching.implausibility import Criterion
 from wavematch.matching.validation import Revision
 
@@ -127,30 +124,6 @@ def revision_from(dataset: xr.Dataset) -> Revision | None:
     if "earlier_widening" not in dataset:
         return None
     return Revision(dataset["earlier_widening"].values, dataset["earlier_set_aside"].values)
-
-
-def histogram_variables(histograms: Histograms, space: Space) -> dict[str, Any]:
-    names = np.array(space.names)[space.free]
-    variables = {"free_parameter": names, "counts": (("free_parameter", "bin"), histograms.singles)}
-    if len(histograms.pairs):
-        variables |= {
-            "pair_names": (("pair", "side"), np.array(list(combinations(names, 2)))),
-            "pair_counts": (("pair", "first_bin", "second_bin"), histograms.pairs),
-        }
-    return variables
-
-
-def counts_from(nroy: xr.Dataset, *names: str) -> np.ndarray | None:
-    """The histogram of one parameter or of two, if it is of more points than the sample has."""
-    if "counts" not in nroy or nroy["counts"].values[0].sum() <= nroy.sizes["point"]:
-        return None
-    if len(names) == 1:
-        return nroy["counts"].sel(free_parameter=names[0]).values
-    for k, pair in enumerate(nroy["pair_names"].values.tolist() if "pair_names" in nroy else []):
-        if set(pair) == set(names):
-            counts = nroy["pair_counts"].values[k]
-            return counts if pair[0] == names[0] else counts.T
-    return None
 
 
 def _local_variables(posteriors: Sequence[Posterior]) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from wavematch.arrays import IntArray
 from wavematch.basis import Decomposition, InfeasibleRotation, truncate
 from wavematch.basis.svd import ordinary_axes, truncate_axes
 from wavematch.config.fields import Matching
-from wavematch.steps.findings import REDO
-from wavematch.steps.pooled import Pooled
+from wavematch.steps.comparing.pooled import Pooled
+from wavematch.steps.findings.endings import REDO
 
 
 def explain(

@@ -18,7 +18,7 @@ from wavematch.covariance import NotPositiveDefinite
 from wavematch.errors import blame
 from wavematch.fields.beside import read_patterns
 from wavematch.fields.ensembles import pool, valid_cells
-from wavematch.steps.error_model import ErrorModel
+from wavematch.steps.comparing.error_model import ErrorModel
 from wavematch.store.netcdf import read_dataset
 
 

@@ -1,0 +1,1 @@
+"""From a field's settings and its pooled runs to W and their decomposition."""

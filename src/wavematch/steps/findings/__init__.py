@@ -1,0 +1,1 @@
+"""What the results mean, in words for the user."""

@@ -1,0 +1,1 @@
+"""The mathematics' objects as result files, and back."""
