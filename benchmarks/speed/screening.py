@@ -54,21 +54,21 @@ def by_scikit_learn(region: Region) -> Callable[[FloatArray], FloatArray]:
 def against_scikit_learn(n: int, p: int, count: int, fields: int = 3) -> Iterator[Row]:
     region, chunks = standard(n, p, fields), [sample_chunk(1, k, p) for k in range(count // CHUNK)]
     baseline, label = by_scikit_learn(region), f"{count:,} points, n = {n}, p = {p}"
-    theirs, expected = timed(lambda: np.vstack(list(map(baseline, chunks))))
-
-    def members() -> np.ndarray:
-        return np.concatenate(list(map(Sieve(region, chunks[0]).contains, chunks)))
-
-    ours, inside = timed(members, repeats=3)
-    wrong = np.count_nonzero(inside != (expected <= 1).all(axis=1))
+    Sieve(region, chunks[0])  # loads the machine code
+    planning, sieve = timed(Sieve, region, chunks[0])
+    # Each chunk goes all three ways in turn, so that a busy spell of the machine slows them alike.
+    ways = baseline, sieve.contains, sieve.compiled.waves[0].ratios
+    done = list(zip(*([timed(way, chunk) for way in ways] for chunk in chunks), strict=True))
+    theirs, sifting, in_full = (sum(time for time, _ in each) for each in done)
+    expected, inside, found = (np.concatenate([part for _, part in each]) for each in done)
+    ours, wrong = planning + sifting, np.count_nonzero(inside != (expected <= 1).all(axis=1))
     result = f"{theirs / ours:.0f}x; {inside.mean():.2%} NROY, {wrong} differ"
     target = ("≥ 50x, the same", theirs >= 50 * ours and not wrong) if fields == 3 else ()
     yield Row(f"Membership, {label}", seconds(theirs), seconds(ours), result, *target)
-    ours, found = timed(lambda: np.vstack(list(map(region.compiled().waves[0].ratios, chunks))))
     error = np.abs(found / expected - 1).max()
-    target = ("≥ 5x, to 1e-6", theirs >= 5 * ours and error <= 1e-6) if fields == 3 else ()
-    result = f"{theirs / ours:.1f}x; equal to {error:.0e}"
-    yield Row(f"Full values, {label}", seconds(theirs), seconds(ours), result, *target)
+    target = ("≥ 5x, to 1e-6", theirs >= 5 * in_full and error <= 1e-6) if fields == 3 else ()
+    result = f"{theirs / in_full:.1f}x; equal to {error:.0e}"
+    yield Row(f"Full values, {label}", seconds(theirs), seconds(in_full), result, *target)
 
 
 def values() -> Iterator[Row]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from wavematch.arrays import FloatArray, IntArray
 from wavematch.emulation.lanes import (
@@ -27,7 +28,12 @@ from wavematch.emulation.lanes import (
 
 # Adding this rounds a number, and leaves its exponent of 2 in the last bits.
 _ROUNDER = 1.5 * 2**52 + 1023
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_LN2 = math.log(2)
+# 2^x within a half of zero, highest power first. Chebyshev's series is exact to rounding at degree
+# 10, where Taylor's needs 12.
+_TAYLOR = Polynomial([_LN2**k / math.factorial(k) for k in range(16)])
+_CHEBYSHEV = _TAYLOR.convert([-0.5, 0.5], Chebyshev).cutdeg(10)
+_POWER = tuple(map(float, _CHEBYSHEV.convert(kind=Polynomial).coef[::-1]))
 
 
 def jit(function: Callable[..., Any]) -> Any:
@@ -143,30 +149,45 @@ def multiply(
         store(out, row + 4, e)
         store(out, row + 5, f)
         row += 6
-    return at, row
+    singles, at = int(table[at]), at + 1
+    for i in range(row, row + singles):
+        width, at, a = int(item(table, at)), at + 1, lanes(0)
+        for k in range(width):
+            a += load(right, first + k) * item(table, at + k)
+        store(out, i, a)
+        at += width
+    return at, row + singles
 
 
 @_stage
 def _correlate(rows: FloatArray, start: int, end: int, matern: float) -> None:
-    """In place, from squared distances."""
+    """In place, from squared distances. Two rows past the end are read, and left as they are."""
+    if not matern:
+        for i in range(start, end):
+            store(rows, i, _halved(maximum(load(rows, i), lanes(0)) * (0.5 / _LN2)))
+        return
+    # The processor has a unit for square roots, which is kept busy with the rows ahead.
+    x, second = _root(rows, start), _root(rows, start + 1)
     for i in range(start, end):
-        squared = maximum(load(rows, i), lanes(0))
-        store(rows, i, sqrt(5 * squared) if matern else 0.5 * squared)
-    for i in range(start, end):
-        x = load(rows, i)
-        store(rows, i, (1 + x * (1 + x * (1 / 3))) * _decay(x) if matern else _decay(x))
+        third = _root(rows, i + 2)
+        store(rows, i, (1 + x * (_LN2 + x * (_LN2 * _LN2 / 3))) * _halved(x))
+        x, second = second, third
 
 
 @_small
-def _decay(x: Lanes) -> Lanes:
-    """exp(-x) for x >= 0, to rounding. The C library would take one lane at a time."""
-    x = maximum(0 - x, lanes(-300))  # a square of any less would be subnormal, and slow
-    rounded = x * (1 / math.log(2)) + _ROUNDER
-    rest = x - (rounded - _ROUNDER) * math.log(2)
-    square, even, odd = rest * rest, lanes(_TAYLOR[0]), lanes(_TAYLOR[1])
-    for k in range(2, 12, 2):
-        even, odd = even * square + _TAYLOR[k], odd * square + _TAYLOR[k + 1]
-    return (1 + rest * (odd + rest * even)) * as_exponent(rounded)
+def _root(rows: FloatArray, i: int) -> Lanes:
+    return sqrt(maximum(load(rows, i), lanes(0)) * (5 / (_LN2 * _LN2)))
+
+
+@_small
+def _halved(x: Lanes) -> Lanes:
+    """2^-x for x >= 0, to rounding. The C library would take one lane at a time."""
+    x = maximum(0 - x, lanes(-432))  # a square of any less would be subnormal, and slow
+    rounded = x + _ROUNDER
+    rest, power = x - (rounded - _ROUNDER), lanes(_POWER[0])
+    for k in range(1, len(_POWER)):
+        power = power * rest + _POWER[k]
+    return power * as_exponent(rounded)
 
 
 @_small

@@ -49,7 +49,7 @@ def table_of(posterior: Posterior, runs: int | None = None) -> FloatArray:
     """
     (n, p), hedge = posterior.inputs.shape, posterior.hedge
     # First, how many rows the work needs.
-    parts: list[ArrayLike] = [[p + 2 + max(n, p + 2) + _BAND, hedge.doubt if hedge else 0.0]]
+    parts: list[ArrayLike] = [[p + 2 + max(n, p + 2) + 2, hedge.doubt if hedge else 0.0]]
     parts += _process(posterior, runs, None)
     parts += _process(hedge.plain, runs, hedge.misses) if hedge else []
     return np.concatenate(parts)
@@ -62,15 +62,17 @@ def cost_of(posterior: Posterior, table: FloatArray) -> float:
 
 
 def packed(matrix: FloatArray) -> FloatArray:
-    """The number of bands, and each one's width and columns, up to its last that is not zero.
+    """The rows in bands, and then any that are left over one by one.
 
+    For each kind: their number, and each one's width and columns, up to its last that is not zero.
     A triangle thus takes half of the work.
     """
-    padded = np.pad(matrix, [(0, -len(matrix) % _BAND), (0, 0)])
-    parts = [np.array([len(padded) / _BAND])]
-    for band in padded.reshape(-1, _BAND, matrix.shape[1]):
-        width = np.flatnonzero(band.any(axis=0)).max(initial=-1) + 1
-        parts += [np.array([width]), band[:, :width].T.ravel()]
+    parts, whole = [], len(matrix) - len(matrix) % _BAND
+    for rows, height in ((matrix[:whole], _BAND), (matrix[whole:], 1)):
+        parts.append(np.array([len(rows) / height]))
+        for band in rows.reshape(-1, height, matrix.shape[1]):
+            width = np.flatnonzero(band.any(axis=0)).max(initial=-1) + 1
+            parts += [np.array([width]), band[:, :width].T.ravel()]
     return np.concatenate(parts)
 
 
