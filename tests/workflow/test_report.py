@@ -132,6 +132,24 @@ def test_the_figures_hold_the_true_values(folder):
     assert [each.get_text() for each in plot.get_yticklabels()] == ["slope", "rate", NAME]
 
 
+def test_the_figures_agree_with_the_stored_basis_and_with_predict(folder, tmp_path):
+    stored = xr.load_dataset(folder / "results/wave_2/series/basis.nc")["patterns"].values
+    drawn = plots.basis_vectors(folder, count=2).axes
+    for plot, pattern in zip(drawn, stored[:2], strict=True):
+        np.testing.assert_allclose(
+            plot.lines[-1].get_ydata(), pattern / np.abs(pattern).max(), atol=1e-9
+        )
+    shutil.copytree(folder / "results", tmp_path / "results")
+    (moved := summary(folder))["config"]["parameters"]["slope"]["default"] = 1.1
+    (tmp_path / "results/summary.json").write_text(json.dumps(moved))
+    default = plots.anomalies(tmp_path).axes[0]
+    predicted = Study.open(folder).predict(pd.DataFrame([{"slope": 1.1, "rate": 1, NAME: 0.5}]))
+    assert "as predicted" in default.get_title()
+    np.testing.assert_allclose(
+        default.lines[-1].get_ydata(), predicted["series_mean"][0] - series(**TRUTH), atol=1e-9
+    )
+
+
 def test_the_posterior_is_that_of_the_simulator_itself(folder):
     slope, rate = np.meshgrid(np.linspace(1, 1.45, 300), np.linspace(0.1, 1.5, 300))
     runs = series(slope, rate)

@@ -10,8 +10,7 @@ from wavematch.fields.alignment import conform
 from wavematch.plots.fields import signed
 from wavematch.plots.results import Field, NothingToDraw, Results, Source
 from wavematch.plots.style import as_png, short, styled, with_units
-from wavematch.steps.stored.prediction import predict_field
-from wavematch.steps.stored.records import svd_from
+from wavematch.steps.stored.records import basis_from, svd_from
 from wavematch.store.files import whole
 from wavematch.store.netcdf import open_lazily, read_dataset
 from wavematch.text import number
@@ -61,9 +60,10 @@ def _default_run(field: Field) -> dict[str, xr.DataArray]:
             return {f"default run, {short(run)}": conform(output, field.observed, run)[0]}
     if "emulators" not in field.record:
         return {}
-    point = results.space.to_unit(default[None])
-    mean = predict_field(field.basis, field.criterion.emulators, point)[1]
-    return {"default setting, as predicted": field.on_grid(mean)}
+    basis, emulators = basis_from(field.basis), field.criterion.emulators
+    means = emulators.predict(results.space.to_unit(default[None]))[0][0]
+    weights = basis.vectors[:, : basis.q] @ emulators.axes @ means
+    return {"default setting, as predicted": field.blend(weights)}
 
 
 @styled

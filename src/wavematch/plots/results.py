@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavematch.arrays import FloatArray
+from wavematch.arrays import FloatArray, blocks
 from wavematch.config.schema import Config
 from wavematch.design.space import Space
 from wavematch.errors import InputError, listing, suggestion
@@ -84,7 +84,8 @@ class Results:
         )
 
     def dataset(self, path: Path) -> xr.Dataset:
-        return self._read(self.root / path)
+        """All but its `patterns`, which are as large as the runs. Field.vectors reads those."""
+        return self._read(self.root / path, ("patterns",))
 
     def nroy(self, wave: int) -> FloatArray:
         """The sample (m, p), on the unit cube's scale."""
@@ -199,5 +200,13 @@ class Field:
 
     def blend(self, weights: FloatArray) -> xr.DataArray:
         """The runs' mean, plus the SVD vectors by these weights (r,)."""
-        patterns = np.tensordot(weights, self.svd["patterns"].values, axes=1)
-        return self.on_grid(self.svd["ensemble_mean"].values + patterns)
+        return self.on_grid(self.svd["ensemble_mean"].values + self.vectors(weights[None])[0])
+
+    def vectors(self, weights: FloatArray) -> FloatArray:
+        """Sums (k, ...) on the grid of the SVD vectors, by these weights (k, r)."""
+        grid = self.svd["ensemble_mean"]
+        total = np.zeros((len(weights), *grid.shape))
+        with open_lazily(self.results.root / in_field(self.wave, self.name, "svd.nc")) as stored:
+            for rows in blocks(weights.shape[1], grid.size):
+                total += np.tensordot(weights[:, rows], stored["patterns"][rows].values, axes=1)
+        return total
