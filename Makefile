@@ -27,8 +27,7 @@ format: install
 	$(BIN)/snakefmt Snakefile workflow
 
 schema: install
-	$(BIN)/python -c 'import json; from wavematch.config.schema import Config; \
-	print(json.dumps(Config.model_json_schema(), indent=2))' > workflow/schemas/config.schema.json
+	$(BIN)/python workflow/schemas/generate.py > workflow/schemas/config.schema.json
 
 # The tests start hundreds of jobs. Where Python writes no bytecode, each would compile the source.
 compiled: install

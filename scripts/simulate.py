@@ -1,6 +1,8 @@
 from wavematch.steps.job import job, prepare
 
-prepare(dask=True, distributed=True)
+# The user's own function may use dask.
+own = not snakemake.config["simulator"]["builtin"]
+prepare(dask=own, distributed=own)
 
 from wavematch.steps.simulate import simulate
 

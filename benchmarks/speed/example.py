@@ -29,22 +29,31 @@ def _snakemake(folder: Path, *options: str) -> str:
     return subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
 
 
+def _write_idle(study: Path, folder: Path) -> int:
+    """A workflow with that finished study's job graph. Returns the number of jobs."""
+    graph = _snakemake(study, "--dag")
+    # The target itself runs nothing.
+    jobs = re.findall(r'(\d+)\[label = "(?!study)', graph)
+    rules = [f"rule all:\n    input: {jobs}\n"]
+    for k in jobs:
+        rules.append(_RULE.format(k=k, inputs=re.findall(rf"(\d+) -> {k}\b", graph)))
+    (folder / "Snakefile").write_text("".join(rules))
+    (folder / "idle.py").write_text("import xarray\n")
+    return len(jobs)
+
+
 def example() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as real, tempfile.TemporaryDirectory() as idle:
-        create_study(Path(real), "idealised")
-        ours = timed(_snakemake, Path(real))[0]
-        graph = _snakemake(Path(real), "--dag")
-        # The target itself runs nothing.
-        jobs = re.findall(r'(\d+)\[label = "(?!study)', graph)
-        rules = [f"rule all:\n    input: {jobs}\n"]
-        for k in jobs:
-            rules.append(_RULE.format(k=k, inputs=re.findall(rf"(\d+) -> {k}\b", graph)))
-        Path(idle, "Snakefile").write_text("".join(rules))
-        Path(idle, "idle.py").write_text("import xarray\n")
-        theirs = timed(_snakemake, Path(idle))[0]
-        region = region_after(3, Path(real))[0]
-    work, ratio = f"The example, {len(jobs)} jobs on two cores", ours / theirs
-    yield Row(work, seconds(theirs), seconds(ours), f"{ratio:.2f}x", "≤ 2.5x", ratio <= 2.5)
+    tries = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as real, tempfile.TemporaryDirectory() as idle:
+            create_study(Path(real), "idealised")
+            ours, jobs = timed(_snakemake, Path(real))[0], _write_idle(Path(real), Path(idle))
+            tries.append((ours, timed(_snakemake, Path(idle))[0]))
+            region = region_after(3, Path(real))[0]
+    ours, theirs = np.mean(tries, axis=0)
+    result = f"{ours / theirs:.2f}x, the mean of {', '.join(f'{a / b:.2f}' for a, b in tries)}"
+    work = f"The example, {jobs} jobs on two cores"
+    yield Row(work, seconds(theirs), seconds(ours), result, "≤ 2.5x", ours <= 2.5 * theirs)
     yield _against_numpy(region)
 
 

@@ -1,6 +1,7 @@
 import json
 import os
 import re
+import subprocess
 import sys
 
 from studies import CHECKOUT, command, example, execute, make_study, snakemake
@@ -63,8 +64,10 @@ def test_every_rule_has_a_log_threads_and_resources():
 
 
 def test_the_schema_file_is_current():
-    stored = json.loads((CHECKOUT / "workflow/schemas/config.schema.json").read_text())
-    assert stored == Config.model_json_schema(), "update it with `make schema`"
+    folder = CHECKOUT / "workflow/schemas"
+    current = json.loads(subprocess.check_output([sys.executable, folder / "generate.py"]))
+    assert json.loads((folder / "config.schema.json").read_text()) == current, "run `make schema`"
+    assert current["$defs"]["Simulator"]["properties"]["manual"]["description"]
 
 
 def test_the_manual_names_every_config_key():

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WrapSerializer, model_validator
 
-from wavematch.config import formulas, limits
+from wavematch.config import RUN_COLUMN, formulas, limits
 from wavematch.config.calibration import Calibration, Prior
 from wavematch.config.fields import FieldSettings
 from wavematch.config.runs import ExistingRuns, Screening, Simulator
@@ -20,8 +20,6 @@ from wavematch.config.values import (
     as_list,
     as_number,
 )
-
-RUN_COLUMN = "run"
 
 Counts = Annotated[
     list[Count],

@@ -38,4 +38,4 @@ Texts = Annotated[list[Text], BeforeValidator(as_list, Text | list[Text])]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True)

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from wavematch.arrays import FloatArray
-from wavematch.config.schema import RUN_COLUMN
+from wavematch.config import RUN_COLUMN
 from wavematch.errors import InputError, listing
 from wavematch.fields.tables import read_table, write_table
 

@@ -107,6 +107,6 @@ def sensitivity(study: Source, wave: int | None = None) -> Figure:
 
 def _indices(field: Field) -> FloatArray:
     """First-order and total (2, free)."""
-    space, predict = field.results.space, field.criterion.emulators.predict
+    space, predict = field.results.space, field.criterion.compiled().emulators.predict
     found = sobol_indices(lambda free: predict(space.embed(free))[0], int(space.free.sum()))
     return np.clip(found, 0, 1)

@@ -72,7 +72,7 @@ def minimum_implausibility(
         good = space.to_unit(np.array([[best[name] for name in space.names]]))
     pairs = Pairs(results, f"Wave {wave}: the least implausibility", columns, window)
     points = np.where(space.free, _around(good, columns, window), good[0])
-    scores = region_after(wave, results.root)[0].score(points).clip(1e-3)
+    scores = region_after(wave, results.root)[0].compiled().score(points).clip(1e-3)
     pixel, least = pairs.binned(points, _PIXELS), {}
     for i, j in [*pairs.pairs(), *((k, k) for k in range(len(columns)))]:
         least[i, j] = np.full((_PIXELS, _PIXELS), np.nan)

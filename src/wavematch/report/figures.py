@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 from wavematch import plots
@@ -46,6 +45,8 @@ _OF_FIELD = {
     "beyond every run are reached only by extrapolating.",
     "out_of_sample": "The stricter test, as these runs were made after the predictions.",
 }
+# These go to one worker, so that no other need load the machine code and scipy.stats.
+_PREDICTING = ("minimum_implausibility", "sensitivity")
 
 
 @dataclass(frozen=True)
@@ -78,10 +79,12 @@ def draw_all(results: Results, folder: Path, workers: int = 1) -> list[Drawn]:
     pictures = list(_pictures(results))
     work = partial(_draw_some, results)
     if CAN_FORK and workers > 1 and results.waves:
-        import_module("scipy.stats")  # once, and not in each worker
+        rest = [each for each in pictures if each.kind not in _PREDICTING]
+        parts = [[each for each in pictures if each.kind in _PREDICTING]]
+        parts += [rest[k : k + 2] for k in range(0, len(rest), 2)]
         with forked(workers, work) as pool:
-            parts = pool.map(inherited, [pictures[k : k + 2] for k in range(0, len(pictures), 2)])
-            drawn = [each for part in parts for each in part]
+            drawn = [each for part in pool.map(inherited, parts) for each in part]
+        drawn.sort(key=lambda each: pictures.index(each.picture))
     else:
         drawn = work(pictures)
     for old in [*folder.glob("study/*.png"), *folder.glob("wave_*/*.png")]:
