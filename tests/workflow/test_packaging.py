@@ -63,6 +63,19 @@ def test_every_rule_has_a_log_threads_and_resources():
         assert all(key in rule for key in ("log:", "threads:", "mem_mb=", "runtime=")), rule
 
 
+def test_a_job_that_hides_dask_is_as_if_it_were_not_installed(tmp_path):
+    code = """
+from wavematch.steps.job import prepare
+prepare()
+import importlib.metadata, importlib.util, sys, xarray
+xarray.Dataset({"v": ("run", [1.0])}, {"run": ["a"]}).to_netcdf("a.nc")
+print(xarray.load_dataset("a.nc")["run"].item(), importlib.util.find_spec("dask"))
+print({"dask", "distributed"} & set(sys.modules), importlib.metadata.metadata("dask")["Name"])
+"""
+    said = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert said.split() == ["a", "None", "set()", "dask"]
+
+
 def test_the_schema_file_is_current():
     folder = CHECKOUT / "workflow/schemas"
     current = json.loads(subprocess.check_output([sys.executable, folder / "generate.py"]))

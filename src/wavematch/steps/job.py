@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,15 @@ def prepare(dask: bool = False, distributed: bool = False) -> None:
     Unless the step may need them, dask and its `distributed` are hidden. If they are there to be
     found, xarray imports the one to read any file, and the other to write one.
     """
-    for name, needed in (("dask", dask), ("distributed", distributed)):
-        if not needed:
-            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    wanted = {"dask": dask, "distributed": distributed}
+
+    # As if they were not installed. xarray would take a None in sys.modules for an import.
+    class Finder(PathFinder):
+        @classmethod
+        def find_spec(cls, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+            return super().find_spec(name, path, target) if wanted.get(name, True) else None
+
+    sys.meta_path[:] = [Finder if each is PathFinder else each for each in sys.meta_path]
     gc.disable()
 
 
