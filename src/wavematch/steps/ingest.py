@@ -1,7 +1,8 @@
 """Gather one field of a wave's runs, and put the observations on its cells."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,7 @@ def read_field(
 ) -> xr.Dataset:
     variable = settings.variable or field
 
-    def each_run(reader: RunReader) -> Iterator[Run]:
+    def each_run(reader: RunReader) -> Generator[Run]:
         for run in reader.runs:
             with reader.open(run) as array:
                 yield run, reader.source(run), array
@@ -49,5 +50,6 @@ def read_field(
     with (
         blame(f"fields.{field}"),
         RunReader(files, variable, settings.dimensions, stacked) as reader,
+        closing(each_run(reader)) as runs,  # so that a refusal leaves no file open
     ):
-        return gather(settings, variable, each_run(reader), len(files))
+        return gather(settings, variable, runs, len(files))
