@@ -127,14 +127,19 @@ def limits() -> Iterator[Row]:
     space = np.ones(2 * 96 * BLOCK + 8)
     aligned = space[-space.ctypes.data % 64 // 8 :][: 2 * 96 * BLOCK].reshape(2, 96, BLOCK)
     arguments = packed(square[:12, :96]), *aligned
-    blas = 2e9 / timed(np.dot, square, square, repeats=5)[0]
-    own = 2000 * 2 * 12 * 96 * BLOCK / timed(products, *arguments, repeats=50)[0]
-    exp = timed(np.exp, powers, np.empty(2000), repeats=2000)[0] / 2000
+    firsts = (standard(n).waves[0].criteria["field_0"].emulators.posteriors[0] for n in SIZES)
+    works = [
+        (np.dot, square, square),
+        (products, *arguments),
+        (np.exp, powers, np.empty(2000)),
+        *((Compiled.of(each).predict, sample_chunk(1, 0, 13)) for each in firsts),
+    ]
+    # In turns, so that each gets the machine's quiet spells.
+    best = np.min([[timed(*work, repeats=3)[0] for work in works] for _ in range(60)], axis=0)
+    blas, own, exp = 2e9 / best[0], 2000 * 2 * 12 * 96 * BLOCK / best[1], best[2] / 2000
     yield Row("Matrix product, Gflop/s: BLAS and ours", f"{blas / 1e9:.0f}", f"{own / 1e9:.0f}", "")
     yield Row("NumPy's exp, a value", f"{exp * 1e9:.2f} ns", "", "")
-    for n in SIZES:
-        posterior = Compiled.of(standard(n).waves[0].criteria["field_0"].emulators.posteriors[0])
-        taken = timed(posterior.predict, sample_chunk(1, 0, 13), repeats=20)[0] / CHUNK
+    for n, taken in zip(SIZES, best[3:] / CHUNK, strict=True):
         # The distances, the triangle, the mean and its term; and an exp for each run.
         least = n * (2 * 15 + n + 4) / max(blas, own) + n * exp
         result = f"{least / taken:.0%} of the limit"
