@@ -41,7 +41,7 @@ class CoefficientEmulators:
         """Leave-one-out figures for each emulator as it is used, that is, after calibration."""
         rows = []
         for posterior, inflation in zip(self.posteriors, self.inflation.tolist(), strict=True):
-            row = scores(*posterior.leave_one_out(), float(np.var(posterior.outputs)))
+            row = _left_out_scores(posterior)
             row |= {"excess": row["excess"] * inflation, "inflation": inflation}
             rows.append(row | {"local": posterior.local is not None})
         return rows
@@ -59,7 +59,7 @@ class CoefficientEmulators:
 
     def calibrated(self) -> Self:
         """Widen each variance by the mean squared standardised leave-one-out error, if above 1."""
-        excesses = [row["excess"] / row["inflation"] for row in self.diagnostics()]
+        excesses = [_left_out_scores(posterior)["excess"] for posterior in self.posteriors]
         return self.widened(np.maximum(1.0, excesses))
 
     def widened(self, factors: FloatArray) -> Self:
@@ -101,3 +101,7 @@ def distinct_runs(inputs: FloatArray, coefficients: FloatArray) -> BoolArray:
     original = first[group.ravel()]
     same = (np.abs(coefficients - coefficients[original]) <= tolerance).all(axis=1)
     return ~same | (original == np.arange(len(inputs)))
+
+
+def _left_out_scores(posterior: Posterior) -> dict[str, float]:
+    return scores(*posterior.leave_one_out(), float(np.var(posterior.outputs)))

@@ -68,8 +68,8 @@ def basis_vectors(
     """The leading vectors of the basis in use, each scaled to a largest size of 1."""
     chosen = _varying(study, field, wave)
     basis, arrays = basis_from(chosen.basis), {}
-    for k, pattern in enumerate(chosen.vectors(basis.vectors.T[: np.clip(count, 1, basis.q)])):
-        values, kind = chosen.on_grid(pattern), " (rotated)" * (k < basis.steps)
+    for k, values in enumerate(chosen.leading_patterns(max(count, 1))):
+        kind = " (rotated)" * (k < basis.steps)
         name = f"vector {k + 1}{kind}: {number(100 * basis.shares[k], 2)}% of the variance"
         arrays[name] = values / np.abs(values).max()
     return signed(chosen.title("the leading patterns"), arrays, "relative size")

@@ -84,7 +84,7 @@ class Results:
         )
 
     def dataset(self, path: Path) -> xr.Dataset:
-        """All but its `patterns`, which are as large as the runs. Field.vectors reads those."""
+        """All but its `patterns`, which are as large as the runs. A Field reads those in parts."""
         return self._read(self.root / path, ("patterns",))
 
     def nroy(self, wave: int) -> FloatArray:
@@ -200,13 +200,16 @@ class Field:
 
     def blend(self, weights: FloatArray) -> xr.DataArray:
         """The runs' mean, plus the SVD vectors by these weights (r,)."""
-        return self.on_grid(self.svd["ensemble_mean"].values + self.vectors(weights[None])[0])
+        total = self.svd["ensemble_mean"].values.copy()
+        with self._open("svd.nc") as stored:
+            for rows in blocks(len(weights), total.size):
+                total += np.tensordot(weights[rows], stored["patterns"][rows].values, axes=1)
+        return self.on_grid(total)
 
-    def vectors(self, weights: FloatArray) -> FloatArray:
-        """Sums (k, ...) on the grid of the SVD vectors, by these weights (k, r)."""
-        grid = self.svd["ensemble_mean"]
-        total = np.zeros((len(weights), *grid.shape))
-        with open_lazily(self.results.root / in_field(self.wave, self.name, "svd.nc")) as stored:
-            for rows in blocks(weights.shape[1], grid.size):
-                total += np.tensordot(weights[:, rows], stored["patterns"][rows].values, axes=1)
-        return total
+    def leading_patterns(self, count: int) -> list[xr.DataArray]:
+        """Up to that many, of the basis in use."""
+        with self._open("basis.nc") as stored:
+            return [self.on_grid(each) for each in stored["patterns"][:count].values]
+
+    def _open(self, file: str) -> xr.Dataset:
+        return open_lazily(self.results.root / in_field(self.wave, self.name, file))

@@ -14,6 +14,7 @@ from wavematch.plots.results import Results, Runs
 from wavematch.report import overview, tables
 from wavematch.report.figures import draw_all
 from wavematch.report.tables import Table
+from wavematch.steps.summary import has_posterior
 from wavematch.store.files import whole
 from wavematch.store.layout import FIGURES, REPORT
 from wavematch.text import number
@@ -36,6 +37,7 @@ def write_report(results: Results, workers: int = 1) -> None:
         headline=overview.headline(results),
         answers=overview.answers(results),
         tables=tables,
+        has_posterior=has_posterior,
         good_r_hat=GOOD_R_HAT,
         good_ess=GOOD_ESS,
         left_out=_left_out(results),
