@@ -14,7 +14,7 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 from wavematch.config.fields import Matching, Reading
-from wavematch.fields.comparison import gather
+from wavematch.fields.reading import gather
 from wavematch.steps.comparing.pooled import Pooled
 
 GLOBE = {"kernel": "matern32", "distance": "chordal", "length": 800}

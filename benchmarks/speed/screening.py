@@ -115,7 +115,8 @@ def limits() -> Iterator[Row]:
     """The least that one prediction could take, by the best of the BLAS and our own product."""
     import numba
 
-    from wavematch.emulation.compiled import BLOCK, multiply
+    from wavematch.emulation.compiled import multiply
+    from wavematch.emulation.lanes import BLOCK
 
     @numba.njit
     def products(table: FloatArray, right: FloatArray, out: FloatArray) -> None:

@@ -17,7 +17,7 @@ from wavematch.store.layout import ARCHIVE, SUMMARY
 if TYPE_CHECKING:
     import pandas as pd
 
-    from wavematch.fields.tables import Table
+    from wavematch.formats.tables import Table
     from wavematch.study import Study
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
@@ -166,7 +166,7 @@ def accept(directory: Path) -> None:
 @_WAVE
 def query(directory: Path, points: Path, output: Path, wave: int | None) -> None:
     """Add in_nroy and each field's implausibility to the table POINTS."""
-    from wavematch.fields.tables import write_table
+    from wavematch.formats.tables import write_table
 
     study, table, settings = _open(directory, points, output)
     reasons = study.ruled_out_by(settings, wave)
@@ -201,7 +201,7 @@ def _open(directory: Path, points: Path, output: Path) -> tuple["Study", "Table"
     """The study, the table of points, and its parameters indexed by line number."""
     import pandas as pd
 
-    from wavematch.fields.tables import read_table
+    from wavematch.formats.tables import read_table
     from wavematch.study import Study
 
     study, table = Study.open(directory), read_table(points)

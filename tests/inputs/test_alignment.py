@@ -9,9 +9,9 @@ from sklearn.gaussian_process.kernels import Matern
 from wavematch import InputError
 from wavematch.config.errors import ErrorTerm
 from wavematch.config.fields import Reading
-from wavematch.fields.comparison import gather
 from wavematch.fields.ensembles import stack, valid_cells
-from wavematch.fields.outputs import RunReader
+from wavematch.fields.reading import gather
+from wavematch.formats.outputs import RunReader
 from wavematch.steps.comparing.error_model import ErrorModel
 
 GRID = xr.DataArray(

@@ -11,9 +11,10 @@ from climate import a_map, matched, monthly, notes
 
 from wavematch import InputError
 from wavematch.config.errors import ErrorTerm
-from wavematch.fields.files import Damaged, opened
-from wavematch.fields.outputs import RunReader
-from wavematch.fields.units import conversion
+from wavematch.formats.faults import Damaged
+from wavematch.formats.outputs import RunReader
+from wavematch.formats.registry import opened
+from wavematch.formats.units import conversion
 from wavematch.steps.comparing.error_model import ErrorModel
 
 pytestmark = pytest.mark.usefixtures("here")

@@ -14,7 +14,7 @@ from studies import small_config
 
 from wavematch import InputError
 from wavematch.config.fields import Matching
-from wavematch.fields.beside import read_mask, read_patterns
+from wavematch.fields.ancillary import read_mask, read_patterns
 from wavematch.plots.mismatch import draw_regions
 from wavematch.steps.basis import check_terminal, choose_basis
 from wavematch.steps.structural import propose_regions

@@ -22,9 +22,9 @@ from studies import (
 
 from wavematch import InputError, Study
 from wavematch.config.fields import Reading
+from wavematch.fields.reading import read_field
 from wavematch.matching.screening import screen
 from wavematch.simulators import idealised
-from wavematch.steps.ingest import read_field
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WrapSerializer, model_validator
 
-from wavematch.config.sources import FileInput, Selection, SourceInput
+from wavematch.config.sources import MAY_BE_IN_MEMORY, FileInput, Selection, SourceInput
 from wavematch.config.values import (
     Positive,
     Probability,
@@ -122,7 +122,7 @@ class ErrorTerm(Section):
     """How many standard deviations the tolerance is. By default 3."""
     correlation: Correlations | None = None
     """A kernel, or a list of kernels that multiply. Other dimensions are independent."""
-    matrix: str | None = None
+    matrix: Annotated[str, MAY_BE_IN_MEMORY] | None = None
     """A covariance matrix (.npy or text) over the observed file's cells, in that file's order."""
     weights: Annotated[list[Weight], BeforeValidator(as_list, Weight | list[Weight])] = []
     """Make each cell count by its area, its layer's thickness, or both."""

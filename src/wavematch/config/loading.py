@@ -10,6 +10,7 @@ from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import YAMLError
 
 from wavematch.config.schema import Config
+from wavematch.config.sources import InMemory
 from wavematch.errors import InputError, blame, listing, suggestion
 from wavematch.text import read_text, require_data
 
@@ -33,8 +34,9 @@ def load_config(
 def require_inputs(config: Config) -> None:
     """Refuse a config that names a file which is not there."""
     for key, path in input_files(config).items():
-        with blame(key):
-            require_data(Path(path))
+        if not isinstance(path, InMemory):
+            with blame(key):
+                require_data(Path(path))
 
 
 def input_files(config: Config) -> dict[str, str]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_serializer, model_validator
 
+from wavematch.config.sources import MAY_BE_IN_MEMORY
 from wavematch.config.values import (
     Count,
     NonNegative,
@@ -141,11 +142,15 @@ class Simulator(Section):
 
 
 class ExistingRuns(Section):
-    design: str | None = None
+    design: Annotated[str, MAY_BE_IN_MEMORY] | None = None
     """A table of run ids and parameters. Leave it out for a design that wavematch drew."""
     id_column: str | None = None
     """The table's column of ids. By default `run`, or the only one that is no parameter."""
-    output: Annotated[Texts, Field(min_length=1)]
+    output: Annotated[
+        list[Annotated[Text, MAY_BE_IN_MEMORY]],
+        Field(min_length=1),
+        BeforeValidator(as_list, Text | list[Text]),
+    ]
     """A file that stacks the runs along their ids, or a pattern with {run}; or a list of either."""
 
     @model_validator(mode="after")

@@ -1,11 +1,35 @@
 """Settings that name values in a file, or a part of a grid."""
 
 import datetime
+from collections.abc import Callable
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapValidator, model_validator
 
 from wavematch.config.values import Number, Section, Text, as_list, as_number
+
+
+class InMemory(str):
+    """Stands in a config for a file, whose content is held in memory.
+
+    Its text is the path that the content gets if the study is saved.
+    """
+
+    content: Any
+
+    @classmethod
+    def holding(cls, path: str, content: Any) -> Self:
+        name = cls(path)
+        name.content = content
+        return name
+
+
+def _keep_in_memory(value: Any, as_text: Callable[[Any], str]) -> str:
+    return value if isinstance(value, InMemory) else as_text(value)
+
+
+# Put on a setting that names a file. pydantic would otherwise make plain text of an InMemory.
+MAY_BE_IN_MEMORY = WrapValidator(_keep_in_memory)
 
 
 def _source(value: Any) -> Any:
@@ -42,7 +66,7 @@ class Source(Section):
     """A number, or a variable in a file."""
 
     value: Number | None = None
-    file: str | None = None
+    file: Annotated[str, MAY_BE_IN_MEMORY] | None = None
     variable: str | None = None
     units: Text | None = None
     """Its units, in place of any that the file states."""

@@ -1,1 +1,1 @@
-"""Users' tables and labelled arrays: reading them, and matching them by coordinates."""
+"""A field's way from the model and the observer to two arrays that can be compared."""

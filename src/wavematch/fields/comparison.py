@@ -1,52 +1,27 @@
 """Bring a field's runs and its observations to the same cells and the same units."""
 
-import json
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
 from wavematch.config.fields import Reading, Reduction
-from wavematch.config.limits import require_cells
 from wavematch.errors import InputError, blame
-from wavematch.fields import axes
-from wavematch.fields.alignment import conform, place
-from wavematch.fields.cells import Cells, cells_of, open_source
-from wavematch.fields.ensembles import in_runs_units, with_observations
-from wavematch.fields.files import UNLABELLED, loaded
 from wavematch.fields.observations import as_model_names, borrowing, listed, reduced
-from wavematch.fields.reduction import (
+from wavematch.formats import axes
+from wavematch.formats.cells import Cells, cells_of
+from wavematch.formats.npy import UNLABELLED
+from wavematch.formats.units import SAME, conversion, converted
+from wavematch.formats.variables import loaded
+from wavematch.grids.alignment import conform, place
+from wavematch.grids.reduction import (
     averaged_dims,
     load_reduced,
     require_reducible,
     select,
     spatial_mean,
 )
-from wavematch.fields.regridding import are_stations, regrid, sampler
-from wavematch.fields.units import converted
-
-Run = tuple[str, str, xr.DataArray]
-
-
-def gather(settings: Reading, variable: str, runs: Iterable[Run], count: int) -> xr.Dataset:
-    """The content of ensemble.nc, from up to `count` runs of (id, source, array not yet loaded)."""
-    comparison, ids, values = None, list[str](), np.empty(0)
-    for run, source, array in runs:
-        if comparison is None:
-            comparison = _Comparison(settings, variable, array, source)
-            require_cells(source, comparison.grid.size, count)
-            values = np.empty((count, *comparison.grid.shape))
-        values[len(ids)] = comparison.cells_of_run(array, source) if ids else comparison.grid.values
-        ids.append(run)
-    assert comparison is not None
-    output = comparison.grid.expand_dims(run=ids).copy(data=values[: len(ids)]).rename(variable)
-    ensemble = with_observations(output, comparison.observed, settings.rename, comparison.notes)
-    names = comparison.names | json.loads(ensemble.attrs["names"])
-    how: dict[str, Any] = {"regrid": settings.regrid, "select": settings.reduce.select}
-    how |= {"moved": is_moved(settings), "observed": [settings.observed.file, comparison.units]}
-    ensemble = ensemble.assign(comparison.measures)
-    return ensemble.assign_attrs(names=json.dumps(names), reading=json.dumps(how))
+from wavematch.grids.regridding import are_stations, regrid, sampler
 
 
 def is_moved(settings: Reading) -> bool:
@@ -54,26 +29,28 @@ def is_moved(settings: Reading) -> bool:
     return bool(settings.regrid or settings.observed.select or settings.reduce != Reduction())
 
 
-class _Comparison:
+class Comparison:
     """The way from a run's variable to the cells compared, worked out from the first run.
 
     grid: that run, on those cells. names: {the observations' coordinates: the model's}.
     measures: those cells' areas and bounds, as far as the run gives them.
     """
 
-    def __init__(self, settings: Reading, variable: str, first: xr.DataArray, source: str) -> None:
+    def __init__(
+        self, settings: Reading, first: xr.DataArray, source: str, observed: Cells | xr.DataArray
+    ) -> None:
         self.settings, self.names = settings, dict[str, str]()
         self._steps: list[Callable[[xr.DataArray], xr.DataArray]] = []
         self.notes: list[str] = []
         self._native = self.grid = self._load(first, source, self.notes)
         if (stated := first.attrs.get("units")) and stated != self.grid.attrs["units"]:
             self.notes.append(f"The runs are converted from {stated} to {settings.units}.")
-        with blame("observed"), open_source(settings.observed, variable) as found:
-            self.units = found.units if isinstance(found, Cells) else found.attrs.get("units")
-            unlabelled = UNLABELLED in first.attrs or UNLABELLED in getattr(found, "attrs", {})
-            if is_moved(settings) or unlabelled:
-                found = self._moved(found, first)
-            self.observed = self._in_units(found)
+        self.units = observed.units if isinstance(observed, Cells) else observed.attrs.get("units")
+        by_position = UNLABELLED in first.attrs or UNLABELLED in getattr(observed, "attrs", {})
+        with blame("observed"):
+            if is_moved(settings) or by_position:
+                observed = self._moved(observed, first)
+            self.observed = self._in_units(observed)
         self.measures = {
             key: each.variable
             for key, each in self.grid.coords.items()
@@ -101,11 +78,20 @@ class _Comparison:
         self.grid = step(self.grid)
 
     def _in_units(self, found: Cells | xr.DataArray) -> Cells:
+        """Convert the observations. A change of scale needs `units`, for the errors' sake."""
         source = str(self.settings.observed.file)
         cells = found if isinstance(found, Cells) else cells_of(loaded(found), source)
-        cells, notes = in_runs_units(cells, self.grid, self.settings.units is not None)
-        self.notes += notes
-        return cells
+        ours = self.grid.attrs.get("units")
+        factor, offset = conversion(cells.source, cells.units, ours)
+        if factor != 1 and self.settings.units is None:
+            raise InputError(
+                f"{cells.source} is in {cells.units}, but the runs are in {ours}, so the errors "
+                f"could be in either. Say which, as `units: {cells.units}` or `units: {ours}` in "
+                "the field, and the rest is converted."
+            )
+        if (factor, offset) != SAME:
+            self.notes.append(f"{cells.source} is converted from {cells.units} to {ours}.")
+        return cells.in_units(ours)
 
     def _moved(self, found: Cells | xr.DataArray, first: xr.DataArray) -> xr.DataArray:
         """The observations on the model's grid, once both are reduced."""

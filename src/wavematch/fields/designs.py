@@ -11,7 +11,7 @@ import numpy as np
 from wavematch.arrays import FloatArray
 from wavematch.config import RUN_COLUMN
 from wavematch.errors import InputError, listing
-from wavematch.fields.tables import read_table, write_table
+from wavematch.formats.tables import read_table, write_table
 
 
 @dataclass(frozen=True)

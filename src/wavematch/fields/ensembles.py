@@ -8,10 +8,10 @@ import xarray as xr
 
 from wavematch.arrays import BoolArray
 from wavematch.errors import InputError, listing
-from wavematch.fields import axes
-from wavematch.fields.alignment import conform, place
-from wavematch.fields.cells import Cells
-from wavematch.fields.units import SAME, conversion
+from wavematch.formats import axes
+from wavematch.formats.cells import Cells
+from wavematch.grids.alignment import conform, place
+from wavematch.grids.positions import as_distance
 
 # Marks the observations' own coordinates, which a correlation kernel may name.
 OBSERVED_PREFIX = "observed."
@@ -24,20 +24,6 @@ def stack(parts: Mapping[str, xr.DataArray]) -> xr.DataArray:
     ids = np.concatenate([array["run"].values for array in arrays])
     values = np.concatenate([each.values for each in arrays]) if arrays[1:] else arrays[0].values
     return grid.expand_dims(run=ids).copy(data=values)
-
-
-def in_runs_units(observed: Cells, runs: xr.DataArray, chosen: bool) -> tuple[Cells, list[str]]:
-    """Convert the observations. A change of scale needs units to be `chosen`, for the errors."""
-    ours = runs.attrs.get("units")
-    factor, offset = conversion(observed.source, observed.units, ours)
-    if factor != 1 and not chosen:
-        raise InputError(
-            f"{observed.source} is in {observed.units}, but the runs are in {ours}, so the errors "
-            f"could be in either. Say which, as `units: {observed.units}` or `units: {ours}` in "
-            "the field, and the rest is converted."
-        )
-    note = f"{observed.source} is converted from {observed.units} to {ours}."
-    return observed.in_units(ours), [note] * ((factor, offset) != SAME)
 
 
 def with_observations(
@@ -63,7 +49,7 @@ def with_observations(
         "source_value": np.cumsum(present) - 1,
     }
     for name, coordinate in observed.coordinates.items():
-        if (positions := axes.as_distance(coordinate.values)) is not None:
+        if (positions := as_distance(coordinate.values)) is not None:
             columns[OBSERVED_PREFIX + name.replace("/", "_")] = positions
     variables = {
         name: (grid.dims, placement.take(values).reshape(grid.shape))

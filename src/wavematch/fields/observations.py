@@ -9,11 +9,12 @@ import xarray as xr
 
 from wavematch.config.fields import Reading
 from wavematch.errors import InputError, blame
-from wavematch.fields import axes
-from wavematch.fields.cells import Cells
-from wavematch.fields.files import UNLABELLED
-from wavematch.fields.pivot import pivot, require_places
-from wavematch.fields.reduction import (
+from wavematch.formats import axes
+from wavematch.formats.cells import Cells
+from wavematch.formats.npy import UNLABELLED
+from wavematch.formats.pivot import pivot, require_places
+from wavematch.grids.positions import in_units_of
+from wavematch.grids.reduction import (
     averaged_dims,
     averaged_time,
     load_reduced,
@@ -57,7 +58,7 @@ def as_model_names(
     }
     array = found.rename(names | helpers)
     for name in set(map(str, array.coords)) & set(ours):
-        array = axes.in_units_of(array, name, ours[name].attrs, source)
+        array = in_units_of(array, name, ours[name].attrs, source)
     return array, names
 
 

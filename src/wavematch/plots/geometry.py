@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
 from wavematch.arrays import FloatArray
-from wavematch.fields import axes
+from wavematch.formats import axes
+from wavematch.grids.positions import as_distance, only_counts
 from wavematch.plots.style import short, with_units
 
 # Up to this many stations that each have a series are drawn as rows, and not as a map.
@@ -40,7 +41,7 @@ def height_per_width(values: xr.DataArray) -> float:
     if places := _places(values):
         spans = [np.ptp(values[places[0]].values), np.ptp(_longitudes(values[places[1]]).values)]
         return float(np.clip(np.nan_to_num(spans[0] / (spans[1] or 1), nan=0.5), 0.45, 0.8))
-    numbered = all(axes.only_counts(values[dim].values) for dim in values.dims)
+    numbered = all(only_counts(values[dim].values) for dim in values.dims)
     return float(np.clip(values.shape[0] / values.shape[1], 0.45, 0.8)) if numbered else 0.6
 
 
@@ -66,7 +67,7 @@ def paint(plot: Axes, values: xr.DataArray, scale: ScalarMappable) -> None:
     x, y = _axis(plot, "x", across), _axis(plot, "y", up)
     plot.pcolormesh(x, y, values.values, cmap=scale.cmap, shading="nearest").set_norm(scale.norm)
     plot.spines[:].set_visible(True)
-    numbered = not places and axes.only_counts(up.values) and axes.only_counts(across.values)
+    numbered = not places and only_counts(up.values) and only_counts(across.values)
     if (places or numbered) and 0.2 < np.ptp(y) / np.ptp(x) < 2:
         plot.set_aspect("equal")
     if _points_down(values) or (numbered and not _vertical(values)):
@@ -85,7 +86,7 @@ class Line:
         else:
             plot.set_yticks([])
             plot.spines["left"].set_visible(False)
-        self.joined = bool(like.ndim) and axes.as_distance(like[like.dims[0]].values) is not None
+        self.joined = bool(like.ndim) and as_distance(like[like.dims[0]].values) is not None
         if self.joined and len(self.positions) > 30:
             (plot.set_ymargin if self.upright else plot.set_xmargin)(0)
         (plot.set_xlabel if self.upright else plot.set_ylabel)(label)
@@ -148,7 +149,7 @@ def _points_down(values: xr.DataArray) -> bool:
 
 def _sorted(values: xr.DataArray) -> xr.DataArray:
     dims = [dim for dim in values.dims if dim in values.coords]
-    return values.sortby([dim for dim in dims if axes.as_distance(values[dim].values) is not None])
+    return values.sortby([dim for dim in dims if as_distance(values[dim].values) is not None])
 
 
 def _longitudes(coordinate: xr.DataArray) -> xr.Variable:
@@ -168,7 +169,7 @@ def _axis(plot: Axes, which: str, coordinate: xr.DataArray) -> FloatArray:
         axis.set_label_text(with_units(coordinate.name, "hPa"))
         return values / 100
     axis.set_label_text(_label(coordinate))
-    positions = axes.as_distance(values)
+    positions = as_distance(values)
     if positions is None or axes.is_dates(values):
         dated = positions is not None
         positions = np.arange(float(len(values))) if positions is None else positions

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from wavematch.fields.alignment import conform
+from wavematch.grids.alignment import conform
 from wavematch.plots.fields import signed
 from wavematch.plots.results import Field, NothingToDraw, Results, Source
 from wavematch.plots.style import as_png, short, styled, with_units

@@ -12,18 +12,20 @@ from wavematch.config import limits
 from wavematch.config.fields import Matching
 from wavematch.config.schema import Config
 from wavematch.errors import InputError, blame, listing
-from wavematch.fields.cells import Cells, open_source
-from wavematch.fields.comparison import gather, is_moved
+from wavematch.fields.comparison import is_moved
 from wavematch.fields.designs import Design
 from wavematch.fields.ensembles import pool, valid_cells
-from wavematch.fields.files import UNLABELLED, variable_of
-from wavematch.fields.pivot import pivot
+from wavematch.fields.reading import gather, read_field
+from wavematch.formats.cells import Cells
+from wavematch.formats.npy import UNLABELLED
+from wavematch.formats.pivot import pivot
+from wavematch.formats.sources import open_source
+from wavematch.formats.variables import variable_of
 from wavematch.matching.thresholds import field_threshold
 from wavematch.simulators import archive, commands, idealised, patterns, states
 from wavematch.simulators.functions import load_function
 from wavematch.steps import plan, workers
 from wavematch.steps.comparing.pooled import Pooled
-from wavematch.steps.ingest import read_field
 from wavematch.steps.runs.designs import check_design, known_design
 from wavematch.steps.runs.inspection import inspect_runs
 from wavematch.steps.runs.roll import Roll, call_roll, locate, refusal

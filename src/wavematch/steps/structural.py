@@ -13,7 +13,7 @@ import xarray as xr
 from wavematch.arrays import BoolArray, FloatArray, blocks
 from wavematch.config.schema import Config
 from wavematch.design.space import Space
-from wavematch.fields.patches import worst_patches
+from wavematch.grids.patches import worst_patches
 from wavematch.matching.structural import beyond_chance, gaps
 from wavematch.steps.stored.nroy import settings_from
 from wavematch.steps.stored.records import criterion_from

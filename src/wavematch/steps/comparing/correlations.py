@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -13,11 +12,12 @@ from wavematch.config.errors import EARTH_RADIUS_KM, Correlation
 from wavematch.covariance.kernels import Kernel, spread_knots
 from wavematch.covariance.terms import Term, convolution_root
 from wavematch.errors import InputError, blame, listing, suggestion
-from wavematch.fields import axes
-from wavematch.fields.cells import coordinates_in, spread
+from wavematch.fields.ancillary import read_knots
 from wavematch.fields.ensembles import OBSERVED_PREFIX
-from wavematch.fields.locations import on_sphere
-from wavematch.fields.tables import read_table
+from wavematch.formats import axes
+from wavematch.formats.cells import spread
+from wavematch.grids.locations import on_sphere
+from wavematch.grids.positions import as_distance
 
 Coordinates = Mapping[str, xr.Variable]
 
@@ -80,7 +80,7 @@ def _known_as(name: str, known: Coordinates, renamed: Mapping[str, str]) -> str:
 
 
 def _values(name: str, coordinate: xr.Variable, grid: xr.DataArray, used: BoolArray) -> FloatArray:
-    values = axes.as_distance(spread(xr.DataArray(coordinate), grid))
+    values = as_distance(spread(xr.DataArray(coordinate), grid))
     if values is None or not np.isfinite(values[used]).all():
         raise InputError(
             f"correlation works on `{name}`, which is not a number or a date at every cell. "
@@ -119,11 +119,12 @@ def _groups(columns: FloatArray, shape: tuple[int, ...], used: BoolArray) -> Int
 def _weights(settings: Correlation, kernel: Kernel, coordinates: Coordinates) -> FloatArray:
     """The kernel around each knot (cells, knots)."""
     cells = len(kernel.positions)
+    assert settings.knots is not None
     if isinstance(settings.knots, int):
         limits.require_knots(cells, min(settings.knots, cells))
         knots = spread_knots(kernel.positions, settings.knots)
     else:
-        knots = _positions(settings, _read_knots(Path(str(settings.knots)), coordinates))
+        knots = _positions(settings, read_knots(settings.knots, coordinates))
         limits.require_knots(cells, len(knots))
     weights = kernel.between(knots).T
     if bare := np.count_nonzero(~weights.any(axis=1)):
@@ -132,19 +133,3 @@ def _weights(settings: Correlation, kernel: Kernel, coordinates: Coordinates) ->
             "greater `length`."
         )
     return weights
-
-
-def _read_knots(path: Path, coordinates: Coordinates) -> list[FloatArray]:
-    columns, found = coordinates_in(read_table(path))[0], []
-    for name, ours in coordinates.items():
-        if ours.dtype.kind not in "fiu":
-            raise InputError(f"a table cannot place knots along `{name}`. Give their number.")
-        if (theirs := axes.counterpart(name, ours.attrs, columns)) is None:
-            raise InputError(f"{path} has no column `{name}`; it has {listing(columns)}. Add one.")
-        values = columns[theirs].values
-        if values.dtype.kind != "f" or not len(values) or not np.isfinite(values).all():
-            raise InputError(f"`{theirs}` in {path} is not a number in every row. Correct it.")
-        what = f"`{theirs}` of {path}"
-        factor, offset = axes.scale_between(what, name, columns[theirs].attrs, ours.attrs)
-        found.append(factor * values + offset)
-    return found

@@ -1,8 +1,5 @@
 """From the settings of one error term to its values at the cells in use."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import xarray as xr
 
@@ -12,12 +9,11 @@ from wavematch.config.limits import require_dense
 from wavematch.config.sources import Source
 from wavematch.covariance.terms import Term
 from wavematch.errors import InputError, blame, listing
-from wavematch.fields import measures
-from wavematch.fields.beside import read_mask, read_sizes
+from wavematch.fields.ancillary import read_covariance, read_mask, read_sizes
 from wavematch.fields.ensembles import measured_grid
-from wavematch.fields.reduction import selected
-from wavematch.fields.tables import read_matrix
-from wavematch.fields.units import conversion
+from wavematch.formats.units import conversion
+from wavematch.grids import measures
+from wavematch.grids.reduction import selected
 from wavematch.steps.comparing.correlations import correlated
 
 # How many sds a tolerance is, unless the config says.
@@ -29,7 +25,7 @@ def read_term(settings: ErrorTerm, ensemble: xr.Dataset, used: BoolArray, notes:
     if settings.is_dense:
         require_dense(int(used.sum()))
     if settings.matrix:
-        term = Term(np.ones(used.sum()), _matrix(Path(settings.matrix), ensemble, used, notes))
+        term = Term(np.ones(used.sum()), read_covariance(settings.matrix, ensemble, used, notes))
     else:
         if settings.tolerance:
             sd = _sizes("tolerance", settings.tolerance, ensemble, used) / (settings.sds or SDS)
@@ -89,26 +85,3 @@ def _inside(region: ErrorRegion, ensemble: xr.Dataset, used: BoolArray) -> BoolA
     if not inside[used].any():
         raise InputError("none of the cells in use lies in this region. Correct it, or remove it.")
     return inside[used]
-
-
-def _matrix(path: Path, ensemble: xr.Dataset, used: BoolArray, notes: list[str]) -> FloatArray:
-    matrix = read_matrix(path)
-    in_file = ensemble["source_cell"].values.ravel()[used]
-    rows_by_size = {
-        len(in_file): np.argsort(np.argsort(in_file)),
-        int(ensemble.attrs["source_values"]): ensemble["source_value"].values.ravel()[used],
-        int(ensemble.attrs["source_cells"]): in_file,
-    }
-    if matrix.shape not in [(size, size) for size in rows_by_size]:
-        raise InputError(
-            f"{path} is {' x '.join(map(str, matrix.shape))}, but the observed file has "
-            f"{ensemble.attrs['source_cells']} cells, of which {len(in_file)} are in use. "
-            "Give a square matrix with one row for each, in that file's order."
-        )
-    if json.loads(ensemble.attrs.get("reading", "{}")).get("moved"):
-        dims = listing(ensemble["observed"].dims)
-        notes.append(f"{path} is taken in the model's order of cells: {dims}.")
-    elif (np.diff(in_file) < 0).any():
-        notes.append(f"{path} is taken in the observed file's order of cells.")
-    rows = rows_by_size[len(matrix)].astype(np.intp)
-    return matrix[np.ix_(rows, rows)]

@@ -16,7 +16,7 @@ from wavematch.basis.rescaling import solve_factor
 from wavematch.config.fields import Matching
 from wavematch.covariance import NotPositiveDefinite
 from wavematch.errors import blame
-from wavematch.fields.beside import read_patterns
+from wavematch.fields.ancillary import read_patterns
 from wavematch.fields.ensembles import pool, valid_cells
 from wavematch.steps.comparing.error_model import ErrorModel
 from wavematch.store.netcdf import read_dataset

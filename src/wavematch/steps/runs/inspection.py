@@ -9,10 +9,11 @@ import xarray as xr
 from wavematch.config.fields import Reading
 from wavematch.config.schema import Config
 from wavematch.errors import InputError, blame
-from wavematch.fields import axes
-from wavematch.fields.files import Damaged, Lacking, loaded
-from wavematch.fields.outputs import RunReader
-from wavematch.fields.reduction import select
+from wavematch.formats import axes
+from wavematch.formats.faults import Damaged, Lacking
+from wavematch.formats.outputs import RunReader
+from wavematch.formats.variables import loaded
+from wavematch.grids.reduction import select
 
 
 @dataclass

@@ -11,11 +11,12 @@ from wavematch.arrays import BoolArray, FloatArray
 from wavematch.config.fields import Reduction
 from wavematch.config.limits import require_cells
 from wavematch.errors import InputError, blame, listing, suggestion
-from wavematch.fields import axes, times
-from wavematch.fields.cells import spread
-from wavematch.fields.files import loaded
-from wavematch.fields.regridding import cell_sizes
-from wavematch.fields.units import conversion
+from wavematch.formats import axes
+from wavematch.formats.cells import spread
+from wavematch.formats.units import conversion
+from wavematch.formats.variables import loaded
+from wavematch.grids import times
+from wavematch.grids.regridding import cell_sizes
 from wavematch.text import parse_number
 
 # Values read at once for a time mean, so that memory does not grow with the length of a run.

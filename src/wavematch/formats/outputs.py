@@ -10,21 +10,16 @@ import numpy as np
 import xarray as xr
 
 from wavematch.errors import InputError, listing
-from wavematch.fields import axes
-from wavematch.fields.cells import cells_in
-from wavematch.fields.files import (
-    Damaged,
-    Lacking,
-    format_of,
-    lacking,
-    opened,
-    read_npy,
-    variable_of,
-)
-from wavematch.fields.pivot import pivot, require_places
-from wavematch.fields.tables import read_table
-from wavematch.fields.units import SAME, conversion
-from wavematch.text import parse_number
+from wavematch.formats import axes
+from wavematch.formats.cells import cells_in
+from wavematch.formats.faults import Damaged, Lacking, lacking
+from wavematch.formats.npy import unlabelled
+from wavematch.formats.pivot import pivot, require_places
+from wavematch.formats.registry import Content, File, opened
+from wavematch.formats.tables import Table
+from wavematch.formats.units import SAME, conversion
+from wavematch.formats.variables import variable_of
+from wavematch.text import parse_number, require_data
 
 _READ_WHOLE = 200e6
 
@@ -37,7 +32,7 @@ class RunReader(ExitStack):
 
     def __init__(
         self,
-        files: Mapping[str, Sequence[Path]],
+        files: Mapping[str, Sequence[File]],
         variable: str,
         dimensions: Sequence[str] = (),
         stacked: bool = False,
@@ -45,7 +40,7 @@ class RunReader(ExitStack):
         super().__init__()
         self.files, self.variable, self.dimensions = files, variable, dimensions
         self.notes: list[str] = []
-        self._stacks: dict[Path, xr.DataArray] = {}
+        self._stacks: dict[File, xr.DataArray] = {}
         self.runs = list(files)
         if stacked and files:
             with ExitStack() as stack:
@@ -84,44 +79,43 @@ class RunReader(ExitStack):
             # Reading a compressed file run by run would unpack all of it every time.
             array = array.compute() if array.nbytes < _READ_WHOLE else array
             self._stacks[path], others = _pick_runs(array, ids, str(path))
-            self.notes += [f"{path} has other runs, unused: {listing(others)}."] * bool(others)
+            if others:
+                self.notes.append(f"{path} has other runs, unused: {listing(others)}.")
         if not self._stacks:
             raise lacks[0]
 
 
 @contextmanager
 def _open_output(
-    paths: Sequence[Path], variable: str, dimensions: Sequence[str] = (), ids: Sequence[str] = ()
+    paths: Sequence[File], variable: str, dimensions: Sequence[str] = (), ids: Sequence[str] = ()
 ) -> Iterator[xr.DataArray]:
     """The variable, not yet loaded, joined by its coordinates if several files hold parts of it.
 
     Of several .npy files, the variable's is the one named after it. `ids` are those of the runs,
     if the files stack them.
     """
-    parts: dict[Path, xr.DataArray] = {}
+    parts: dict[File, xr.DataArray] = {}
     held: dict[object, None] = {}
     with ExitStack() as stack:
         for path in paths:
-            kind = format_of(path)
-            if kind == "npy":
+            content = _content(path, stack)
+            if isinstance(content, np.ndarray):
                 if ids:
                     raise InputError(
                         f"{path} has no run ids, and runs are never matched by order. Save a file "
                         "for each run, and give a pattern such as runs/{run}.npy."
                     )
-                held[path.stem] = None
-                if len(paths) == 1 or variable in (path.stem, *path.stem.split("_")):
-                    parts[path] = read_npy(path, dimensions).rename(variable)
-            elif kind == "table":
-                names, array = _from_table(path, variable, dimensions, ids)
-                held |= dict.fromkeys(names)
-                if array is not None:
-                    parts[path] = array
+                held[stem := Path(path).stem] = None
+                if len(paths) == 1 or variable in (stem, *stem.split("_")):
+                    parts[path] = unlabelled(content, path, dimensions).rename(variable)
+            elif isinstance(content, Table):
+                held |= dict.fromkeys(content.columns)
+                if column := content.column_of(variable):
+                    parts[path] = _from_table(content, column, dimensions, ids).rename(variable)
             else:
-                dataset = stack.enter_context(opened(path))
-                held |= dict.fromkeys(dataset.data_vars)
-                if variable in dataset.data_vars:
-                    parts[path] = variable_of(dataset, variable, str(path))
+                held |= dict.fromkeys(content.data_vars)
+                if variable in content.data_vars:
+                    parts[path] = variable_of(content, variable, str(path))
         if not parts:
             raise lacking(listing(paths, 2), variable, list(held))
         yield _joined(parts, variable)
@@ -166,35 +160,47 @@ def _rows_of(ids: Sequence[str], stored: np.ndarray) -> list[int]:
     return [labels.get(run, -1) for run in axes.as_labels(np.array(ids))]
 
 
-def _from_table(
-    path: Path, variable: str, dimensions: Sequence[str], ids: Sequence[str]
-) -> tuple[list[str], xr.DataArray | None]:
-    """The table's columns, and the variable if it is among them."""
+def _content(file: File, stack: ExitStack) -> Content:
+    if isinstance(file, Path):
+        require_data(file)
+    with _damaged_table(file):
+        return stack.enter_context(opened(file))
+
+
+@contextmanager
+def _damaged_table(file: File) -> Iterator[None]:
+    """A run's table that makes no sense was most likely cut short."""
     try:
-        table = read_table(path)
-        if (column := table.column_of(variable)) is None:
-            return list(table.columns), None
-        require_places(cells := cells_in(table, column))
+        yield
+    except Damaged:
+        raise
     except InputError as error:
-        cause = str(error).removeprefix(str(path)).strip(" ,.")
-        raise Damaged(path, f"cannot be read as a table ({cause})") from None
+        cause = str(error).removeprefix(str(file)).strip(" ,.")
+        raise Damaged(file, f"cannot be read as a table ({cause})") from None
+
+
+def _from_table(
+    table: Table, column: str, dimensions: Sequence[str], ids: Sequence[str]
+) -> xr.DataArray:
+    with _damaged_table(table.path):
+        require_places(cells := cells_in(table, column))
     if not ids:
-        return [], pivot(cells, dimensions).rename(variable)
+        return pivot(cells, dimensions)
     counts = {name: len(set(ids) & set(text)) for name, text in cells.text.items()}
     best = [name for name in counts if counts[name] == max(counts.values()) > 0]
     if "run" not in counts and len(best) != 1:
         raise InputError(
-            f"cannot tell which column of {path} holds the run ids ({listing(ids, 3)}). Give it "
-            "one row for each run and cell, and name that column `run`."
+            f"cannot tell which column of {table.path} holds the run ids ({listing(ids, 3)}). "
+            "Give it one row for each run and cell, and name that column `run`."
         )
     name = "run" if "run" in counts else best[0]
     coordinates = {key: each for key, each in cells.coordinates.items() if key != name}
     coordinates["run"] = xr.Variable("cell", np.array(cells.text[name]))
     cells = replace(cells, coordinates=coordinates, text={**cells.text, "run": cells.text[name]})
-    return [], pivot(cells, ["run", *dimensions] if dimensions else (), ["run"]).rename(variable)
+    return pivot(cells, ["run", *dimensions] if dimensions else (), ["run"])
 
 
-def _joined(parts: dict[Path, xr.DataArray], variable: str) -> xr.DataArray:
+def _joined(parts: dict[File, xr.DataArray], variable: str) -> xr.DataArray:
     first = next(iter(parts.values()))
     if len(parts) == 1:
         return first

@@ -1,27 +1,19 @@
 """Observations and the like as a flat list of cells, each with its coordinates."""
 
-import logging
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
 from wavematch.arrays import FloatArray
-from wavematch.config.sources import Source
-from wavematch.errors import InputError, listing, suggestion
-from wavematch.fields import axes
-from wavematch.fields.files import format_of, opened, read_npy, variable_of
-from wavematch.fields.tables import Table, read_table, split_heading
-from wavematch.fields.units import are_units, conversion
-
-_logger = logging.getLogger(__name__)
-
-_USUAL_FILLS = (-99.99, -999.0, -999.9, -9999.0, -99999.0, 1e20)
+from wavematch.errors import InputError, listing
+from wavematch.formats import axes
+from wavematch.formats.tables import Table, split_heading
+from wavematch.formats.units import are_units, conversion
 
 
 @dataclass(frozen=True)
@@ -89,61 +81,8 @@ def spread(coordinate: xr.DataArray, grid: xr.DataArray) -> np.ndarray:
     return coordinate.variable.set_dims(dict(grid.sizes)).transpose(*grid.dims).values.ravel()
 
 
-@contextmanager
-def open_source(
-    source: Source, *names: str, or_only: bool = False
-) -> Iterator[Cells | xr.DataArray]:
-    """What a config key names: a number or a table as cells, or an array that is not yet loaded.
-
-    Unless it names a variable, that is the first of `names` in the file or, with `or_only`, a
-    NetCDF or Zarr file's only one.
-    """
-    if source.file is None:
-        value = np.array([source.value], dtype=float)
-        yield Cells("the value in the config", value, {}, {}, source.units)
-        return
-    path = Path(source.file)
-    if (kind := format_of(path)) == "npy":
-        yield _as_stated(read_npy(path), source)
-    elif kind == "table":
-        table = read_table(path)
-        cells = cells_in(table, _choose(source, names, table.columns, table.column_of))
-        values = np.where(cells.values == source.missing, np.nan, cells.values)
-        if suspects := [fill for fill in _USUAL_FILLS if fill in values]:
-            _logger.warning(
-                "%s has the value %g. If that means missing, say so: {file: ..., missing: %g}.",
-                *(path, suspects[0], suspects[0]),
-            )
-        yield replace(cells, values=values, units=source.units or cells.units)
-    else:
-        with opened(path) as dataset:
-            held = list(map(str, dataset.data_vars))
-            only = held if or_only and len(held) == 1 else []
-            name = _choose(source, [*names, *only], held, {each: each for each in held}.get)
-            yield _as_stated(variable_of(dataset, name, str(path)), source)
-
-
-def _as_stated(array: xr.DataArray, source: Source) -> xr.DataArray:
-    if source.missing is not None:
-        array = array.copy(data=np.where(np.isclose(array, source.missing, 1e-6, 0), np.nan, array))
-    return array.assign_attrs(units=source.units) if source.units else array
-
-
 def _heading(heading: str, table: Table) -> tuple[str, str | None]:
     name, units = split_heading(heading)
     if units and table.column_of(name) == heading and are_units(units):
         return name, units
     return heading, None
-
-
-def _choose(
-    source: Source, names: Sequence[str], held: Collection[str], find: Callable[[str], str | None]
-) -> str:
-    wanted = [source.variable] if source.variable else names
-    for name in wanted:
-        if found := find(name):
-            return found
-    raise InputError(
-        f"{source.file} has no variable `{'` or `'.join(wanted)}`; it has {listing(held, 20)}."
-        f"{suggestion(wanted[-1], held)} Name the right one as {{file: ..., variable: ...}}."
-    )

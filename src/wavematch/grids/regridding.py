@@ -8,8 +8,9 @@ import xarray as xr
 
 from wavematch.arrays import FloatArray, IntArray
 from wavematch.errors import InputError
-from wavematch.fields import axes
-from wavematch.fields.locations import nearest_cells
+from wavematch.formats import axes
+from wavematch.grids.locations import nearest_cells
+from wavematch.grids.positions import find_positions
 
 # A result needs this share of its weight to come from cells that have a value.
 _COVERAGE = 0.5
@@ -130,7 +131,7 @@ def _needs_regridding(theirs: xr.DataArray, ours: xr.DataArray) -> bool:
     """Some of the model's levels, or of its numbered classes, are matched as they are."""
     if axes.meanings_of(ours) & axes.HORIZONTAL:
         return not theirs.variable.equals(ours.variable)
-    return bool((axes.find(theirs.values, ours.values, longitude=False)[0] < 0).any())
+    return bool((find_positions(theirs.values, ours.values, longitude=False)[0] < 0).any())
 
 
 def _covered(sums: FloatArray) -> FloatArray:

@@ -11,8 +11,8 @@ import xarray as xr
 
 from wavematch.config.limits import require_cells
 from wavematch.errors import InputError, listing
-from wavematch.fields import axes
-from wavematch.fields.cells import Cells
+from wavematch.formats import axes
+from wavematch.formats.cells import Cells
 from wavematch.text import parse_number
 
 _STATION_NAMES = ("station", "site", "station_id", "site_id")

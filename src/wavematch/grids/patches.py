@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from wavematch.arrays import FloatArray, IntArray
-from wavematch.fields import axes
-from wavematch.fields.cells import spread
+from wavematch.formats import axes
+from wavematch.formats.cells import spread
+from wavematch.grids.positions import as_distance
 
 
 def worst_patches(values: xr.DataArray, most: int) -> list[dict[str, Any]]:
@@ -38,7 +39,7 @@ def _labels(grid: xr.DataArray, signs: FloatArray) -> IntArray:
     index, pairs = np.arange(grid.size).reshape(grid.shape), [np.empty((2, 0), dtype=np.intp)]
     places = axes.horizontal(grid)
     for axis, dim in enumerate(grid.dims):
-        positions = axes.as_distance(grid[dim].values)
+        positions = as_distance(grid[dim].values)
         if positions is None or (places and all(grid[name].dims == (dim,) for name in places)):
             continue
         order = np.argsort(positions)

@@ -8,10 +8,11 @@ import xarray as xr
 
 from wavematch.arrays import FloatArray, IntArray
 from wavematch.errors import InputError, blame, listing
-from wavematch.fields import axes
-from wavematch.fields.cells import Cells, cells_of, spread
-from wavematch.fields.locations import nearest_cells
-from wavematch.fields.units import converted
+from wavematch.formats import axes
+from wavematch.formats.cells import Cells, cells_of, spread
+from wavematch.formats.units import converted
+from wavematch.grids.locations import nearest_cells
+from wavematch.grids.positions import find_positions, month_numbers, only_counts, scale_between
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def _place(cells: Cells, grid: xr.DataArray, rename: Mapping[str, str]) -> Place
             f"{cells.source} has more than one value for "
             f"{where if names else 'what the runs give as one number'}. Keep one for each cell."
         )
-    if by_position or any(axes.only_counts(grid[dim].values) for dim in pairs):
+    if by_position or any(only_counts(grid[dim].values) for dim in pairs):
         _require_same_auxiliaries(cells, rows, grid, flat, places_only=not by_position)
     if by_position:
         notes.append(f"`{listing(by_position)}` has no coordinates, so was matched by position.")
@@ -165,21 +166,21 @@ def _positions(
     meanings = axes.meanings(dim, ours.attrs) | axes.meanings(name, theirs.attrs)
     what, values = f"`{name}` of {cells.source}", theirs.values
     if values.dtype.kind in "fiu" and not meanings & axes.HORIZONTAL:
-        factor, offset = axes.scale_between(what, name, theirs.attrs, ours.attrs)
+        factor, offset = scale_between(what, name, theirs.attrs, ours.attrs)
         values = factor * values + offset
     if name in cells.text and ours.dtype.kind not in "fiu":
         values = np.array(cells.text[name])
     with blame(what):
         if values.dtype.kind == "f" and np.isnan(values[rows]).any():
             raise InputError("it is missing for some cells that have a value. Fill it in.")
-        positions, between = axes.find(values[rows], ours.values, "longitude" in meanings)
+        positions, between = find_positions(values[rows], ours.values, "longitude" in meanings)
     if axes.is_dates(ours.values):
-        monthly = axes.months(values[rows], theirs.attrs), axes.months(ours.values, ours.attrs)
+        monthly = month_numbers(values[rows], theirs.attrs), month_numbers(ours.values, ours.attrs)
         differ = (axes.STAMPED_AT_END in theirs.attrs) != (axes.STAMPED_AT_END in ours.attrs)
         # The 1st of February may end January on one side, and start February on the other.
         shifted = differ and (positions < 0).any()
         if (between.any() or shifted) and monthly[0] is not None and monthly[1] is not None:
-            positions, between = axes.find(monthly[0], monthly[1], longitude=False)
+            positions, between = find_positions(monthly[0], monthly[1], longitude=False)
             notes.append(f"{what} has other days than the runs, and was matched by month.")
         elif differ:
             notes.append(

@@ -5,9 +5,10 @@ import xarray as xr
 
 from wavematch.arrays import FloatArray
 from wavematch.errors import InputError, listing
-from wavematch.fields import axes
-from wavematch.fields.cells import spread
-from wavematch.fields.regridding import cell_edges, cell_sizes
+from wavematch.formats import axes
+from wavematch.formats.cells import spread
+from wavematch.grids.positions import only_counts
+from wavematch.grids.regridding import cell_edges, cell_sizes
 
 
 def areas(grid: xr.DataArray) -> FloatArray:
@@ -27,7 +28,7 @@ def areas(grid: xr.DataArray) -> FloatArray:
 def thicknesses(grid: xr.DataArray) -> FloatArray:
     """In the vertical coordinate's units (cells,): by its bounds, or halfway between levels."""
     dim = axes.vertical_dimension(grid)
-    if dim is None or (axes.only_counts(grid[dim].values) and "units" not in grid[dim].attrs):
+    if dim is None or (only_counts(grid[dim].values) and "units" not in grid[dim].attrs):
         raise InputError(
             f"the layers' thicknesses are unknown, as no dimension ({listing(grid.dims)}) "
             "has pressures, heights or depths. Give the levels their values and the attribute "

@@ -1,65 +1,16 @@
-"""Open a user's NetCDF, Zarr or .npy file, and take a variable from it without loading it."""
-
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Literal
+"""Take a variable from a dataset by the CF conventions, and load it when it is wanted."""
 
 import numpy as np
 import xarray as xr
 
 from wavematch.config.limits import require_cells
-from wavematch.errors import InputError, listing, suggestion
-from wavematch.fields import axes
-from wavematch.fields.classic import promised_size
-from wavematch.store.netcdf import open_lazily
-from wavematch.text import is_zarr, require_file
+from wavematch.errors import InputError
+from wavematch.formats import axes
+from wavematch.formats.faults import Damaged, lacking
 
-_CLASSIC_STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 # NetCDF's default fill value is 9.97e36, and xarray masks only one that a file declares.
 _UNDECLARED_FILL = 9.9e36
 _RANGE = ("valid_range", "valid_min", "valid_max")
-# Marks an array from a .npy file.
-UNLABELLED = "wavematch_unlabelled"
-
-
-class Damaged(InputError):
-    """A file is cut short, or cannot be read at all."""
-
-    def __init__(self, source: object, cause: str) -> None:
-        super().__init__(f"{source} {cause}. Supply a whole file.")
-        self.reason = f"{source} {cause}"
-
-
-class Lacking(InputError):
-    """A file does not hold the variable that is asked for."""
-
-
-def format_of(path: Path) -> Literal["NetCDF", "Zarr", "npy", "table"]:
-    if is_zarr(path):
-        return "Zarr"
-    require_file(path)
-    start, suffix = _start(path), path.suffix.lower()
-    if start in (*_CLASSIC_STARTS, b"\x89HDF") or suffix in (".nc", ".nc4"):
-        return "NetCDF"
-    return "npy" if suffix == ".npy" else "table"
-
-
-@contextmanager
-def opened(path: Path) -> Iterator[xr.Dataset]:
-    """A NetCDF file or Zarr store."""
-    kind = format_of(path)
-    with warnings.catch_warnings():
-        # Of two fill values, or of dates beyond NumPy's range: xarray deals with both.
-        warnings.simplefilter("ignore", xr.SerializationWarning)
-        try:
-            dataset = _open(path, kind)
-        except (OSError, RuntimeError, EOFError, ValueError, LookupError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise Damaged(path, f"cannot be read as {kind} ({cause})") from None
-        with dataset:
-            yield dataset
 
 
 def variable_of(dataset: xr.Dataset, name: str, source: str) -> xr.DataArray:
@@ -95,27 +46,6 @@ def variable_of(dataset: xr.Dataset, name: str, source: str) -> xr.DataArray:
     return _with_valid_range(array)
 
 
-def lacking(source: str, name: str, held: Sequence[object]) -> Lacking:
-    return Lacking(
-        f"{source} has no variable `{name}`; it has {listing(held, 20)}."
-        f"{suggestion(name, held)} Name the right one with `variable`."
-    )
-
-
-def read_npy(path: Path, dimensions: Sequence[str] = ()) -> xr.DataArray:
-    try:
-        values = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, OSError, EOFError) as error:
-        raise Damaged(path, f"cannot be read as an array of numbers ({error})") from None
-    if values.dtype.kind not in "fiub":
-        raise InputError(f"{path} is not an array of real numbers. Write one with numpy.save.")
-    if dimensions and len(dimensions) != values.ndim:
-        raise InputError(
-            f"{path} has {values.ndim} axes, but `dimensions` names {len(dimensions)}. Name each."
-        )
-    return xr.DataArray(values, dims=dimensions or None, attrs={UNLABELLED: 1})
-
-
 def loaded(array: xr.DataArray) -> xr.DataArray:
     """In memory and in double precision, with NaN for whatever is missing, invalid or infinite."""
     require_cells(array.encoding.get("source", f"`{array.name}`"), array.size)
@@ -132,19 +62,6 @@ def loaded(array: xr.DataArray) -> xr.DataArray:
     array = array.copy(data=values)
     array.attrs.pop("valid_range", None)
     return array
-
-
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(4)
-
-
-def _open(path: Path, kind: str) -> xr.Dataset:
-    if kind == "Zarr":
-        return open_lazily(path, "zarr", consolidated=False)
-    if _start(path) in _CLASSIC_STARTS and (size := promised_size(path)) > path.stat().st_size:
-        raise EOFError(f"it is cut short at {path.stat().st_size} of {size} bytes")
-    return open_lazily(path)
 
 
 def _in_degrees(array: xr.DataArray) -> xr.DataArray:

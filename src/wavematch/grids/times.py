@@ -8,7 +8,8 @@ import xarray as xr
 
 from wavematch.arrays import BoolArray, FloatArray, IntArray
 from wavematch.errors import InputError, listing
-from wavematch.fields import axes
+from wavematch.formats import axes
+from wavematch.grids.positions import as_distance
 
 _MONTHS_SINCE = re.compile(r"months? since (\d{1,4})-(\d\d?)")
 _DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -54,7 +55,7 @@ def weights(array: xr.DataArray, dim: str, season: list[int] | None) -> FloatArr
         months = array[dim].values.astype(int)
         lengths = _DAYS[months - 1]
     if names[0] in array.coords and not _MONTHS_SINCE.match(str(array[dim].attrs.get("units"))):
-        ends = axes.as_distance(np.concatenate([array[name].values for name in names]))
+        ends = as_distance(np.concatenate([array[name].values for name in names]))
         spans = np.ptp(np.reshape(np.asarray(ends), (2, -1)), axis=0)
         lengths = spans if spans.all() else lengths
     if season is None:

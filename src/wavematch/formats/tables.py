@@ -12,7 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from wavematch.arrays import FloatArray
+from wavematch.config.sources import InMemory
 from wavematch.errors import InputError, listing, suggestion
+from wavematch.formats.npy import is_npy
 from wavematch.store.files import whole
 from wavematch.text import parse_number, read_text
 
@@ -68,8 +70,17 @@ def split_heading(heading: str) -> tuple[str, str | None]:
     return (parts[1], parts[2]) if parts else (heading, None)
 
 
-def read_table(path: Path) -> Table:
-    rows, delimiter = _rows(path)
+def read_table(file: str | Path) -> Table:
+    if not isinstance(file, InMemory):
+        return parse_table(read_text(Path(file)), Path(file))
+    if not isinstance(file.content, Table):
+        raise InputError(f"{file} is no table. Give a pandas DataFrame.")
+    return file.content
+
+
+def parse_table(text: str, path: Path) -> Table:
+    """The path names the table in messages."""
+    rows, delimiter = _rows(text, path)
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     start = next((k for k, (_, cells) in enumerate(rows) if _is_header(cells, width)), 0)
     if start:
@@ -97,18 +108,19 @@ def read_table(path: Path) -> Table:
     return Table(path, columns, [line for line, _ in body], _has_decimal_commas(path, body))
 
 
-def read_matrix(path: Path) -> FloatArray:
+def read_matrix(file: str | Path) -> FloatArray:
     """A matrix from a .npy file, or from text that holds nothing but its numbers."""
-    if path.suffix.lower() == ".npy":
+    if is_npy(path := Path(file)):
         try:
-            return np.atleast_2d(np.load(path, allow_pickle=False)).astype(
-                float, casting="same_kind"
+            values = (
+                file.content if isinstance(file, InMemory) else np.load(path, allow_pickle=False)
             )
+            return np.atleast_2d(values).astype(float, casting="same_kind")
         except (ValueError, TypeError, OSError, EOFError):
             raise InputError(
                 f"{path} is not an array of real numbers. Write it again with numpy.save."
             ) from None
-    rows, _ = _rows(path)
+    rows, _ = _rows(read_text(path), path)
     if not any(cells[-1] for _, cells in rows):
         rows = [(line, cells[:-1]) for line, cells in rows]  # a delimiter ends every line
     comma, width = _has_decimal_commas(path, rows), len(rows[0][1])
@@ -130,9 +142,8 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[objec
         csv.writer(file, lineterminator="\n").writerows([header, *rows])
 
 
-def _rows(path: Path) -> tuple[list[Row], str]:
+def _rows(text: str, path: Path) -> tuple[list[Row], str]:
     """The rows that are not blank, with their line numbers, and the delimiter."""
-    text = read_text(path)
     lines = [re.sub(r'"[^"]*"', "_", line) for line in text.split("\n") if line.strip()][:200]
     # Commas come late, since they may be decimal marks between other delimiters.
     marks = (mark for mark in "\t;|," if 2 * sum(mark in line for line in lines) > len(lines))

@@ -1,4 +1,4 @@
-"""Files that go with the observations, on an ensemble's grid: errors, masks and patterns."""
+"""What goes with the observations, on an ensemble's grid: errors, masks and patterns."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,14 +10,18 @@ import xarray as xr
 
 from wavematch.arrays import BoolArray, FloatArray
 from wavematch.config.sources import Source
-from wavematch.errors import InputError
-from wavematch.fields import axes
-from wavematch.fields.alignment import place
-from wavematch.fields.cells import Cells, cells_of, open_source, spread
-from wavematch.fields.files import UNLABELLED, loaded
+from wavematch.errors import InputError, listing
 from wavematch.fields.observations import as_model_names, bearing_on, borrowing, listed
-from wavematch.fields.reduction import select
-from wavematch.fields.regridding import are_stations, regrid
+from wavematch.formats import axes
+from wavematch.formats.cells import Cells, cells_of, coordinates_in, spread
+from wavematch.formats.npy import UNLABELLED
+from wavematch.formats.sources import open_source
+from wavematch.formats.tables import read_matrix, read_table
+from wavematch.formats.variables import loaded
+from wavematch.grids.alignment import place
+from wavematch.grids.positions import scale_between
+from wavematch.grids.reduction import select
+from wavematch.grids.regridding import are_stations, regrid
 
 # The names of a dimension along which a file stacks several patterns.
 _STACKS = ("pattern", "mode", "eof")
@@ -68,6 +72,49 @@ def read_patterns(sources: Sequence[Source], ensemble: xr.Dataset, used: BoolArr
                 if not patterns[-1][used].any():
                     raise InputError(f"a pattern in {source.file} is 0 in every cell. Remove it.")
     return np.nan_to_num(patterns)
+
+
+def read_covariance(
+    path: str, ensemble: xr.Dataset, used: BoolArray, notes: list[str]
+) -> FloatArray:
+    """A matrix over the cells in use, from one in the observed file's order. Adds to the notes."""
+    matrix = read_matrix(path)
+    in_file = ensemble["source_cell"].values.ravel()[used]
+    rows_by_size = {
+        len(in_file): np.argsort(np.argsort(in_file)),
+        int(ensemble.attrs["source_values"]): ensemble["source_value"].values.ravel()[used],
+        int(ensemble.attrs["source_cells"]): in_file,
+    }
+    if matrix.shape not in [(size, size) for size in rows_by_size]:
+        raise InputError(
+            f"{path} is {' x '.join(map(str, matrix.shape))}, but the observed file has "
+            f"{ensemble.attrs['source_cells']} cells, of which {len(in_file)} are in use. "
+            "Give a square matrix with one row for each, in that file's order."
+        )
+    if json.loads(ensemble.attrs.get("reading", "{}")).get("moved"):
+        dims = listing(ensemble["observed"].dims)
+        notes.append(f"{path} is taken in the model's order of cells: {dims}.")
+    elif (np.diff(in_file) < 0).any():
+        notes.append(f"{path} is taken in the observed file's order of cells.")
+    rows = rows_by_size[len(matrix)].astype(np.intp)
+    return matrix[np.ix_(rows, rows)]
+
+
+def read_knots(path: str, coordinates: Mapping[str, xr.Variable]) -> list[FloatArray]:
+    """The knots' positions along each of these coordinates, in its units."""
+    columns, found = coordinates_in(read_table(path))[0], []
+    for name, ours in coordinates.items():
+        if ours.dtype.kind not in "fiu":
+            raise InputError(f"a table cannot place knots along `{name}`. Give their number.")
+        if (theirs := axes.counterpart(name, ours.attrs, columns)) is None:
+            raise InputError(f"{path} has no column `{name}`; it has {listing(columns)}. Add one.")
+        values = columns[theirs].values
+        if values.dtype.kind != "f" or not len(values) or not np.isfinite(values).all():
+            raise InputError(f"`{theirs}` in {path} is not a number in every row. Correct it.")
+        what = f"`{theirs}` of {path}"
+        factor, offset = scale_between(what, name, columns[theirs].attrs, ours.attrs)
+        found.append(factor * values + offset)
+    return found
 
 
 def _named_part(grid: xr.DataArray, cells: Cells, names: Mapping[str, str]) -> xr.DataArray:

@@ -1,0 +1,1 @@
+"""Places, areas and times: selections, means, regridding, and which cells are the same."""
