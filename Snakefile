@@ -15,4 +15,4 @@ rule all:
     input:
         study_results,
         SUMMARY,
-        [REPORT] * study.report,
+        [REPORT] if study.report else [],

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from wavematch.config.fields import Matching, Reading
 from wavematch.fields.reading import gather
-from wavematch.steps.comparing.pooled import Pooled
+from wavematch.waves.pooling import Pooled
 
 GLOBE = {"kernel": "matern32", "distance": "chordal", "length": 800}
 FORMS = {"dense": GLOBE, "300 knots": GLOBE | {"knots": 300}, "diagonal": None}

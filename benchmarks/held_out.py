@@ -21,7 +21,7 @@ from wavematch.config.loading import load_config
 from wavematch.covariance import Dense
 from wavematch.covariance.kernels import Kernel
 from wavematch.design.space import Space
-from wavematch.matching.region import Wave
+from wavematch.matching.nroy import WaveImplausibility
 from wavematch.matching.thresholds import threshold
 
 EXAMPLES = Path(__file__).parents[1] / "config/examples"
@@ -58,7 +58,7 @@ def hold_out(ensemble: Ensemble, run: int) -> tuple[str, float]:
             if found is None:
                 return "terminal", np.nan
             criteria[name] = found.criterion
-        wave = Wave(criteria)
+        wave = WaveImplausibility(criteria)
         size = wave.passes(random.random((20_000, inputs.shape[1]))).mean()
     return "kept" if wave.passes(inputs[[run]])[0] else "ruled out", float(size)
 

@@ -9,17 +9,18 @@ from wavematch.arrays import FloatArray
 from wavematch.basis import Basis, rotate, terminal_check, truncate, weighted_svd
 from wavematch.basis.choice import basis_bound, default_total_variance, rotates_anyway
 from wavematch.basis.new_runs import project
+from wavematch.compiled.sieve import Sieve
 from wavematch.config.fields import BasisSettings, EmulatorSettings
 from wavematch.config.schema import DesignSettings
 from wavematch.config.values import Section
 from wavematch.covariance import Covariance
 from wavematch.design.latin import k_extended_latin_hypercube, maximin_latin_hypercube
 from wavematch.design.refocus import next_design
-from wavematch.matching.implausibility import Criterion
-from wavematch.matching.recipe import Recipe, fit_criterion
-from wavematch.matching.region import Region, Wave
+from wavematch.emulation.contract import Recipe
+from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.matching.nroy import NroySpace, WaveImplausibility
+from wavematch.matching.safeguards import fit_implausibility
 from wavematch.matching.screening import sample_chunk, screen
-from wavematch.matching.sieve import Sieve
 from wavematch.matching.validation import validate
 from wavematch.matching.volume import measure
 
@@ -40,7 +41,7 @@ class Analysis:
     """One wave's result for one field."""
 
     basis: Basis
-    criterion: Criterion
+    criterion: FieldImplausibility
     runs: FloatArray
     errors: Covariance
 
@@ -69,7 +70,9 @@ def analyse(
     if verdict == "rotated" or rotates_anyway(mode, wave, basis):
         basis = rotate(svd, allowed, total_variance)
     recipe = Recipe(**method.emulator.model_dump())
-    return Analysis(basis, fit_criterion(recipe, basis, inputs, bound, len(observed)), runs, errors)
+    return Analysis(
+        basis, fit_implausibility(recipe, basis, inputs, bound, len(observed)), runs, errors
+    )
 
 
 def study(problem: Problem, method: Method, seed: int, good: FloatArray) -> FloatArray:
@@ -83,7 +86,7 @@ def study(problem: Problem, method: Method, seed: int, good: FloatArray) -> Floa
     else:
         new = maximin_latin_hypercube(problem.runs, p, random)
     inputs, runs = new[:0], np.empty((0, len(problem.observed)))
-    region, last, fresh = Region(()), None, random.random((FRESH, p))
+    region, last, fresh = NroySpace(()), None, random.random((FRESH, p))
     scores = np.tile([0.0, 0.0, np.nan, np.nan], (WAVES, 1))
     for wave in range(1, WAVES + 1):
         made = problem.simulate(new, random)
@@ -95,7 +98,7 @@ def study(problem: Problem, method: Method, seed: int, good: FloatArray) -> Floa
         if last:
             act = method.emulator.calibrate
             revision = validate(last.criterion, new, last.coefficients(made), act)[0]
-            earlier += (Wave({"field": revision.apply(last.criterion)}),)
+            earlier += (WaveImplausibility({"field": revision.apply(last.criterion)}),)
         last = analyse(
             method,
             wave,
@@ -107,7 +110,7 @@ def study(problem: Problem, method: Method, seed: int, good: FloatArray) -> Floa
         )
         if last is None:
             break
-        region = Region((*earlier, Wave({"field": last.criterion})))
+        region = NroySpace((*earlier, WaveImplausibility({"field": last.criterion})))
         sieve = Sieve(region, sample_chunk(seed, 0, p))
         screened = screen(sieve.contains, p, SAMPLES, seed)
         nroy = measure(screened, sieve.contains, sieve.compiled.score, random, hints=inputs)

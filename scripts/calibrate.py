@@ -4,13 +4,5 @@ prepare()
 
 from wavematch.steps.calibrate import calibrate
 
-with job(snakemake.log[0]):
-    calibrate(
-        int(snakemake.wildcards.wave),
-        snakemake.params.settings,
-        snakemake.params.priors,
-        snakemake.params.seed,
-        snakemake.params.fields,
-        snakemake.input.emulators,
-        snakemake.output.posterior,
-    )
+with job(snakemake.log[0], snakemake.config) as config:
+    calibrate(config, int(snakemake.wildcards.wave))

@@ -4,10 +4,5 @@ prepare(dask=may_join_files(snakemake.config))
 
 from wavematch.steps.collect import collect
 
-with job(snakemake.log[0]):
-    collect(
-        int(snakemake.wildcards.wave),
-        snakemake.config,
-        snakemake.input.design,
-        snakemake.output.runs,
-    )
+with job(snakemake.log[0], snakemake.config) as config:
+    collect(config, int(snakemake.wildcards.wave), config.simulator.settle)

@@ -2,13 +2,7 @@ from wavematch.steps.job import job, prepare
 
 prepare()
 
-from wavematch.steps.design import draw_design
+from wavematch.steps.design import design
 
-with job(snakemake.log[0]):
-    draw_design(
-        int(snakemake.wildcards.wave),
-        snakemake.params.settings,
-        snakemake.input.nroy,
-        snakemake.input.earlier,
-        snakemake.output.table,
-    )
+with job(snakemake.log[0], snakemake.config) as config:
+    design(config, int(snakemake.wildcards.wave))

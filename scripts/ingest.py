@@ -4,11 +4,5 @@ prepare(dask=may_join_files(snakemake.config))
 
 from wavematch.steps.ingest import ingest
 
-with job(snakemake.log[0]):
-    ingest(
-        int(snakemake.wildcards.wave),
-        snakemake.wildcards.field,
-        snakemake.params.settings,
-        snakemake.input.runs,
-        snakemake.output.ensemble,
-    )
+with job(snakemake.log[0], snakemake.config) as config:
+    ingest(config, int(snakemake.wildcards.wave), snakemake.wildcards.field)

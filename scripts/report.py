@@ -5,5 +5,5 @@ prepare()
 from wavematch.plots.results import Results
 from wavematch.report.page import write_report
 
-with job(snakemake.log[0]):
-    write_report(Results.of("."), snakemake.threads)
+with job(snakemake.log[0], snakemake.config):
+    write_report(Results.of("."), workers=snakemake.threads)

@@ -2,16 +2,7 @@ from wavematch.steps.job import job, prepare
 
 prepare()
 
-from wavematch.steps.basis import choose_basis
+from wavematch.steps.basis import rotation
 
-with job(snakemake.log[0]):
-    choose_basis(
-        int(snakemake.wildcards.wave),
-        snakemake.wildcards.field,
-        snakemake.params.key,
-        snakemake.params.settings,
-        snakemake.input.ensembles,
-        snakemake.input.svd,
-        snakemake.input.verdict,
-        snakemake.output.basis,
-    )
+with job(snakemake.log[0], snakemake.config) as config:
+    rotation(config, int(snakemake.wildcards.wave), snakemake.wildcards.field)

@@ -6,11 +6,5 @@ prepare(dask=own, distributed=own)
 
 from wavematch.steps.simulate import simulate
 
-with job(snakemake.log[0]):
-    simulate(
-        int(snakemake.wildcards.wave),
-        int(snakemake.wildcards.batch),
-        snakemake.params.batches,
-        snakemake.config,
-        snakemake.output.receipt,
-    )
+with job(snakemake.log[0], snakemake.config) as config:
+    simulate(config, int(snakemake.wildcards.wave), int(snakemake.wildcards.batch))

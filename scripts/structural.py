@@ -3,17 +3,8 @@ from wavematch.steps.job import job, prepare
 prepare()
 
 from wavematch.plots.mismatch import draw_regions
-from wavematch.steps.structural import propose_regions
+from wavematch.steps.structural import structural
 
-with job(snakemake.log[0]):
-    mask = propose_regions(
-        int(snakemake.wildcards.wave),
-        snakemake.wildcards.field,
-        snakemake.params.near,
-        snakemake.config,
-        snakemake.input.svd,
-        snakemake.input.predictors,
-        snakemake.output.about,
-    )
-    if mask:
+with job(snakemake.log[0], snakemake.config) as config:
+    if mask := structural(config, int(snakemake.wildcards.wave), snakemake.wildcards.field):
         draw_regions(mask)

@@ -2,7 +2,7 @@ from wavematch.steps.job import job, prepare
 
 prepare()
 
-from wavematch.steps.summary import summarise
+from wavematch.steps.summary import summary
 
-with job(snakemake.log[0]):
-    summarise(snakemake.params.settings, snakemake.output.summary, snakemake.output.provenance)
+with job(snakemake.log[0], snakemake.config) as config:
+    summary(config)

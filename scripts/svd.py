@@ -2,17 +2,7 @@ from wavematch.steps.job import job, prepare
 
 prepare()
 
-from wavematch.steps.svd import decompose
+from wavematch.steps.svd import svd
 
-with job(snakemake.log[0]):
-    decompose(
-        int(snakemake.wildcards.wave),
-        snakemake.params.key,
-        snakemake.params.settings,
-        snakemake.params.earlier_errors,
-        snakemake.params.pooling,
-        snakemake.input.ensembles,
-        snakemake.input.designs,
-        snakemake.input.earlier_basis,
-        snakemake.output.svd,
-    )
+with job(snakemake.log[0], snakemake.config) as config:
+    svd(config, int(snakemake.wildcards.wave), snakemake.wildcards.field)

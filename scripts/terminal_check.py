@@ -2,13 +2,7 @@ from wavematch.steps.job import job, prepare
 
 prepare()
 
-from wavematch.steps.basis import check_terminal
+from wavematch.steps.basis import terminal_check
 
-with job(snakemake.log[0]):
-    check_terminal(
-        int(snakemake.wildcards.wave),
-        snakemake.params.settings,
-        snakemake.params.credit,
-        snakemake.input.svd,
-        snakemake.output.verdict,
-    )
+with job(snakemake.log[0], snakemake.config) as config:
+    terminal_check(config, int(snakemake.wildcards.wave), snakemake.wildcards.field)

@@ -2,7 +2,7 @@ from wavematch.steps.job import job, prepare
 
 prepare()
 
-from wavematch.steps.summary import gather_verdicts
+from wavematch.steps.summary import verdicts
 
-with job(snakemake.log[0]):
-    gather_verdicts(snakemake.params.fields, snakemake.input.bases, snakemake.output.verdicts)
+with job(snakemake.log[0], snakemake.config) as config:
+    verdicts(config, int(snakemake.wildcards.wave))

@@ -16,11 +16,11 @@ from click.testing import CliRunner
 from ruamel.yaml import YAML
 
 from wavematch.cli import main
-from wavematch.steps import plan
+from wavematch.runs import plan
 from wavematch.steps.collect import collect
-from wavematch.steps.design import draw_design
 from wavematch.steps.run_command import run_command as run_one
 from wavematch.store.files import read_json
+from wavematch.waves.design import draw_design
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 TRUTH = {"slope": 1.2, "rate": 0.5}

@@ -8,11 +8,13 @@ from scipy.stats import qmc
 
 from wavematch.arrays import FloatArray
 from wavematch.basis import Basis, weighted_svd
+from wavematch.compiled.emulators import compiled_field
 from wavematch.config.fields import EmulatorSettings
 from wavematch.covariance import Diagonal
-from wavematch.matching.implausibility import Criterion
-from wavematch.matching.recipe import Recipe, fit_criterion
-from wavematch.matching.region import Region, Wave
+from wavematch.emulation.contract import Recipe
+from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.matching.nroy import NroySpace, WaveImplausibility
+from wavematch.matching.safeguards import fit_implausibility
 
 FIELDS, COEFFICIENTS, CELLS, NROY = 3, 10, 200, 0.01
 
@@ -40,18 +42,22 @@ def basis(inputs: FloatArray, field: int) -> Basis:
     return Basis(svd, np.eye(svd.rank), COEFFICIENTS)
 
 
-def with_share_left(criteria: dict[str, Criterion], p: int) -> Region:
+def with_share_left(fields: dict[str, FieldImplausibility], p: int) -> NroySpace:
     """Every field gets the same room below its threshold, such that 1% of the space is NROY."""
     points = np.random.default_rng(2).random((20_000, p))
-    worst = np.max([v.compiled().implausibility(points) - v.constant for v in criteria.values()], 0)
+    worst = np.max([compiled_field(v).at(points) - v.constant for v in fields.values()], 0)
     room = float(np.quantile(worst, NROY))
-    return Region(
-        (Wave({k: replace(v, threshold=v.constant + room) for k, v in criteria.items()}),)
+    return NroySpace(
+        (
+            WaveImplausibility(
+                {k: replace(v, threshold=v.constant + room) for k, v in fields.items()}
+            ),
+        )
     )
 
 
 @cache
-def standard(n: int, p: int = 13, fields: int = FIELDS) -> Region:
+def standard(n: int, p: int = 13, fields: int = FIELDS) -> NroySpace:
     """With the paper's implausibility and a zero prior mean, as scikit-learn can do those too."""
     plain: dict[str, object] = {
         "mean": "zero",
@@ -61,8 +67,8 @@ def standard(n: int, p: int = 13, fields: int = FIELDS) -> Region:
         "error_axes": False,
     }
     recipe, inputs = Recipe(**EmulatorSettings().model_dump() | plain), design(n, p)
-    criteria = {
-        f"field_{k}": fit_criterion(recipe, basis(inputs, k), inputs, np.inf, CELLS)
+    fields = {
+        f"field_{k}": fit_implausibility(recipe, basis(inputs, k), inputs, np.inf, CELLS)
         for k in range(fields)
     }
-    return with_share_left(criteria, p)
+    return with_share_left(fields, p)

@@ -11,10 +11,9 @@ import numpy as np
 from measuring import Row, seconds, timed
 
 from wavematch.bundle import create_study
-from wavematch.matching.region import Region
+from wavematch.compiled.sieve import Sieve
+from wavematch.matching.nroy import NroySpace
 from wavematch.matching.screening import sample_chunk, screen
-from wavematch.matching.sieve import Sieve
-from wavematch.steps.stored.regions import region_after
 
 _RULE = """
 rule job_{k}:
@@ -49,19 +48,19 @@ def example() -> Iterator[Row]:
             create_study(Path(real), "idealised")
             ours, jobs = timed(_snakemake, Path(real))[0], _write_idle(Path(real), Path(idle))
             tries.append((ours, timed(_snakemake, Path(idle))[0]))
-            region = region_after(3, Path(real))[0]
+            nroy = region_after(3, Path(real))[0]
     ours, theirs = np.mean(tries, axis=0)
     result = f"{ours / theirs:.2f}x, the mean of {', '.join(f'{a / b:.2f}' for a, b in tries)}"
     work = f"The example, {jobs} jobs on two cores"
     yield Row(work, seconds(theirs), seconds(ours), result, "≤ 2.5x", ours <= 2.5 * theirs)
-    yield _against_numpy(region)
+    yield _against_numpy(nroy)
 
 
-def _against_numpy(region: Region) -> Row:
+def _against_numpy(nroy: NroySpace) -> Row:
     """The default emulators, with every safeguard, which scikit-learn cannot compute."""
-    sieve = Sieve(region, sample_chunk(1, 0, 6))
+    sieve = Sieve(nroy, sample_chunk(1, 0, 6))
     (theirs, plain), (ours, found) = (
-        timed(screen, each.contains, 6, 1_000_000, 1, repeats=2) for each in (region, sieve)
+        timed(screen, each.contains, 6, 1_000_000, 1, repeats=2) for each in (nroy, sieve)
     )
     same = "the same" if np.array_equal(plain.points, found.points) else "**other**"
     work = "Membership in its three waves, 1,000,000 points, against our plain NumPy"

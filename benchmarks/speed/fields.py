@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from measuring import Row, apart, seconds
 
+from wavematch.basis.decomposing import decompose
 from wavematch.config.fields import Matching
-from wavematch.steps.basis import check_terminal, choose_basis
 from wavematch.steps.ingest import ingest
-from wavematch.steps.svd import decompose
 from wavematch.store.files import read_json, write_json
+from wavematch.waves.basis import check_terminal, choose_basis
 
 
 def _write(runs: int, rows: int, steps: int = 0) -> None:

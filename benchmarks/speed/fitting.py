@@ -15,7 +15,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 from wavematch.arrays import FloatArray
 from wavematch.basis import optimal_direction
 from wavematch.emulation import GaussianProcess
-from wavematch.emulation.likelihood import LENGTH_BOUNDS, NUGGET_BOUNDS
+from wavematch.emulation.gp.likelihood import LENGTH_BOUNDS, NUGGET_BOUNDS
 
 
 def _regressor(p: int) -> GaussianProcessRegressor:

@@ -13,8 +13,8 @@ from cases import coefficients, design
 from measuring import Row, seconds, timed
 from screening import SIZES
 
+from wavematch.compiled.tables import CompiledProcess
 from wavematch.emulation import GaussianProcess
-from wavematch.emulation.tables import Compiled
 
 _PACKAGES = ("mogp-emulator==0.7.2", "numpy==1.26.4", "scipy==1.13.1")
 _THEIRS = """
@@ -45,7 +45,7 @@ def mogp() -> Iterator[Row]:
             one = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
             said = subprocess.check_output([python, "-c", _THEIRS, file], env=one, text=True)
             fit, model = timed(GaussianProcess().fit, inputs, outputs)
-            ours = fit, timed(Compiled.of(model.posterior_).predict, points, repeats=3)[0]
+            ours = fit, timed(CompiledProcess.of(model.process_).predict, points, repeats=3)[0]
             works = ("fitting one emulator", "20,000 predictions")
             for work, a, b in zip(works, json.loads(said.splitlines()[-1]), ours, strict=True):
                 yield Row(

@@ -9,26 +9,26 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern, WhiteKernel
 
 from wavematch.arrays import FloatArray
-from wavematch.emulation.posterior import Posterior
-from wavematch.emulation.tables import Compiled, packed
-from wavematch.matching.region import Region
+from wavematch.compiled.sieve import Sieve
+from wavematch.compiled.tables import CompiledProcess, packed
+from wavematch.emulation.gp.process import FittedProcess
+from wavematch.matching.nroy import NroySpace
 from wavematch.matching.screening import CHUNK, sample_chunk, screen
-from wavematch.matching.sieve import Sieve
 
 SIZES = (62, 180)
 
 
-def _regressor(posterior: Posterior) -> GaussianProcessRegressor:
-    shape = posterior.variance * Matern(posterior.length_scale, nu=2.5)
-    kernel = shape + WhiteKernel(posterior.variance * posterior.nugget)
+def _regressor(process: FittedProcess) -> GaussianProcessRegressor:
+    shape = process.variance * Matern(process.length_scale, nu=2.5)
+    kernel = shape + WhiteKernel(process.variance * process.nugget)
     model = GaussianProcessRegressor(kernel, alpha=0, optimizer=None)
-    return model.fit(posterior.inputs, posterior.outputs)
+    return model.fit(process.inputs, process.outputs)
 
 
-def by_scikit_learn(region: Region) -> Callable[[FloatArray], FloatArray]:
+def by_scikit_learn(nroy: NroySpace) -> Callable[[FloatArray], FloatArray]:
     """From points to each field's implausibility over its threshold, in its quickest chunks."""
-    criteria = list(region.waves[0].criteria.values())
-    models = [list(map(_regressor, each.emulators.posteriors)) for each in criteria]
+    fields = list(nroy.waves[0].fields.values())
+    models = [list(map(_regressor, each.emulators.processes)) for each in fields]
     trial = sample_chunk(0, 0, models[0][0].n_features_in_)[:8000]
 
     def predict(model: GaussianProcessRegressor, points: FloatArray, size: int) -> FloatArray:
@@ -40,22 +40,22 @@ def by_scikit_learn(region: Region) -> Callable[[FloatArray], FloatArray]:
     )
 
     def ratios(points: FloatArray) -> FloatArray:
-        found = np.empty((len(points), len(criteria)))
-        for k, each in enumerate(criteria):
+        found = np.empty((len(points), len(fields)))
+        for k, each in enumerate(fields):
             found[:, k] = each.constant
             for observed, model in zip(each.observed, models[k], strict=True):
                 mean, sd = predict(model, points, size)
                 found[:, k] += (observed - mean) ** 2 / (1 + sd**2)
-        return found / [each.threshold for each in criteria]
+        return found / [each.threshold for each in fields]
 
     return ratios
 
 
 def against_scikit_learn(n: int, p: int, count: int, fields: int = 3) -> Iterator[Row]:
-    region, chunks = standard(n, p, fields), [sample_chunk(1, k, p) for k in range(count // CHUNK)]
-    baseline, label = by_scikit_learn(region), f"{count:,} points, n = {n}, p = {p}"
-    Sieve(region, chunks[0])  # loads the machine code
-    planning, sieve = timed(Sieve, region, chunks[0])
+    nroy, chunks = standard(n, p, fields), [sample_chunk(1, k, p) for k in range(count // CHUNK)]
+    baseline, label = by_scikit_learn(nroy), f"{count:,} points, n = {n}, p = {p}"
+    Sieve(nroy, chunks[0])  # loads the machine code
+    planning, sieve = timed(Sieve, nroy, chunks[0])
     # Each chunk goes all three ways in turn, so that a busy spell of the machine slows them alike.
     ways = baseline, sieve.contains, sieve.compiled.waves[0].ratios
     done = list(zip(*([timed(way, chunk) for way in ways] for chunk in chunks), strict=True))
@@ -115,8 +115,8 @@ def limits() -> Iterator[Row]:
     """The least that one prediction could take, by the best of the BLAS and our own product."""
     import numba
 
-    from wavematch.emulation.compiled import multiply
-    from wavematch.emulation.lanes import BLOCK
+    from wavematch.compiled.kernel import multiply
+    from wavematch.compiled.lanes import BLOCK
 
     @numba.njit
     def products(table: FloatArray, right: FloatArray, out: FloatArray) -> None:
@@ -128,12 +128,12 @@ def limits() -> Iterator[Row]:
     space = np.ones(2 * 96 * BLOCK + 8)
     aligned = space[-space.ctypes.data % 64 // 8 :][: 2 * 96 * BLOCK].reshape(2, 96, BLOCK)
     arguments = packed(square[:12, :96]), *aligned
-    firsts = (standard(n).waves[0].criteria["field_0"].emulators.posteriors[0] for n in SIZES)
+    firsts = (standard(n).waves[0].fields["field_0"].emulators.processes[0] for n in SIZES)
     works = [
         (np.dot, square, square),
         (products, *arguments),
         (np.exp, powers, np.empty(2000)),
-        *((Compiled.of(each).predict, sample_chunk(1, 0, 13)) for each in firsts),
+        *((CompiledProcess.of(each).predict, sample_chunk(1, 0, 13)) for each in firsts),
     ]
     # In turns, so that each gets the machine's quiet spells.
     best = np.min([[timed(*work, repeats=3)[0] for work in works] for _ in range(60)], axis=0)

@@ -55,8 +55,8 @@ def init(directory: Path, example: str) -> None:
 @click.argument("directory", type=_FOLDER, default=".")
 def check(directory: Path) -> None:
     """Validate the config and read every input. Nothing is run or written."""
-    from wavematch.steps.check import check_study
-    from wavematch.steps.plan import open_study
+    from wavematch.checks.study import check_study
+    from wavematch.runs.plan import open_study
 
     with chdir(directory):
         click.echo("\n".join([*check_study(open_study()), "The study is ready to run."]))
@@ -104,7 +104,7 @@ def _summary_time(directory: Path) -> int | None:
 @click.argument("directory", type=_FOLDER, default=".")
 def status(directory: Path) -> None:
     """Show a table of the waves, and what to do next."""
-    from wavematch.report.status import describe
+    from wavematch.report.folder import describe
 
     with chdir(directory):
         click.echo(describe())
@@ -120,7 +120,7 @@ def exclude(
     directory: Path, runs: tuple[str, ...], reason: str, crashed: bool, wave: int | None
 ) -> None:
     """Leave the RUNS out of the analysis. Their files are kept."""
-    from wavematch.steps import amend
+    from wavematch.runs import amend
 
     with chdir(directory):
         click.echo("\n".join(amend.exclude(runs, wave, reason, crashed)))
@@ -132,7 +132,7 @@ def exclude(
 @_WHICH_WAVE
 def retry(directory: Path, runs: tuple[str, ...], wave: int | None) -> None:
     """Have failed RUNS made again, by default all of them; or take back excluded ones."""
-    from wavematch.steps import amend
+    from wavematch.runs import amend
 
     with chdir(directory):
         click.echo("\n".join(amend.retry(runs, wave)))
@@ -143,7 +143,7 @@ def retry(directory: Path, runs: tuple[str, ...], wave: int | None) -> None:
 @click.option("--wave", type=click.IntRange(1), required=True, help="The first wave to replace.")
 def redesign(directory: Path, wave: int) -> None:
     """Archive the design and runs of a wave and of all later ones, to have them drawn anew."""
-    from wavematch.steps import amend
+    from wavematch.runs import amend
 
     with chdir(directory):
         click.echo("\n".join(amend.redesign(wave)))
@@ -153,7 +153,7 @@ def redesign(directory: Path, wave: int) -> None:
 @click.argument("directory", type=_FOLDER, default=".")
 def accept(directory: Path) -> None:
     """Declare that a change to the simulator leaves the runs so far as they would be."""
-    from wavematch.steps import amend
+    from wavematch.runs import amend
 
     with chdir(directory):
         click.echo("\n".join(amend.accept()))

@@ -12,7 +12,7 @@ from wavematch.config.fields import Reading
 from wavematch.fields.ensembles import stack, valid_cells
 from wavematch.fields.reading import gather
 from wavematch.formats.outputs import RunReader
-from wavematch.steps.comparing.error_model import ErrorModel
+from wavematch.waves.errors.model import ErrorModel
 
 GRID = xr.DataArray(
     np.arange(1.0, 13).reshape(3, 4),

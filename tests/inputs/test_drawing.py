@@ -55,7 +55,7 @@ def test_panels_share_a_scale_and_cells_keep_their_places():
         each.collections[0] for each in compared("", {"a": values, "b": values + 90}, "").axes[:2]
     )
     assert first.get_clim() == second.get_clim() == (values.min(), values.max() + 90)
-    np.testing.assert_array_equal(first.get_array(), values.roll(lon=4))
+    np.testing.assert_array_equal(first.get_array(), values.inventory(lon=4))
     assert first.get_coordinates()[0, 0].tolist() == [-202.5, -90]
 
 

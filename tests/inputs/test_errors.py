@@ -15,7 +15,7 @@ from sklearn.metrics.pairwise import haversine_distances
 from wavematch import InputError
 from wavematch.config.fields import Matching
 from wavematch.fields.ensembles import valid_cells
-from wavematch.steps.comparing.error_model import ErrorModel
+from wavematch.waves.errors.model import ErrorModel
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -15,7 +15,7 @@ from wavematch.formats.faults import Damaged
 from wavematch.formats.outputs import RunReader
 from wavematch.formats.registry import opened
 from wavematch.formats.units import conversion
-from wavematch.steps.comparing.error_model import ErrorModel
+from wavematch.waves.errors.model import ErrorModel
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -9,7 +9,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from wavematch import InputError
 from wavematch.config.errors import ErrorTerm
-from wavematch.steps.comparing.error_model import ErrorModel
+from wavematch.waves.errors.model import ErrorModel
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -11,9 +11,9 @@ from studies import small_config
 from wavematch import InputError
 from wavematch.config.runs import Simulator
 from wavematch.config.schema import Config
+from wavematch.runs.patterns import files_by_run
 from wavematch.simulators import commands
 from wavematch.simulators.parameter_files import render
-from wavematch.simulators.patterns import files_by_run
 
 VALUES = {"slope": 0.1 + 0.2, "rate": 1e-300 / 3}
 NAMELIST = """! kept

@@ -9,9 +9,9 @@ from wavematch import InputError
 from wavematch.basis import truncate, weighted_svd
 from wavematch.config.fields import EmulatorSettings
 from wavematch.covariance import Diagonal
-from wavematch.matching.recipe import Recipe, fit_criterion
-from wavematch.simulators.runs import require_made_with, save_run
-from wavematch.steps.stored.records import criterion_dataset, criterion_from
+from wavematch.emulation.contract import Recipe
+from wavematch.matching.safeguards import fit_implausibility
+from wavematch.runs.files import require_made_with, save_run
 from wavematch.store.files import read_json, whole, write_json
 from wavematch.store.netcdf import read_dataset, write_dataset
 
@@ -31,18 +31,18 @@ def test_a_later_format_is_refused(tmp_path):
         read_json(tmp_path / "a.json")
 
 
-def test_a_criterion_with_a_local_process_comes_back_as_it_was(tmp_path):
+def test_an_implausibility_with_a_local_process_comes_back_as_it_was(tmp_path):
     random = np.random.default_rng(0)
     inputs, points = random.random((2, 40, 2))
     ridge = 50 * np.exp(-(((inputs[:, 0] - inputs[:, 1]) / 0.08) ** 2))
     runs = np.column_stack([ridge + inputs[:, 0], 40 * inputs[:, 1]])
     basis = truncate(weighted_svd(runs, np.array([70.0, 5.0]), Diagonal(np.ones(2))), 1.0)
-    made = fit_criterion(Recipe(**EmulatorSettings().model_dump()), basis, inputs, 10.6, 2)
-    assert made.emulators.posteriors[0].hedge and made.allowance.all()
+    made = fit_implausibility(Recipe(**dict(EmulatorSettings())), basis, inputs, 10.6, 2)
+    assert made.emulators.processes[0].extra and made.allowance.all()
     made = replace(made, set_aside=np.array([False, True]))
     write_dataset(tmp_path / "e.nc", criterion_dataset(made, {"a": {}, "b": {}}))
     found = criterion_from(read_dataset(tmp_path / "e.nc"))
-    np.testing.assert_allclose(found.implausibility(points), made.implausibility(points), 1e-9)
+    np.testing.assert_allclose(found.at(points), made.at(points), 1e-9)
 
 
 def test_a_run_is_kept_whatever_else_the_model_returns(tmp_path, caplog):

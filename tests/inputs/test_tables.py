@@ -3,8 +3,9 @@ import pytest
 
 from wavematch import InputError
 from wavematch.config.loading import load_config
-from wavematch.fields.designs import Design, read_design
 from wavematch.formats.tables import read_matrix, read_table
+from wavematch.results.designs import read_design
+from wavematch.waves.runs import Design
 
 CLEAN = "run,a,b\n007,0.001,2.5\nCafé,-3,40\n"
 

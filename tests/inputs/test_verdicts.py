@@ -13,14 +13,14 @@ from scipy.stats import chi2
 from studies import small_config
 
 from wavematch import InputError
+from wavematch.basis.decomposing import decompose
 from wavematch.config.fields import Matching
 from wavematch.fields.ancillary import read_mask, read_patterns
 from wavematch.plots.mismatch import draw_regions
-from wavematch.steps.basis import check_terminal, choose_basis
-from wavematch.steps.structural import propose_regions
-from wavematch.steps.svd import decompose
 from wavematch.store.files import read_json
 from wavematch.store.netcdf import read_dataset, write_dataset
+from wavematch.waves.basis import check_terminal, choose_basis
+from wavematch.waves.structural import propose_regions
 
 pytestmark = pytest.mark.usefixtures("here")
 

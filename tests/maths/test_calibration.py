@@ -15,22 +15,22 @@ from wavematch.config.formulas import evaluate, require_valid
 from wavematch.covariance import Dense
 from wavematch.design.space import Space
 from wavematch.emulation import GaussianProcess
-from wavematch.emulation.coefficients import fit_coefficients
+from wavematch.emulation.gp.family import fit_processes
 from wavematch.emulation.sensitivity import sobol_indices
 from wavematch.matching import shape
-from wavematch.matching.implausibility import plain_criterion
-from wavematch.matching.region import Region, Wave
+from wavematch.matching.implausibility import plain_implausibility
+from wavematch.matching.nroy import NroySpace, WaveImplausibility
 
 
 def emulated(inputs, runs, observed, errors, share=1.0, threshold=np.inf, mean="constant"):
     basis = truncate(weighted_svd(runs, observed, Dense(errors)), share)
-    emulators = fit_coefficients(
+    emulators = fit_processes(
         inputs,
         basis.coefficients[:, : basis.q],
-        lambda x, y, rough: GaussianProcess(mean=mean, restarts=0).fit(x, y).posterior_,
+        lambda x, y, rough: GaussianProcess(mean=mean, restarts=0).fit(x, y).process_,
         error_axes=False,
     )
-    return basis, plain_criterion(basis, emulators, threshold)
+    return basis, plain_implausibility(basis, emulators, threshold)
 
 
 def cube(p):
@@ -42,16 +42,16 @@ def test_the_likelihood_is_the_normal_density_on_the_whole_field():
     inputs, points, root = random.random((12, 3)), random.random((6, 3)), random.normal(size=(9, 9))
     runs, errors = 5 * np.sin(inputs @ random.normal(0, 3, (3, 9))), root @ root.T / 9 + np.eye(9)
     observed = runs[0] + 1
-    basis, criterion = emulated(inputs, runs, observed, errors, share=0.8)
+    basis, implausibility = emulated(inputs, runs, observed, errors, share=0.8)
     assert 1 < basis.q < basis.svd.rank
     patterns, dense = basis.svd.patterns(runs), []
     discarded = np.var(basis.coefficients[:, basis.q :], axis=0, ddof=1)
-    for means, variances in zip(*criterion.emulators.predict(points), strict=True):
+    for means, variances in zip(*implausibility.emulators.predict(points), strict=True):
         covariance = errors + patterns.T * np.append(variances, discarded) @ patterns
         mean = runs.mean(axis=0) + means @ patterns[: basis.q]
         dense.append(stats.multivariate_normal(mean, covariance).logpdf(observed))
     assert np.ptp(dense) > 1
-    np.testing.assert_allclose(np.diff(criterion.log_likelihood(points)), np.diff(dense), 1e-8)
+    np.testing.assert_allclose(np.diff(implausibility.log_likelihood(points)), np.diff(dense), 1e-8)
 
 
 def test_a_linear_gaussian_posterior():
@@ -60,10 +60,15 @@ def test_a_linear_gaussian_posterior():
     slopes[1] += 2 * slopes[0]
     errors = 0.5 ** np.abs(np.subtract.outer(np.arange(15), np.arange(15)))
     observed = random.multivariate_normal([0.5, 0.45, 0.55] @ slopes, errors)
-    criterion = emulated(inputs, inputs @ slopes, observed, errors, threshold=200, mean="linear")[1]
-    region, start = Region((Wave({"y": criterion}),)), random.random((100_000, 3))
-    density = Density(cube(3), [{"mean": 0.4, "sd": 0.05}, None, None], {"y": criterion}, region)
-    chains = sample(density, start[region.contains(start)], random)
+    implausibility = emulated(
+        inputs, inputs @ slopes, observed, errors, threshold=200, mean="linear"
+    )[1]
+    nroy, start = (
+        NroySpace((WaveImplausibility({"y": implausibility}),)),
+        random.random((100_000, 3)),
+    )
+    density = Density(cube(3), [{"mean": 0.4, "sd": 0.05}, None, None], {"y": implausibility}, nroy)
+    chains = sample(density, start[nroy.contains(start)], random)
 
     weighted, prior = slopes @ np.linalg.inv(errors), np.diag([0.05**-2, 0, 0])
     covariance = np.linalg.inv(weighted @ slopes.T + prior)
@@ -152,7 +157,7 @@ def test_sobol_indices_of_ishigami_and_a_line_add_up_by_variance():
     np.testing.assert_allclose(total, np.array([7.7196, 6.125, 3.3737 + line]) / whole, atol=0.025)
 
 
-def test_the_shape_of_a_region():
+def test_the_shape_of_an_nroy_space():
     points = np.random.default_rng(0).random((60_000, 6))
     points = points[
         (np.abs(points[:, 1] - 0.5) > 0.25) & (np.abs(points[:, 3] - points[:, 5]) < 0.1)

@@ -9,8 +9,8 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, DotProduct, Ma
 from sklearn.utils.estimator_checks import check_estimator
 
 from wavematch.emulation import GaussianProcess
-from wavematch.emulation.coefficients import fit_coefficients
-from wavematch.emulation.likelihood import restricted_likelihood
+from wavematch.emulation.gp.family import fit_processes
+from wavematch.emulation.gp.likelihood import restricted_likelihood
 
 KERNELS = st.sampled_from(["matern52", "squared_exponential"])
 MEANS = st.sampled_from(["zero", "constant", "linear"])
@@ -48,7 +48,7 @@ def scikit_learns(model):
 
 
 def fit(inputs, outputs, rough):
-    return GaussianProcess(restarts=0).fit(inputs, outputs).posterior_
+    return GaussianProcess(restarts=0).fit(inputs, outputs).process_
 
 
 @given(cases())
@@ -122,21 +122,21 @@ def test_error_axes_isolate_the_direction_that_is_hard_to_emulate():
     random = np.random.default_rng(0)
     inputs, hard = random.random((40, 2)), np.array([0.6, 0.8])
     coefficients = 5 * inputs + np.outer(random.normal(size=40), hard)
-    emulators = fit_coefficients(inputs, coefficients, fit)
+    emulators = fit_processes(inputs, coefficients, fit)
     assert abs(emulators.axes[:, 0] @ hard) > 0.999
-    first, second = emulators.diagnostics()
+    first, second = emulators.scores()
     assert second["rmse"] < 0.05 * first["rmse"]
 
 
-def test_calibration_widens_an_overconfident_emulator_and_narrows_none():
+def test_the_check_widens_an_overconfident_emulator_and_narrows_none():
     inputs = np.random.default_rng(0).random((30, 1))
     outputs = np.sin(9 * inputs)
 
-    def calibrated(variance):
+    def widened(variance):
         model = GaussianProcess(length_scale=0.3, variance=variance, nugget=1e-4)
-        fitted = fit_coefficients(inputs, outputs, lambda x, y, _: model.fit(x, y).posterior_)
-        return fitted.calibrated()
+        fitted = fit_processes(inputs, outputs, lambda x, y, _: model.fit(x, y).process_)
+        return fitted.widened_to_fit()
 
-    errors, variances = calibrated(1e-6).posteriors[0].leave_one_out()
+    errors, variances = widened(1e-6).processes[0].leave_one_out()
     assert np.mean(errors**2 / variances) == pytest.approx(1)
-    assert calibrated(1e6).posteriors[0].variance == 1e6
+    assert widened(1e6).processes[0].variance == 1e6

@@ -11,17 +11,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wavematch.basis import decomposing, weighted_svd
+from wavematch.compiled import sieve as sieving
+from wavematch.compiled import terms
+from wavematch.compiled.emulators import compiled_field
+from wavematch.compiled.kernel import predict
+from wavematch.compiled.sieve import Sieve
+from wavematch.compiled.tables import CompiledProcess, table_of
 from wavematch.covariance import Diagonal
-from wavematch.emulation.coefficients import CoefficientEmulators
-from wavematch.emulation.compiled import predict
-from wavematch.emulation.local import Local
-from wavematch.emulation.posterior import Hedge, Posterior
-from wavematch.emulation.tables import Compiled, table_of
-from wavematch.matching import sieve as sieving
-from wavematch.matching.implausibility import Criterion
-from wavematch.matching.region import Region, Wave
+from wavematch.emulation.gp.family import GaussianProcesses
+from wavematch.emulation.gp.local import Local
+from wavematch.emulation.gp.process import ExtraVariance, FittedProcess
+from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.matching.nroy import NroySpace, WaveImplausibility
 from wavematch.matching.screening import sample_chunk, screen
-from wavematch.matching.sieve import Sieve
 
 SEEDS = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
@@ -33,25 +35,25 @@ def an_emulator(random, inputs, nugget=None):
         random.choice(["zero", "constant", "linear"]),
     )
     outputs, lengths = 5 * np.sin(inputs @ random.normal(0, 2, p)), 10 ** random.uniform(-1.5, 1, p)
-    plain = Posterior(
+    plain = FittedProcess(
         inputs, outputs, *map(str, kinds), lengths, 4.0, nugget or 10 ** random.uniform(-9, -1)
     )
     if random.random() < 0.7:
         return plain
     local = Local(2.0, random.random(p), np.full(p, 0.3), random.normal(size=p), lengths / 2)
-    return replace(plain, local=local, hedge=Hedge(plain, 0.3, random.random(n)))
+    return replace(plain, local=local, extra=ExtraVariance(plain, 0.3, random.random(n)))
 
 
-def a_region(random, points):
+def an_nroy_space(random, points):
     """Each field passes a fair share of the points, and one lies on its very threshold."""
     waves = []
     for _ in range(random.integers(1, 4)):
-        inputs, criteria = random.random((random.integers(8, 40), points.shape[1])), {}
+        inputs, fields = random.random((random.integers(8, 40), points.shape[1])), {}
         for name in "abc"[: random.integers(1, 4)]:
             q = random.integers(5)
-            posteriors = tuple(an_emulator(random, inputs) for _ in range(q))
-            criterion = Criterion(
-                CoefficientEmulators(np.eye(q), posteriors, np.ones(q)),
+            processes = tuple(an_emulator(random, inputs) for _ in range(q))
+            implausibility = FieldImplausibility(
+                GaussianProcesses.of(np.eye(q), processes),
                 random.normal(size=q),
                 constant=random.choice([0.0, 50.0]),
                 threshold=60.0,
@@ -59,12 +61,12 @@ def a_region(random, points):
                 set_aside=random.random(q) < 0.15,
                 margin=random.choice([0.0, 3.0]),
             )
-            bound = np.quantile(criterion.implausibility(points), 0.7, method="nearest")
-            criteria[name] = replace(
-                criterion, threshold=max(bound, 1e-3) - 1e-4 * (random.random() < 0.1)
+            bound = np.quantile(implausibility.at(points), 0.7, method="nearest")
+            fields[name] = replace(
+                implausibility, threshold=max(bound, 1e-3) - 1e-4 * (random.random() < 0.1)
             )
-        waves.append(Wave(criteria, int(random.integers(len(criteria)))))
-    return Region(tuple(waves))
+        waves.append(WaveImplausibility(fields, int(random.integers(len(fields)))))
+    return NroySpace(tuple(waves))
 
 
 @given(SEEDS, st.integers(1, 15), st.integers(0, 100))
@@ -72,7 +74,9 @@ def test_machine_code_predicts_as_numpy_does(random, p, count):
     inputs = random.random((p + random.integers(3, 70), p))
     emulator = an_emulator(random, inputs, nugget=1e-4)
     points = np.vstack([inputs[:2], np.full(p, 1e3), random.random((count, p))])[:count]
-    found = pickle.loads(pickle.dumps(Compiled.of(emulator))).predict(np.asfortranarray(points))
+    found = pickle.loads(pickle.dumps(CompiledProcess.of(emulator))).predict(
+        np.asfortranarray(points)
+    )
     np.testing.assert_allclose(found, emulator.predict(points), rtol=1e-7, atol=1e-7)
 
 
@@ -92,29 +96,31 @@ def test_the_variance_from_some_runs_is_a_bound(random, p, runs):
 @given(SEEDS, st.integers(1, 4), st.integers(0, 10))
 def test_no_shortcut_changes_a_decision(random, p, rough_terms):
     points = random.random((150, p))
-    region = a_region(random, points)
+    nroy = an_nroy_space(random, points)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sieving, "_MANY_RUNS", 8)
+        patch.setattr(terms, "_MANY_RUNS", 8)
         patch.setattr(sieving, "first_pass", lambda *_: (random.random(), rough_terms))
-        sieve = Sieve(region, random.random((50, p)))
-    differ = sieve.contains(points) != (region.score(points) <= 1)
+        sieve = Sieve(nroy, random.random((50, p)))
+    differ = sieve.contains(points) != (nroy.score(points) <= 1)
     # The plain way's own rounding depends on which points it is given together.
-    np.testing.assert_allclose(region.score(points)[differ], 1, rtol=1e-6)
-    assert differ.sum() <= sum(len(wave.criteria) for wave in region.waves)
+    np.testing.assert_allclose(nroy.score(points)[differ], 1, rtol=1e-6)
+    assert differ.sum() <= sum(len(wave.fields) for wave in nroy.waves)
     assert sieve.contains(points[:0]).shape == (0,)
 
 
 def test_a_close_call_is_the_plain_ways():
     random = np.random.default_rng(0)
     inputs, disputed = random.random((30, 2)), 0
-    emulators = CoefficientEmulators(np.eye(1), (an_emulator(random, inputs, 1e-9),), np.ones(1))
-    criterion = Criterion(emulators, np.array([9.0]), 0.0, 1.0, np.zeros(1), np.zeros(1, bool))
+    emulators = GaussianProcesses.of(np.eye(1), (an_emulator(random, inputs, 1e-9),))
+    implausibility = FieldImplausibility(
+        emulators, np.array([9.0]), 0.0, 1.0, np.zeros(1), np.zeros(1, bool)
+    )
     for point in random.random((20, 1, 2)):
-        value = criterion.implausibility(point)[0]
-        disputed += criterion.compiled().implausibility(point)[0] != value
+        value = implausibility.at(point)[0]
+        disputed += compiled_field(implausibility).at(point)[0] != value
         for bound, passes in ((value, True), (np.nextafter(value, 0), False)):
-            region = Region((Wave({"a": replace(criterion, threshold=bound)}),))
-            assert Sieve(region, inputs).contains(point).tolist() == [passes]
+            nroy = NroySpace((WaveImplausibility({"a": replace(implausibility, threshold=bound)}),))
+            assert Sieve(nroy, inputs).contains(point).tolist() == [passes]
     assert disputed
 
 
@@ -127,18 +133,22 @@ def work_of(sieve, points, monkeypatch):
         return predict(table, points, rows)
 
     with monkeypatch.context() as patch:
-        patch.setattr(sieving, "predict", counted)
+        patch.setattr(terms, "predict", counted)
         return sieve.contains(points), np.array(asked)
 
 
 def test_with_many_runs_the_bound_skips_most_of_the_work(monkeypatch):
     inputs, points = np.random.default_rng(0).random((2, 400, 3))
     outputs = 40 * np.sin(inputs @ [1, 2, 3])
-    emulator = Posterior(inputs, outputs, "matern52", "constant", np.full(3, 2.0), 1e3, 1e-6)
-    emulators = CoefficientEmulators(np.eye(1), (emulator,), np.ones(1))
-    criterion = Criterion(emulators, np.zeros(1), 0.0, 9.0, np.zeros(1), np.zeros(1, bool))
-    inside, asked = work_of(Sieve(Region((Wave({"a": criterion}),)), points), points, monkeypatch)
-    assert inside.any() and (inside == criterion.passes(points)).all()
+    emulator = FittedProcess(inputs, outputs, "matern52", "constant", np.full(3, 2.0), 1e3, 1e-6)
+    emulators = GaussianProcesses.of(np.eye(1), (emulator,))
+    implausibility = FieldImplausibility(
+        emulators, np.zeros(1), 0.0, 9.0, np.zeros(1), np.zeros(1, bool)
+    )
+    inside, asked = work_of(
+        Sieve(NroySpace((WaveImplausibility({"a": implausibility}),)), points), points, monkeypatch
+    )
+    assert inside.any() and (inside == implausibility.passes(points)).all()
     assert asked.prod(axis=1).sum() < len(points) * len(table_of(emulator)) / 4
 
 
@@ -148,13 +158,18 @@ def test_the_term_that_rules_out_most_comes_first(monkeypatch):
 
     def field(*slopes):
         lines = (
-            Posterior(inputs, k * inputs[:, 0], "matern52", "linear", np.ones(1), 1.0, 1e-6)
+            FittedProcess(inputs, k * inputs[:, 0], "matern52", "linear", np.ones(1), 1.0, 1e-6)
             for k in slopes
         )
-        emulators = CoefficientEmulators(np.eye(2), tuple(lines), np.ones(2))
-        return Criterion(emulators, np.zeros(2), 0.0, 9.0, np.zeros(2), np.zeros(2, bool))
+        emulators = GaussianProcesses.of(np.eye(2), tuple(lines))
+        return FieldImplausibility(emulators, np.zeros(2), 0.0, 9.0, np.zeros(2), np.zeros(2, bool))
 
-    sieve = Sieve(Region((Wave({"a": field(1, 2)}), Wave({"b": field(1, 30)}))), points)
+    sieve = Sieve(
+        NroySpace(
+            (WaveImplausibility({"a": field(1, 2)}), WaveImplausibility({"b": field(1, 30)}))
+        ),
+        points,
+    )
     inside, asked = work_of(sieve, points, monkeypatch)
     assert inside.mean() == pytest.approx(0.1, abs=0.04)
     assert asked[0, 0] == 300 and asked[1:, 0].max() < 45

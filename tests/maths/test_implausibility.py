@@ -11,23 +11,23 @@ from wavematch.basis import rotate, truncate, weighted_svd
 from wavematch.basis.svd import ordinary_axes, truncate_axes
 from wavematch.covariance import Diagonal
 from wavematch.emulation import GaussianProcess
-from wavematch.emulation.coefficients import fit_coefficients
-from wavematch.matching.implausibility import plain_criterion
-from wavematch.matching.region import Region, Wave
+from wavematch.emulation.gp.family import fit_processes
+from wavematch.matching.implausibility import plain_implausibility
+from wavematch.matching.nroy import NroySpace, WaveImplausibility
 from wavematch.matching.thresholds import threshold
 
 
-def criterion_for(basis, inputs, bound, on_field=True):
+def implausibility_for(basis, inputs, bound, on_field=True):
     def fit(x, y, rough):
-        return GaussianProcess(length_scale=0.5, nugget=0.01).fit(x, y).posterior_
+        return GaussianProcess(length_scale=0.5, nugget=0.01).fit(x, y).process_
 
-    emulators = fit_coefficients(inputs, basis.coefficients[:, : basis.q], fit)
-    return plain_criterion(basis, emulators, bound, on_field=on_field)
+    emulators = fit_processes(inputs, basis.coefficients[:, : basis.q], fit)
+    return plain_implausibility(basis, emulators, bound, on_field=on_field)
 
 
 def scalar(inputs, outputs, observed, sd):
     svd = weighted_svd(outputs[:, None], np.array([observed]), Diagonal(np.array([sd**2])))
-    return criterion_for(truncate(svd), inputs, 9.0)
+    return implausibility_for(truncate(svd), inputs, 9.0)
 
 
 def basis_of(kind, problem):
@@ -40,13 +40,13 @@ def basis_of(kind, problem):
 @given(problems(), st.sampled_from(["svd", "rotated", "ordinary"]))
 def test_the_short_form_equals_the_dense_formula(problem, kind):
     basis, (n, _) = basis_of(kind, problem), problem.runs.shape
-    criterion = criterion_for(basis, problem.random.random((n, 2)), 50.0)
+    implausibility = implausibility_for(basis, problem.random.random((n, 2)), 50.0)
     vectors = problem.on_grid(basis.vectors)
-    kept, discarded = vectors[:, : basis.q] @ criterion.emulators.axes, vectors[:, basis.q :]
+    kept, discarded = vectors[:, : basis.q] @ implausibility.emulators.axes, vectors[:, basis.q :]
     left = problem.centred @ np.linalg.solve(problem.weight, discarded) @ discarded.T
     points = problem.random.random((4, 2))
-    found = criterion.implausibility(points)
-    for value, mean, variance in zip(found, *criterion.emulators.predict(points), strict=True):
+    found = implausibility.at(points)
+    for value, mean, variance in zip(found, *implausibility.emulators.predict(points), strict=True):
         miss = problem.anomaly - kept @ mean
         total = problem.weight + (kept * variance) @ kept.T + left.T @ left / (n - 1)
         assert value == pytest.approx(miss @ np.linalg.solve(total, miss), rel=1e-8)
@@ -58,51 +58,57 @@ def test_the_coefficient_form_equals_the_papers(problem):
     weight = 0.3 * np.eye(len(problem.observed))
     svd = weighted_svd(problem.runs, problem.observed, Diagonal(np.diag(weight)))
     basis = truncate(svd, 0.7)
-    criterion = criterion_for(basis, problem.random.random((len(problem.runs), 2)), 9.0, False)
-    vectors = svd.patterns(problem.runs)[: basis.q].T @ criterion.emulators.axes / np.sqrt(0.3)
+    implausibility = implausibility_for(
+        basis, problem.random.random((len(problem.runs), 2)), 9.0, False
+    )
+    vectors = svd.patterns(problem.runs)[: basis.q].T @ implausibility.emulators.axes / np.sqrt(0.3)
     point = problem.random.random((1, 2))
-    (mean,), (variance,) = criterion.emulators.predict(point)
+    (mean,), (variance,) = implausibility.emulators.predict(point)
     miss = vectors.T @ problem.anomaly - np.sqrt(0.3) * mean
     expected = miss @ np.linalg.solve(np.diag(0.3 * variance) + vectors.T @ weight @ vectors, miss)
-    assert criterion.implausibility(point)[0] == pytest.approx(expected, rel=1e-8)
+    assert implausibility.at(point)[0] == pytest.approx(expected, rel=1e-8)
 
 
 @given(problems())
 def test_stopping_early_never_changes_a_decision(problem):
     basis, inputs = truncate(problem.svd), problem.random.random((len(problem.runs), 2))
     points = problem.random.random((200, 2))
-    bound = np.median(criterion_for(basis, inputs, 1.0).implausibility(points))
+    bound = np.median(implausibility_for(basis, inputs, 1.0).at(points))
     safeguards = {"margin": 3.0, "allowance": problem.random.random(basis.q)}
     safeguards["set_aside"] = problem.random.random(basis.q) < 0.2
-    criterion = replace(criterion_for(basis, inputs, bound), **safeguards)
-    np.testing.assert_array_equal(
-        criterion.passes(points), criterion.implausibility(points) <= bound
-    )
+    implausibility = replace(implausibility_for(basis, inputs, bound), **safeguards)
+    np.testing.assert_array_equal(implausibility.passes(points), implausibility.at(points) <= bound)
 
 
 def test_a_field_that_does_not_vary_has_one_implausibility():
     inputs = np.linspace(0, 1, 8)[:, None]
-    criterion = scalar(inputs, np.full(8, 2.0), observed=3.0, sd=0.5)
-    np.testing.assert_allclose(criterion.implausibility(inputs), 4.0)
-    assert criterion.passes(inputs).all()
+    implausibility = scalar(inputs, np.full(8, 2.0), observed=3.0, sd=0.5)
+    np.testing.assert_allclose(implausibility.at(inputs), 4.0)
+    assert implausibility.passes(inputs).all()
 
 
 @pytest.mark.parametrize("allowed", [0, 1, 2])
 def test_all_but_k_fields(allowed):
     random = np.random.default_rng(0)
     inputs, points = random.random((30, 3)), random.random((500, 3))
-    criteria = {name: scalar(inputs, inputs[:, k], 0.5, 0.07) for k, name in enumerate("abc")}
-    failures = sum(each.implausibility(points) > 9 for each in criteria.values())
-    region = Region((Wave(criteria, allowed),))
+    fields = {name: scalar(inputs, inputs[:, k], 0.5, 0.07) for k, name in enumerate("abc")}
+    failures = sum(each.at(points) > 9 for each in fields.values())
+    nroy = NroySpace((WaveImplausibility(fields, allowed),))
     assert set(failures) == {0, 1, 2, 3}
-    np.testing.assert_array_equal(region.contains(points), failures <= allowed)
-    np.testing.assert_array_equal(region.score(points) <= 1, failures <= allowed)
+    np.testing.assert_array_equal(nroy.contains(points), failures <= allowed)
+    np.testing.assert_array_equal(nroy.score(points) <= 1, failures <= allowed)
 
 
 def test_a_point_must_pass_every_wave():
     inputs = np.linspace(0, 1, 15)[:, None]
-    waves = tuple(Wave({"f": scalar(inputs, inputs[:, 0], at, 0.06)}) for at in (0.35, 0.65))
-    assert Region(waves).contains(np.array([[0.3], [0.5], [0.7]])).tolist() == [False, True, False]
+    waves = tuple(
+        WaveImplausibility({"f": scalar(inputs, inputs[:, 0], at, 0.06)}) for at in (0.35, 0.65)
+    )
+    assert NroySpace(waves).contains(np.array([[0.3], [0.5], [0.7]])).tolist() == [
+        False,
+        True,
+        False,
+    ]
 
 
 def test_thresholds():

@@ -6,10 +6,10 @@ from scipy import optimize
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 from wavematch.emulation import GaussianProcess
-from wavematch.emulation.hedging import with_local
-from wavematch.emulation.local import Local
-from wavematch.emulation.local_fit import add_local, penalised_likelihood
-from wavematch.emulation.posterior import Posterior
+from wavematch.emulation.gp.local import Local
+from wavematch.emulation.gp.local_choice import with_local
+from wavematch.emulation.gp.local_fit import add_local, penalised_likelihood
+from wavematch.emulation.gp.process import FittedProcess
 
 
 @pytest.mark.parametrize(
@@ -20,7 +20,7 @@ def test_it_equals_kriging_with_the_sum_of_the_two_covariances(name, kernel):
     points, outputs = random.random((25, 3)), random.normal(size=20)
     centre, width, across, near, wide = random.uniform(0.2, 1, (5, 3))
     local = Local(4.0, centre, width, 3 * across, near)
-    posterior = Posterior(points[:20], outputs, name, "constant", wide, 2.5, 0.01, local)
+    posterior = FittedProcess(points[:20], outputs, name, "constant", wide, 2.5, 0.01, local)
 
     along = (points - centre) @ (3 * across)
     envelope = 4 * np.exp(-0.5 * (np.sum(((points - centre) / width) ** 2, axis=1) + along**2))
@@ -62,7 +62,7 @@ def test_it_finds_a_ridge_that_lies_askew(constant_inputs):
     def simulate(x):
         return ridge(x) + np.sin(2 * x[:, 1]) + x[:, 2]
 
-    plain = GaussianProcess().fit(inputs, simulate(inputs)).posterior_
+    plain = GaussianProcess().fit(inputs, simulate(inputs)).process_
     (before, _), (after, variances) = plain.predict(fresh), add_local(plain)[0].predict(fresh)
     assert np.std(after - simulate(fresh)) < 0.2 * np.std(before - simulate(fresh))
     assert np.median(variances[ridge(fresh) > 5]) > 10 * np.median(variances[ridge(fresh) < 1e-3])
@@ -73,24 +73,24 @@ def test_noise_and_too_few_runs_do_not_earn_one(seed):
     random = np.random.default_rng(seed)
     inputs = random.random((60, 3))
     noisy = inputs @ [3, 2, 1] + random.normal(0, 0.3, 60)
-    assert with_local(GaussianProcess().fit(inputs, noisy).posterior_).local is None
+    assert with_local(GaussianProcess().fit(inputs, noisy).process_).local is None
     spike = np.eye(17)[0]
-    assert with_local(GaussianProcess().fit(inputs[:17], spike).posterior_).local is None
+    assert with_local(GaussianProcess().fit(inputs[:17], spike).process_).local is None
 
 
-def test_at_a_jump_the_hedge_covers_what_the_local_process_learns_by_heart():
+def test_at_a_jump_the_extra_variance_covers_what_the_local_process_learns_by_heart():
     def simulate(x):
         return 100.0 * (x[:, 0] + 0.5 * x[:, 1] + 0.2 * x[:, 2] > 1.25) + x[:, 3]
 
     random = np.random.default_rng(1)
     inputs, fresh = random.random((40, 4)), random.random((5000, 4))
     fresh = fresh[simulate(fresh) > 50]
-    plain = GaussianProcess().fit(inputs, simulate(inputs)).posterior_
+    plain = GaussianProcess().fit(inputs, simulate(inputs)).process_
 
     def far_out(posterior):
         means, variances = posterior.predict(fresh)
         return np.mean((simulate(fresh) - means) ** 2 > 5**2 * variances)
 
-    hedged = with_local(plain)
-    assert far_out(hedged) < 0.05 < 0.2 < far_out(add_local(plain)[0])
-    np.testing.assert_allclose(hedged.widened(4).predict(fresh)[1], 4 * hedged.predict(fresh)[1])
+    guarded = with_local(plain)
+    assert far_out(guarded) < 0.05 < 0.2 < far_out(add_local(plain)[0])
+    np.testing.assert_allclose(guarded.widened(4).predict(fresh)[1], 4 * guarded.predict(fresh)[1])

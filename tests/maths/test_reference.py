@@ -9,8 +9,8 @@ from dense import paper_errors
 
 from wavematch.basis import Basis, rotate, terminal_check, truncate, weighted_svd
 from wavematch.covariance import Dense
-from wavematch.emulation.coefficients import CoefficientEmulators
-from wavematch.matching.implausibility import plain_criterion
+from wavematch.emulation.gp.family import GaussianProcesses
+from wavematch.matching.implausibility import plain_implausibility
 from wavematch.matching.thresholds import threshold
 from wavematch.simulators import idealised
 
@@ -39,14 +39,15 @@ def test_implausibility(data, svd):
     def exact(outputs, variance):
         """An emulator whose points are the runs' numbers."""
         return SimpleNamespace(
+            inputs=np.arange(len(outputs)),
             outputs=outputs,
             predict=lambda runs: (outputs[runs], np.full(len(runs), variance)),
             leave_one_out=lambda: (0, variance),
         )
 
-    posteriors = tuple(exact(basis.coefficients[:, j], j + 1.0) for j in range(4))
-    criterion = plain_criterion(basis, CoefficientEmulators(np.eye(4), posteriors, np.ones(4)), 140)
-    found = criterion.implausibility(np.arange(len(expected)))
+    processes = tuple(exact(basis.coefficients[:, j], j + 1.0) for j in range(4))
+    implausibility = plain_implausibility(basis, GaussianProcesses.of(np.eye(4), processes), 140)
+    found = implausibility.at(np.arange(len(expected)))
     np.testing.assert_allclose(found, expected, rtol=1e-8)
 
 

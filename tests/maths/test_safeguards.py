@@ -12,7 +12,8 @@ from wavematch.basis.choice import basis_bound
 from wavematch.basis.new_runs import novelty, project, reachable_by_a_new_run
 from wavematch.config.fields import EmulatorSettings
 from wavematch.covariance import Dense, Diagonal
-from wavematch.matching.recipe import Recipe, fit_criterion
+from wavematch.emulation.contract import Recipe
+from wavematch.matching.safeguards import fit_implausibility
 from wavematch.matching.thresholds import threshold
 from wavematch.matching.validation import validate
 
@@ -20,11 +21,11 @@ LINE = np.linspace(0, 1, 14)[:, None]
 
 
 def scalar(inputs, outputs, observed, sd=1.0, **settings):
-    """The criterion for one number, and a function from outputs to its coefficients."""
+    """The implausibility for one number, and a function from outputs to its coefficients."""
     svd = weighted_svd(outputs[:, None], np.array([observed]), Diagonal(np.array([sd**2])))
-    recipe, pattern = Recipe(**EmulatorSettings(**settings).model_dump()), svd.patterns(outputs)
-    criterion = fit_criterion(recipe, truncate(svd), inputs, 9.0, 1)
-    return criterion, lambda values: (values - outputs.mean())[:, None] / pattern
+    recipe, pattern = Recipe(**dict(EmulatorSettings(**settings))), svd.patterns(outputs)
+    implausibility = fit_implausibility(recipe, truncate(svd), inputs, 9.0, 1)
+    return implausibility, lambda values: (values - outputs.mean())[:, None] / pattern
 
 
 def test_the_allowance_keeps_a_peak_that_no_run_has_found():
@@ -36,37 +37,37 @@ def test_the_allowance_keeps_a_peak_that_no_run_has_found():
 @pytest.mark.parametrize("observed", [5.0, 9.9])
 def test_an_accurate_emulator_that_predicts_a_match_gets_next_to_no_allowance(observed):
     inputs = 0.8 * LINE
-    criterion, _ = scalar(inputs, 10 * inputs[:, 0], observed, 0.02)
-    assert criterion.allowance[0] < 0.1
+    implausibility, _ = scalar(inputs, 10 * inputs[:, 0], observed, 0.02)
+    assert implausibility.allowance[0] < 0.1
 
 
 def test_one_lucky_run_does_not_end_the_allowance():
     inputs = np.random.default_rng(0).random((30, 2))
     outputs = 50 * np.exp(-np.sum((inputs - inputs[0]) ** 2, axis=1) / 0.1**2)
-    criterion, _ = scalar(inputs, outputs, 50.0)
-    assert criterion.allowance[0] > 100
+    implausibility, _ = scalar(inputs, outputs, 50.0)
+    assert implausibility.allowance[0] > 100
 
 
 def test_the_margin_keeps_the_edge_that_a_small_error_would_lose():
-    criterion, _ = scalar(LINE[::2], 30 * np.sin(2 * LINE[::2, 0]), 10.0, extrapolation=0)
+    implausibility, _ = scalar(LINE[::2], 30 * np.sin(2 * LINE[::2, 0]), 10.0, extrapolation=0)
     point = np.array([[0.25]])
-    (mean,), (variance,) = criterion.emulators.predict(point)
+    (mean,), (variance,) = implausibility.emulators.predict(point)
     assert 1e-4 < variance < 0.5
 
     def passes(sds, margin):
         """The true output is just within 3 of the observation, and `sds` nearer than predicted."""
         observed = mean + 2.999 + sds * np.sqrt(variance)
-        return replace(criterion, observed=observed, margin=margin).passes(point)[0]
+        return replace(implausibility, observed=observed, margin=margin).passes(point)[0]
 
-    assert [passes(3, criterion.margin), passes(3.2, criterion.margin)] == [True, False]
+    assert [passes(3, implausibility.margin), passes(3.2, implausibility.margin)] == [True, False]
     assert not passes(1, 0.0)
 
 
 def test_duplicate_runs_do_not_hide_the_errors():
     inputs = np.random.default_rng(0).random((15, 2))
     outputs = np.sin(8 * inputs[:, 0]) * inputs[:, 1]
-    (once,) = scalar(inputs, outputs, 0.0)[0].emulators.diagnostics()
-    (twice,) = scalar(np.tile(inputs, (2, 1)), np.tile(outputs, 2), 0.0)[0].emulators.diagnostics()
+    (once,) = scalar(inputs, outputs, 0.0)[0].emulators.scores()
+    (twice,) = scalar(np.tile(inputs, (2, 1)), np.tile(outputs, 2), 0.0)[0].emulators.scores()
     assert twice == pytest.approx(once, rel=1e-4)
 
 
@@ -81,14 +82,12 @@ def test_an_emulator_of_wild_noise_is_set_aside():
 
 
 def test_new_runs_that_are_as_predicted_change_nothing():
-    criterion, coefficients = scalar(LINE, 40 * LINE[:, 0] ** 2, 10.0)
+    implausibility, coefficients = scalar(LINE, 40 * LINE[:, 0] ** 2, 10.0)
     new = np.random.default_rng(0).random((20, 1))
-    revision, (row,) = validate(criterion, new, coefficients(40 * new[:, 0] ** 2))
+    revision, (row,) = validate(implausibility, new, coefficients(40 * new[:, 0] ** 2))
     assert (row["failed"], row["widening"], row["set_aside"]) == (False, 1.0, False)
     assert row["skill"] > 0.999
-    np.testing.assert_array_equal(
-        revision.apply(criterion).implausibility(new), criterion.implausibility(new)
-    )
+    np.testing.assert_array_equal(revision.apply(implausibility).at(new), implausibility.at(new))
 
 
 @pytest.mark.parametrize(("ripple", "set_aside"), [(6.0, False), (-60.0, True)])
@@ -96,10 +95,10 @@ def test_a_ripple_that_the_first_runs_all_missed(ripple, set_aside):
     def simulate(x):
         return (40 + ripple * np.sin(13 * np.pi * x[:, 0]) ** 2 * 2) * (x[:, 0] - 0.5)
 
-    criterion, coefficients = scalar(LINE, simulate(LINE), 15.0, extrapolation=0)
+    implausibility, coefficients = scalar(LINE, simulate(LINE), 15.0, extrapolation=0)
     new, grid = np.random.default_rng(0).random((30, 1)), np.linspace(0, 1, 2000)[:, None]
     good = grid[np.abs(simulate(grid) - 15) < 3]
-    revision, (row,) = validate(criterion, new, coefficients(simulate(new)))
+    revision, (row,) = validate(implausibility, new, coefficients(simulate(new)))
     assert (row["failed"], row["set_aside"], row["widening"] > 1) == (
         True,
         set_aside,
@@ -109,11 +108,16 @@ def test_a_ripple_that_the_first_runs_all_missed(ripple, set_aside):
         np.sqrt(np.mean((simulate(new) - 40 * new.T + 20) ** 2)), 0.01
     )
     assert (
-        criterion.passes(good).mean() < 0.8 < 0.95 < revision.apply(criterion).passes(good).mean()
+        implausibility.passes(good).mean()
+        < 0.8
+        < 0.95
+        < revision.apply(implausibility).passes(good).mean()
     )
-    assert not validate(revision.apply(criterion), new, coefficients(simulate(new)))[1][0]["failed"]
+    assert not validate(revision.apply(implausibility), new, coefficients(simulate(new)))[1][0][
+        "failed"
+    ]
 
-    reported = validate(criterion, new, coefficients(simulate(new)), act=False)[1][0]
+    reported = validate(implausibility, new, coefficients(simulate(new)), act=False)[1][0]
     assert (reported["failed"], reported["widening"], reported["set_aside"]) == (True, 1.0, False)
 
 

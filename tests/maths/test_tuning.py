@@ -12,7 +12,8 @@ from wavematch.basis.rescaling import chi2_quantile, solve_factor
 from wavematch.basis.rotation import closest_basis
 from wavematch.config.fields import EmulatorSettings
 from wavematch.covariance import Dense, Diagonal
-from wavematch.matching.recipe import Recipe, fit_criterion
+from wavematch.emulation.contract import Recipe
+from wavematch.matching.safeguards import fit_implausibility
 from wavematch.matching.structural import beyond_chance, gaps
 
 
@@ -115,9 +116,9 @@ def matched(size, seed=0, sd=0.3):
     return inputs, truth, observed, weighted_svd(model(inputs), observed, errors, BUMP[None])
 
 
-def criterion_of(svd, inputs, bound=THRESHOLD):
+def implausibility_of(svd, inputs, bound=THRESHOLD):
     basis = with_patterns(rotate(svd, bound))
-    return basis, fit_criterion(Recipe(**EmulatorSettings().model_dump()), basis, inputs, bound, 80)
+    return basis, fit_implausibility(Recipe(**dict(EmulatorSettings())), basis, inputs, bound, 80)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -126,16 +127,16 @@ def test_a_pattern_mends_a_terminal_case_and_keeps_the_settings_that_match_with_
     alone = weighted_svd(model(inputs), observed, Diagonal(np.full(80, 0.09)))
     assert terminal_check(truncate(alone), THRESHOLD) == "terminal"
     assert terminal_check(truncate(svd), THRESHOLD) == "rotated"
-    criterion = criterion_of(svd, inputs)[1]
+    implausibility = implausibility_of(svd, inputs)[1]
 
     points = np.vstack([truth, np.random.default_rng(9).random((20_000, 2))])
     misses = observed - model(points)
     misses -= np.outer(misses @ BUMP, BUMP) / (BUMP @ BUMP)
-    matches, passes = np.sum(misses**2, axis=1) / 0.09 <= THRESHOLD, criterion.passes(points)
+    matches, passes = np.sum(misses**2, axis=1) / 0.09 <= THRESHOLD, implausibility.passes(points)
     assert passes[0]
     assert passes[matches].mean() > 0.95
     assert passes.sum() < 2 * matches.sum()
-    assert not criterion.without_allowance().passes(points).any()
+    assert not implausibility.without_allowance().passes(points).any()
 
 
 def test_a_pattern_that_the_observations_lack_frees_nothing():
@@ -150,12 +151,12 @@ def test_the_implausibility_under_wider_errors_is_that_of_a_new_analysis():
     def analysis(variance):
         svd = weighted_svd(model(inputs), observed, Diagonal(np.full(80, variance)))
         recipe = Recipe(**EmulatorSettings(extrapolation=0, error_axes=False).model_dump())
-        return svd, fit_criterion(recipe, truncate(svd, 1.0), inputs, THRESHOLD, 80)
+        return svd, fit_implausibility(recipe, truncate(svd, 1.0), inputs, THRESHOLD, 80)
 
     (svd, narrow), (wider_svd, wider) = analysis(0.09), analysis(0.36)
     np.testing.assert_allclose(svd.under_wider_errors(4).observed, wider_svd.observed)
     found = narrow.with_wider_errors(points, 4, wider.constant)
-    np.testing.assert_allclose(found, wider.implausibility(points), rtol=1e-3)
+    np.testing.assert_allclose(found, wider.at(points), rtol=1e-3)
 
 
 def test_a_gap_is_to_the_nearest_value_unless_the_model_has_both_sides():

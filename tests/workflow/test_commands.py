@@ -22,7 +22,7 @@ from studies import (
 )
 
 from wavematch import InputError, Study
-from wavematch.simulators import states
+from wavematch.runs import states
 from wavematch.store.files import read_json
 
 

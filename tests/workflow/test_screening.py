@@ -16,7 +16,7 @@ from studies import edit, jobs, make_study, run
 from wavematch import InputError
 from wavematch.config.runs import Screening
 from wavematch.matching.screening import screen
-from wavematch.steps.workers import remote_map
+from wavematch.workers import remote_map
 
 JOBQUEUE = {"kind": "local", "jobs": 2, "options": {"python": sys.executable}}
 

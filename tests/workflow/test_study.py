@@ -11,7 +11,7 @@ from scipy import stats
 from studies import TRUTH, command, make_study, page, run, series, summary
 
 from wavematch import InputError, Study
-from wavematch.steps.stored.prediction import side_by_side
+from wavematch.waves.prediction import side_by_side
 
 pytestmark = pytest.mark.xdist_group("study")
 

@@ -14,7 +14,7 @@ ANY_DENSE = any(
 def svd_settings(wildcards):
     """A rescaling depends on the rotation too."""
     rotation = ["total_variance", "min_variance"] if matching(wildcards).rescale else []
-    return field_settings(*ERRORS, "near", basis=["svd", "patterns", *rotation])(wildcards)
+    return field_settings(*ERRORS, "structural_error_sds", basis=["svd", "patterns", *rotation])(wildcards)
 
 
 def earlier_errors(wildcards):
@@ -32,7 +32,8 @@ def error_files(wildcards):
 def covariance_memory(wildcards, input):
     """Correlated errors need a few matrices; 4 GB covers 8192 cells."""
     terms = matching(wildcards).errors.values()
-    return memory(10)(wildcards, input) + 4000 * any(t.matrix or t.correlation for t in terms)
+    correlated = any(term.matrix or term.correlation for term in terms)
+    return memory(10)(wildcards, input) + (4000 if correlated else 0)
 
 
 def for_nroy_pooling(name):
@@ -49,6 +50,7 @@ rule svd:
         earlier_basis=from_wave_before("basis.nc"),
         designs=for_nroy_pooling("design.csv"),
         nroy=for_nroy_pooling("nroy.nc"),
+        runs=lists_so_far,
     output:
         svd=in_field("svd.nc"),
     log:
@@ -83,7 +85,7 @@ rule terminal_check:
         settings=field_settings(
             "threshold", "probability", "implausibility", basis=["total_variance"]
         ),
-        credit=lambda wildcards: matching(wildcards).emulator.calibrate,
+        credit=lambda wildcards: matching(wildcards).emulator.cautious,
     script:
         "../../scripts/terminal_check.py"
 

@@ -1,4 +1,4 @@
-# The study's settings, and helpers that give each rule just the part that it uses.
+# The study's settings, and helpers that name the files and the settings that each rule uses.
 
 import sys
 from pathlib import Path
@@ -6,9 +6,7 @@ from pathlib import Path
 from snakemake.utils import min_version
 
 from wavematch.errors import InputError
-from wavematch.steps import plan
-from wavematch.steps.runs import resuming
-from wavematch.steps.summary import UNANALYSED, calibrations, outcome, stopped_summary
+from wavematch.runs import plan, resuming
 from wavematch.store import layout, locks
 from wavematch.store.files import optional_json, read_json, stamp
 
@@ -29,7 +27,8 @@ try:
 except InputError as error:
     refuse(error)
 
-# Scripts can read `config`, but only `params` make a job run again when they change.
+# Every step gets the whole `config`. A rule's `params` name the part that bears on its result, so
+# that the job runs again when that part changes.
 config.clear()
 config.update(study.model_dump(mode="json"))
 
@@ -80,7 +79,7 @@ def store_stamps(paths):
 
 def pooled(wildcards):
     """The waves whose runs a field's analysis may use."""
-    return so_far(wildcards)[study.fields[wildcards.field].pool_from - 1 :]
+    return study.pooled_waves(wildcards.field, int(wildcards.wave))
 
 
 def pooled_ensembles(wildcards):
@@ -98,7 +97,7 @@ def from_wave_before(name):
 
 def matching(wildcards, back=0):
     """The field's settings in this wave, or in one before."""
-    return study.fields[wildcards.field].in_wave(int(wildcards.wave) - back)
+    return study.matching(wildcards.field, int(wildcards.wave) - back)
 
 
 def config_key(wildcards):

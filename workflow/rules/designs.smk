@@ -1,6 +1,6 @@
 # Designs. A drawn one is frozen in results/runs, and these rules' outputs are only copies.
 
-from wavematch.simulators import archive
+from wavematch.runs import archive
 
 
 def waves_with(given_design):
@@ -62,4 +62,4 @@ rule adopt_design:
         names=list(study.parameters),
         id_column=lambda wildcards: study.existing_runs[int(wildcards.wave)].id_column,
     script:
-        "../../scripts/adopt_design.py"
+        "../../scripts/design.py"

@@ -7,7 +7,7 @@ def is_terminal(wildcards):
 
 
 def fields_so_far(wildcards):
-    return [study.matched(wave) for wave in so_far(wildcards)]
+    return study.matched_so_far(int(wildcards.wave))
 
 
 def emulators_so_far(wildcards):
@@ -86,6 +86,6 @@ rule structural:
         mem_mb=memory(2),
         runtime=10,
     params:
-        near=lambda wildcards: matching(wildcards).near,
+        sds=lambda wildcards: matching(wildcards).structural_error_sds,
     script:
         "../../scripts/structural.py"

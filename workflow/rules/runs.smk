@@ -6,7 +6,7 @@
 import math
 
 from wavematch.config.fields import Reading
-from wavematch.simulators import archive, states
+from wavematch.runs import archive, states
 
 SIMULATOR = study.simulator
 
@@ -127,6 +127,8 @@ rule ingest:
     input:
         runs=collected,
         observed=lambda wildcards: plain_files(observed_file(wildcards)),
+        # It is newer than the results that were saved with it, and so has them redone once.
+        saved=[layout.SAVED] if layout.SAVED.exists() else [],
     output:
         ensemble=in_field("ensemble.nc"),
     log:

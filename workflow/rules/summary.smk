@@ -1,14 +1,18 @@
 # How far the study goes, and what is said before and after it.
 
+from wavematch.results.reports import StoredReports
+from wavematch.waves.course import UNANALYSED, calibrations, outcome
+
 
 def study_results(wildcards):
     """The results of every wave up to the one at which the study ends."""
     deciding = {
-        "runs": checkpoints.collect,
-        "verdicts": checkpoints.verdicts,
-        "nroy": checkpoints.implausibility,
+        "runs.json": checkpoints.collect,
+        "verdicts.json": checkpoints.verdicts,
+        "nroy.json": checkpoints.implausibility,
     }
-    status, last = outcome(study, lambda wave, name: deciding[name].get(wave=wave))
+    reports = StoredReports(before_reading=lambda wave, name: deciding[name].get(wave=wave))
+    status, last = outcome(study, reports)
     files = []
     for wave in range(1, last + 1):
         files += [in_wave("design.csv", wave), in_wave("design.json", wave)]
@@ -21,10 +25,11 @@ def study_results(wildcards):
             names += ["emulators.nc", "diagnostics.json"]
             files += [in_wave("nroy.nc", wave), in_wave("nroy.json", wave)]
         files += [in_field(name, wave, field) for field in study.matched(wave) for name in names]
-        doubted = read_json(layout.in_wave(wave, "verdicts.json")).get("doubted", [])
+        doubted = reports.verdicts(wave)["doubted"]
         files += [in_field("structural.json", wave, field) for field in doubted]
     for wave, sampled in calibrations(study, status, last).items():
-        files += [in_wave(name, wave) for name in layout.CALIBRATION_FILES] * sampled
+        if sampled:
+            files += [in_wave(name, wave) for name in layout.CALIBRATION_FILES]
     return files
 
 
@@ -73,7 +78,7 @@ rule report:
 # A hook, not a rule: it must come before every job and depend on every setting, and a rule that
 # did so would make all jobs run again after any change.
 onstart:
-    from wavematch.steps.check import check_study
+    from wavematch.checks.study import check_study
     from wavematch.steps.job import take_failures
 
     take_failures()
@@ -85,9 +90,11 @@ onstart:
 
 
 onsuccess:
+    from wavematch.config.schema import Config
     from wavematch.report.status import render
 
-    if layout.SUMMARY.exists() and (summary := read_json(layout.SUMMARY))["config"] == config:
+    summary = StoredReports().summary() if layout.SUMMARY.exists() else None
+    if summary and Config.model_validate(summary["config"]) == study:
         print(f"\n{render(summary)}\n")
         if study.report and layout.REPORT.exists():
             print(f"The report is {REPORT}.\n")
@@ -95,13 +102,15 @@ onsuccess:
 
 onerror:
     from wavematch.steps.job import take_failures
+    from wavematch.steps.summary import stopped_summary
 
     failures = take_failures()
     if study.report and failures and (summary := stopped_summary(study)):
+        from wavematch import Study
         from wavematch.plots.results import Results
         from wavematch.report.page import write_report
 
-        write_report(Results(Path.cwd(), summary))
+        write_report(Results(Study("."), summary))
         print(f"\nThe report is {REPORT}.", file=sys.stderr)
     if failures:
         print(f"\nError: {failures}\n", file=sys.stderr)

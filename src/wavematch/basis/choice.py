@@ -16,9 +16,9 @@ def basis_bound(svd: Decomposition, cells: int, threshold: float, credit: bool) 
     """
     if not credit or svd.unreachable <= threshold:
         return threshold
-    room = threshold + reachable_by_a_new_run(svd, cells) - svd.unreachable
-    # Leave the emulators nearly all of that room, and not the truncation.
-    return svd.unreachable + 0.01 * room if room > 0 else threshold
+    spare = threshold + reachable_by_a_new_run(svd, cells) - svd.unreachable
+    # Leave the emulators nearly all of what is to spare, and not the truncation.
+    return svd.unreachable + 0.01 * spare if spare > 0 else threshold
 
 
 def rotates_anyway(mode: str, wave: int, truncated: Basis) -> bool:

@@ -75,8 +75,9 @@ def decompose(
         coordinates = np.pad(coordinates, [(0, 0), (0, right.shape[1] - rank)])
     projected = target @ right
     unreachable = float(np.sum((target - right @ projected) ** 2))
-    on_basis = None if physical is None else (patterns @ right).T
-    return Decomposition(coordinates, projected, unreachable, on_basis)
+    # Row by row, as when they are read from a file: the layout decides how products are rounded.
+    on_basis = None if physical is None else np.ascontiguousarray((patterns @ right).T)
+    return Decomposition(np.ascontiguousarray(coordinates), projected, unreachable, on_basis)
 
 
 def _triangle(matrix: FloatArray) -> FloatArray:

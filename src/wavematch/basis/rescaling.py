@@ -10,9 +10,9 @@ _TOLERANCE = 1e-7
 _REACH = 40.0
 
 
-def chi2_quantile(cells: int, j: float) -> float:
-    """Accurate also for a j too small to subtract from 1."""
-    return float(2 * gammaincinv(cells / 2, j))
+def chi2_quantile(cells: int, quantile: float) -> float:
+    """Accurate also for a quantile too small to subtract from 1."""
+    return float(2 * gammaincinv(cells / 2, quantile))
 
 
 def solve_factor(error: Callable[[float], float], target: float) -> float | None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from wavematch.arrays import FloatArray
 from wavematch.design.space import Space
-from wavematch.matching.implausibility import Criterion
-from wavematch.matching.region import Region
+from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.matching.nroy import NroySpace
 
 # "uniform", "log_uniform", or a normal's {"mean": ..., "sd": ...}. None goes by the scale.
 Prior = str | Mapping[str, float] | None
@@ -34,13 +34,13 @@ class Density:
 
     space: Space
     priors: Sequence[Prior]
-    criteria: Mapping[str, Criterion]
-    support: Region
+    fields: Mapping[str, FieldImplausibility]
+    support: NroySpace
 
     def __call__(self, free: FloatArray) -> FloatArray:
         """The log density (m,), less a constant, at the free coordinates (m, free)."""
         points, values = self.space.embed(free), np.full(len(free), -np.inf)
         if (inside := self.support.contains(points)).any():
-            likelihoods = (each.log_likelihood(points[inside]) for each in self.criteria.values())
+            likelihoods = (each.log_likelihood(points[inside]) for each in self.fields.values())
             values[inside] = sum(likelihoods, log_prior(self.space, self.priors, points[inside]))
         return values

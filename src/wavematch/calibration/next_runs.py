@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.cluster import KMeans
 
 from wavematch.arrays import FloatArray, IntArray
-from wavematch.emulation.posterior import squared_distances
+from wavematch.emulation.gp.process import squared_distances
 
 
 def representatives(

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, WrapSerializer, model_validator
 
+from wavematch.config.renamed import older_name
 from wavematch.config.sources import MAY_BE_IN_MEMORY, FileInput, Selection, SourceInput
 from wavematch.config.values import (
     Positive,
@@ -43,7 +44,7 @@ def _knots(value: Any) -> Any:
 def _rescale(value: Any) -> Any:
     if isinstance(value, bool):
         return {} if value else None
-    return {"j": value} if isinstance(value, int | float | str) else value
+    return {"quantile": value} if isinstance(value, int | float | str) else value
 
 
 class Correlation(Section):
@@ -165,14 +166,16 @@ class ErrorTerm(Section):
 
 
 class Rescale(Section):
-    j: Probability = 0.95
-    """The basis's error is brought to this quantile of chi-squared. A lower j is more tolerant."""
+    quantile: Probability = 0.95
+    """The basis's error is brought to this quantile of chi-squared. Lower is more tolerant."""
     may_shrink: bool = False
     """Let the factor be below 1, as the paper does."""
+
+    j = older_name("quantile")
 
 
 class Discrepancy(ErrorTerm):
     rescale: Annotated[Rescale | None, BeforeValidator(_rescale, bool | float | Rescale | None)] = (
         None
     )
-    """j, to scale the discrepancy until the rotated basis passes the terminal check."""
+    """A quantile, to scale the discrepancy until the rotated basis passes the terminal check."""

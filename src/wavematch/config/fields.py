@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from wavematch.config.errors import SIZES, Discrepancy, ErrorTerm, Rescale
+from wavematch.config.renamed import older_name, with_present_names
 from wavematch.config.sources import FileInput, Selection, SourceInput
 from wavematch.config.values import (
     Count,
@@ -72,6 +73,8 @@ class BasisSettings(Section):
 
 
 class EmulatorSettings(Section):
+    family: Text = "gp"
+    """The kind of emulator. gp is the Gaussian process."""
     kernel: Literal["matern52", "squared_exponential"] = "matern52"
     mean: Literal["constant", "linear"] = "constant"
     length_prior: NonNegative = 1.5
@@ -80,10 +83,12 @@ class EmulatorSettings(Section):
     """Emulate along the principal axes of the leave-one-out errors."""
     local: bool | None = None
     """Let the hardest coefficient have a peak or ridge of its own. By default as error_axes."""
-    calibrate: bool = True
-    """Act on the checks: widen emulators that are too sure, and set aside those that fail."""
+    cautious: bool = True
+    """Widen emulators that are too sure, set aside those that fail, and keep a margin."""
     extrapolation: NonNegative = 3.0
     """The size of the extrapolation allowance; 0 turns it off."""
+
+    calibrate = older_name("cautious")
 
 
 class Reduction(Section):
@@ -124,8 +129,15 @@ class Matching(Section):
     """auto is three_sigma for one number and chi2 for more."""
     probability: Probability = 0.995
     """The level of chi2 and chebyshev."""
-    near: Positive = 3.0
+    structural_error_sds: Positive = 3.0
     """A cell is proposed as structural error if the model comes no nearer than this many sds."""
+
+    near = older_name("structural_error_sds")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _rename(cls, given: Any) -> Any:
+        return with_present_names(given)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -174,6 +186,7 @@ class FieldSettings(Matching, Reading):
         """Fill in each entry of from_wave from the one before it."""
         if not (isinstance(given, dict) and isinstance(given.get("from_wave"), dict)):
             return given
+        given = with_present_names(given)
         now = {key: value for key, value in given.items() if key in Matching.model_fields}
         resolved = dict(given["from_wave"])
         for wave in sorted((key for key in resolved if str(key).isdigit()), key=int):
@@ -189,10 +202,14 @@ class FieldSettings(Matching, Reading):
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
         for each in self.versions:
-            if each.rescale and each.rescale.j >= each.probability and each.threshold in _CHI2:
+            if (
+                each.rescale
+                and each.rescale.quantile >= each.probability
+                and each.threshold in _CHI2
+            ):
                 raise ValueError(
-                    f"discrepancy.rescale ({each.rescale.j:g}) would leave no room below the "
-                    f"threshold. Lower it to less than `probability` ({each.probability:g})."
+                    f"discrepancy.rescale ({each.rescale.quantile:g}) would leave no room below "
+                    f"the threshold. Lower it to less than `probability` ({each.probability:g})."
                 )
         return self
 

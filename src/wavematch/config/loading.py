@@ -1,6 +1,7 @@
 """Read a config file, and turn whatever is wrong with it into plain words."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -9,6 +10,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import YAMLError
 
+from wavematch.config.renamed import OLDER_NAMES, with_present_names
 from wavematch.config.schema import Config
 from wavematch.config.sources import InMemory
 from wavematch.errors import InputError, blame, listing, suggestion
@@ -21,14 +23,31 @@ def load_config(
     files: Sequence[Path] = (CONFIG_FILE,), overrides: Mapping[str, Any] | None = None
 ) -> Config:
     """Validate the files, each laid over the one before, and the overrides over those."""
-    settings: dict[str, Any] = {}
-    for path in files:
-        settings = _merge(settings, _read_yaml(path))
-    settings = _merge(settings, overrides or {})
+    return validated([*map(read_yaml, files), overrides or {}])
+
+
+def validated(layers: Sequence[Mapping[str, Any]]) -> Config:
+    """The config that these settings make, each laid over those before it."""
     try:
-        return Config.model_validate(settings)
+        return Config.model_validate(merged(layers))
     except ValidationError as error:
-        raise InputError("\n".join(_explain(_each_once(error.errors()), settings))) from None
+        as_written: dict[str, Any] = reduce(_merge, layers, {})
+        raise InputError("\n".join(_explain(_each_once(error.errors()), as_written))) from None
+
+
+def merged(layers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """One layer may give a key by its older name, and the next by its present one."""
+    settings: dict[str, Any] = {}
+    for layer in layers:
+        layer = _merge({}, layer)
+        if isinstance(fields := layer.get("fields"), dict):
+            for name, field in fields.items():
+                try:
+                    fields[name] = with_present_names(field)
+                except ValueError as error:
+                    raise InputError(f"fields.{name}: {error}") from None
+        settings = _merge(settings, layer)
+    return settings
 
 
 def require_inputs(config: Config) -> None:
@@ -54,7 +73,7 @@ def input_files(config: Config) -> dict[str, str]:
     return {key: path for key, path in files.items() if path is not None}
 
 
-def _read_yaml(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(
             f"{Path.cwd()} has no {path}. Name a study's folder, or make one with "
@@ -82,16 +101,16 @@ def _read_yaml(path: Path) -> dict[str, Any]:
 
 def _merge(base: Mapping[Any, Any], over: Mapping[Any, Any]) -> dict[str, Any]:
     """Lay one mapping over another. Keys become text, as they are on the command line."""
-    merged = {str(key): value for key, value in base.items()}
+    result = {str(key): value for key, value in base.items()}
     if len({str(key) for key in over}) < len(over):
         repeated = next(key for key in over if not isinstance(key, str) and str(key) in over)
         raise InputError(f"the config has the key {repeated} twice, once in quotes. Keep one.")
     for key, value in over.items():
-        below = merged.get(str(key))
+        below = result.get(str(key))
         if isinstance(value, Mapping):
             value = _merge(below if isinstance(below, Mapping) else {}, value)
-        merged[str(key)] = value
-    return merged
+        result[str(key)] = value
+    return result
 
 
 def _each_once(errors: Sequence[Any]) -> list[Any]:
@@ -110,6 +129,8 @@ def _key(place: Sequence[Any], given: Any) -> str:
     for part in place:
         if part == "[key]" or (part == 0 and not isinstance(given, list)):
             continue
+        if isinstance(given, Mapping) and part not in given and OLDER_NAMES.get(part) in given:
+            part = OLDER_NAMES[part]
         parts.append(str(part))
         if isinstance(given, list) and isinstance(part, int):
             given = given[part]

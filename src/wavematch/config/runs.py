@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_serializer, model_validator
 
-from wavematch.config.sources import MAY_BE_IN_MEMORY
+from wavematch.config.sources import MAY_BE_IN_MEMORY, InMemory
 from wavematch.config.values import (
     Count,
     NonNegative,
@@ -158,6 +158,8 @@ class ExistingRuns(Section):
         for pattern in self.output:
             if (other := re.search(r"\{(?!run\})\w+\}", pattern)) and "{run}" not in pattern:
                 raise ValueError(f"output has {other[0]}. Write {{run}} where a run's id goes.")
+        if len({isinstance(each, InMemory) for each in self.output}) > 1:
+            raise ValueError("output mixes files with data in memory. Give one kind or the other.")
         if len({"{run}" in pattern for pattern in self.output}) > 1:
             raise ValueError("only some entries of output have {run}. Give it to all, or to none.")
         return self

@@ -1,13 +1,13 @@
 """A study's config keys, with their types, defaults and meanings."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, NotRequired, Self, TypedDict
 
 from pydantic import BeforeValidator, Field, WrapSerializer, model_validator
 
 from wavematch.config import RUN_COLUMN, formulas, limits
 from wavematch.config.calibration import Calibration, Prior
-from wavematch.config.fields import FieldSettings
+from wavematch.config.fields import FieldSettings, Matching
 from wavematch.config.runs import ExistingRuns, Screening, Simulator
 from wavematch.config.values import (
     Count,
@@ -27,6 +27,13 @@ Counts = Annotated[
     BeforeValidator(as_list, Count | list[Count]),
     WrapSerializer(as_given),
 ]
+
+
+class Range(TypedDict):
+    min: float
+    max: float
+    scale: str
+    fixed: NotRequired[float]
 
 
 class Parameter(Section):
@@ -70,12 +77,15 @@ class Parameter(Section):
         return self
 
     @property
-    def range(self) -> dict[str, Any]:
+    def range(self) -> Range:
         """What defines its part of the parameter space, and nothing that merely describes it."""
-        held = {} if self.fixed is None else {"fixed": self.fixed}
-        if self.min is None:
-            return {"min": self.fixed, "max": self.fixed, "scale": "linear"} | held
-        return {"min": self.min, "max": self.max, "scale": self.scale} | held
+        if self.min is None or self.max is None:
+            assert self.fixed is not None
+            return Range(min=self.fixed, max=self.fixed, scale="linear", fixed=self.fixed)
+        found = Range(min=self.min, max=self.max, scale=self.scale)
+        if self.fixed is not None:
+            found["fixed"] = self.fixed
+        return found
 
 
 class DesignSettings(Section):
@@ -149,8 +159,8 @@ class Config(Section):
         waves = range(1, self.waves + 1)
         drawn = {wave: self.runs(wave) for wave in waves if self.given_design(wave) is None}
         for wave, runs in drawn.items():
-            if runs < self.fewest_runs and (why := self.stands_alone(wave)):
-                raise ValueError(f"runs_per_wave: {self.too_few(runs, wave)}{why * (wave > 1)}")
+            if problem := self.too_few(runs, wave):
+                raise ValueError(f"runs_per_wave: {problem}")
         limits.require_runs("runs_per_wave", self.most_pooled(list(drawn.values())))
         return self
 
@@ -220,15 +230,22 @@ class Config(Section):
         new = [name for name, each in self.fields.items() if each.pool_from == wave]
         return f" It is the first whose runs have {new[0]}." if new else ""
 
-    def too_few(self, runs: int, wave: int) -> str:
-        p = len(self.free)
+    def runs_needed(self, wave: int) -> int:
+        """The fewest usable runs that a wave can go on with."""
+        return self.fewest_runs if self.stands_alone(wave) else 1
+
+    def too_few(self, runs: int, wave: int) -> str | None:
+        """Why that many distinct runs will not do for a wave, if they will not."""
+        p, why = len(self.free), self.stands_alone(wave)
+        if runs >= self.fewest_runs or not why:
+            return None
         return (
             f"{runs} runs are too few for {p} parameter(s). Give wave {wave} at least "
-            f"{self.fewest_runs}; {10 * p} is usual."
+            f"{self.fewest_runs}; {10 * p} is usual.{why if wave > 1 else ''}"
         )
 
     @property
-    def ranges(self) -> dict[str, dict[str, Any]]:
+    def ranges(self) -> dict[str, Range]:
         return {name: each.range for name, each in self.parameters.items()}
 
     @property
@@ -244,6 +261,9 @@ class Config(Section):
         """The fields that rule settings out in a wave."""
         return [name for name, each in self.fields.items() if each.is_matched(wave)]
 
+    def matched_so_far(self, wave: int) -> list[list[str]]:
+        return [self.matched(each) for each in range(1, wave + 1)]
+
     def read(self, wave: int) -> list[str]:
         """The fields that a wave's runs must have: those matched in it, or in a later one."""
         waves = range(wave, self.waves + 1)
@@ -252,6 +272,24 @@ class Config(Section):
             for name, each in self.fields.items()
             if each.pool_from <= wave and any(map(each.is_matched, waves))
         ]
+
+    def matching(self, field: str, wave: int) -> Matching:
+        """The settings of a field that hold in a wave."""
+        return self.fields[field].in_wave(wave)
+
+    @property
+    def error_files(self) -> list[str]:
+        """Those that the errors and bases of any wave are made from."""
+        versions = (settings for field in self.fields.values() for settings in field.versions)
+        return [path for settings in versions for path in settings.files.values()]
+
+    def pooled_waves(self, field: str, wave: int) -> range:
+        """The waves whose runs a field's analysis may use in a wave."""
+        return range(self.fields[field].pool_from, wave + 1)
+
+    def tests_wave_before(self, field: str, wave: int) -> bool:
+        """Whether the wave before has emulators of the field, for this wave's runs to test."""
+        return wave > 1 and self.fields[field].is_matched(wave - 1)
 
     def key(self, field: str, wave: int) -> str:
         """Where the config has the settings of a field that hold in a wave."""

@@ -3,9 +3,10 @@
 import numpy as np
 
 from wavematch.arrays import FloatArray
+from wavematch.emulation import Scores
 
 
-def scores(errors: FloatArray, variances: FloatArray, spread: float) -> dict[str, float]:
+def scores(errors: FloatArray, variances: FloatArray, spread: float) -> Scores:
     """For errors (n,) of these variances (n,); spread is a constant's mean squared error."""
     standardised = np.abs(errors) / np.sqrt(np.maximum(variances, 1e-300))
     return {

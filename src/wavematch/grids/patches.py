@@ -1,17 +1,16 @@
 """Describe marked cells of a grid as patches that hang together."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from wavematch.arrays import FloatArray, IntArray
 from wavematch.formats import axes
 from wavematch.formats.cells import spread
+from wavematch.grids import Patch
 from wavematch.grids.positions import as_distance
 
 
-def worst_patches(values: xr.DataArray, most: int) -> list[dict[str, Any]]:
+def worst_patches(values: xr.DataArray, most: int) -> list[Patch]:
     """Patches of neighbours whose values have one sign, each with its size, mean and extent.
 
     Those with the largest sums come first. Cells that are 0 or NaN are in none, and cells are
@@ -20,7 +19,7 @@ def worst_patches(values: xr.DataArray, most: int) -> list[dict[str, Any]]:
     flat = np.nan_to_num(values.values.ravel())
     labels = _labels(values, np.sign(flat))
     sums = np.bincount(labels, np.abs(flat))
-    patches = []
+    patches: list[Patch] = []
     for label in np.argsort(-sums, kind="stable")[: min(most, np.count_nonzero(sums))]:
         inside = labels == label
         extent = {

@@ -9,36 +9,37 @@ from scipy import optimize
 
 from wavematch.arrays import FloatArray
 from wavematch.emulation import ROUGH
-from wavematch.emulation.posterior import Posterior
-from wavematch.matching.implausibility import Criterion
+from wavematch.emulation.contract import Emulators
+from wavematch.matching.implausibility import FieldImplausibility
 
 # One lucky run shows nothing about its neighbours, so the median of this many closest runs counts.
 _CLOSEST_RUNS = 5
 
 
 def extrapolation_allowance(
-    criterion: Criterion, distances: FloatArray, unexplained: float, factor: float
+    implausibility: FieldImplausibility, distances: FloatArray, factor: float
 ) -> FloatArray:
     """The variance (q,) to add along each axis.
 
     distances: (n,), the implausibility of each of the emulators' runs, without emulators.
-    unexplained: 1 less the leave-one-out skill of a stationary emulator of the first axis.
 
     The first axis gets factor * g^2 / (T - c), where g is the closest runs' miss on it and c the
-    constant. A miss of g then uses up at most 1 / factor of the room below the threshold.
+    constant. A miss of g then uses up at most 1 / factor of T - c.
     """
-    posteriors, room = criterion.emulators.posteriors, criterion.room
-    if not (posteriors and factor and criterion.threshold > criterion.constant):
-        return np.zeros(len(posteriors))
-    errors = np.array([each.leave_one_out()[0] for each in posteriors])
+    emulators, observed = implausibility.emulators, implausibility.observed
+    bound = implausibility.emulated_threshold
+    if not (len(observed) and factor and implausibility.threshold > implausibility.constant):
+        return np.zeros(len(observed))
+    errors = emulators.leave_one_out()[0].T
     closest = np.argsort(distances, kind="stable")[:_CLOSEST_RUNS]
-    misses = criterion.observed[0] - posteriors[0].outputs[closest]
+    misses = observed[0] - emulators.outputs[closest, 0]
     # If the other runs predict a larger miss for a run, that counts instead.
     squared = np.maximum(misses**2, (misses + errors[0, closest]) ** 2)
-    if np.median(distances[closest] - misses**2 + squared) <= criterion.threshold:
-        return np.zeros(len(posteriors))
+    if np.median(distances[closest] - misses**2 + squared) <= implausibility.threshold:
+        return np.zeros(len(observed))
     miss = float(np.sqrt(np.median(squared)))
-    if unexplained < ROUGH and _reaches(posteriors[0], criterion.observed[0], np.sqrt(room)):
+    unexplained = 1 - emulators.smooth_skill()
+    if unexplained < ROUGH and _reaches(emulators, observed[0], np.sqrt(bound)):
         miss *= unexplained / ROUGH
 
     # The first axis is known only from the few runs that err most. It is therefore tilted towards
@@ -46,22 +47,22 @@ def extrapolation_allowance(
     sizes = np.maximum(np.sum(errors**2, axis=1), 1e-100)
     telling_runs = sizes[0] ** 2 / max(float(np.sum(errors[0] ** 4)), 1e-200)
     leak = miss * np.sqrt(np.minimum(sizes / sizes[0], 1.0) / telling_runs)
-    allowance = 4 / 3 * factor * leak / np.sqrt(room)
-    allowance[0] = factor * miss**2 / room
+    allowance = 4 / 3 * factor * leak / np.sqrt(bound)
+    allowance[0] = factor * miss**2 / bound
     return allowance
 
 
-def _reaches(posterior: Posterior, target: float, tolerance: float) -> bool:
-    """Whether the emulator's mean comes within the tolerance of the target in the unit cube."""
-    misses = posterior.outputs - target
+def _reaches(emulators: Emulators, target: float, tolerance: float) -> bool:
+    """Whether the first emulator's mean comes within the tolerance of the target anywhere."""
+    misses = emulators.outputs[:, 0] - target
     if misses.min() <= tolerance and misses.max() >= -tolerance:
         return True
     side = np.sign(misses[0])
 
     def gap(point: FloatArray) -> float:
-        return float(side * (posterior.predict(point[None])[0][0] - target))
+        return float(side * (emulators.predict_axis(0, point[None])[0][0] - target))
 
-    starts = np.clip(posterior.inputs[np.argsort(np.abs(misses))[:3]], 0, 1)
+    starts = np.clip(emulators.inputs[np.argsort(np.abs(misses))[:3]], 0, 1)
     bounds = [(0.0, 1.0)] * starts.shape[1]
     return any(
         optimize.minimize(gap, start, bounds=bounds, options={"eps": 1e-4}).fun <= tolerance

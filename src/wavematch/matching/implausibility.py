@@ -6,13 +6,12 @@ import numpy as np
 
 from wavematch.arrays import BoolArray, FloatArray
 from wavematch.basis import Basis
-from wavematch.emulation.coefficients import CoefficientEmulators
-from wavematch.emulation.tables import Compiled
+from wavematch.emulation.contract import Emulators
 
 
 @dataclass(frozen=True)
-class Criterion:
-    """The test that one field sets in one wave.
+class FieldImplausibility:
+    """One field's implausibility in one wave, as a function of the parameters, and its threshold.
 
     With no safeguards, and Basis.constant as the constant, this is the paper's implausibility over
     all cells. With a constant of 0 it is the form over coefficients.
@@ -23,7 +22,7 @@ class Criterion:
     margin: by how many sds an emulator may be out, without losing a point that only just matches.
     """
 
-    emulators: CoefficientEmulators
+    emulators: Emulators
     observed: FloatArray
     constant: float
     threshold: float
@@ -32,17 +31,18 @@ class Criterion:
     margin: float = 0.0
 
     @property
-    def room(self) -> float:
-        """What the emulated terms may add up to, but never so little that it cannot divide."""
+    def emulated_threshold(self) -> float:
+        """The threshold less the constant: what the emulated terms may add up to. Never 0."""
         return max(self.threshold - self.constant, 1e-3 * self.threshold)
 
     @property
     def axes_in_use(self) -> list[int]:
         return np.flatnonzero(~self.set_aside).tolist()
 
-    def implausibility(self, points: FloatArray) -> FloatArray:
+    def at(self, points: FloatArray) -> FloatArray:
         """The implausibility (m,) at points (m, p)."""
-        terms = (self.term(j, points) for j in self.axes_in_use)
+        means, variances = self.emulators.predict(points)
+        terms = (self.miss(j, means[:, j], variances[:, j]) for j in self.axes_in_use)
         return sum(terms, np.full(len(points), self.constant))
 
     def mismatch(self, points: FloatArray) -> FloatArray:
@@ -74,23 +74,22 @@ class Criterion:
         `constant` is what that would make of the constant. The allowance is taken at its least.
         """
         wider = replace(self, constant=constant)
-        wider = replace(wider, allowance=self.allowance * self.room / wider.room / factor)
+        wider = replace(
+            wider,
+            allowance=self.allowance * self.emulated_threshold / wider.emulated_threshold / factor,
+        )
         means, variances = self.emulators.predict(points)
         terms = (
             (self.observed - means) ** 2 / factor / wider._total(slice(None), variances / factor)
         )
         return constant + terms[:, ~self.set_aside].sum(axis=1)
 
-    def without_allowance(self) -> "Criterion":
+    def without_allowance(self) -> "FieldImplausibility":
         return replace(self, allowance=np.zeros_like(self.allowance))
-
-    def compiled(self) -> "Criterion":
-        posteriors = tuple(map(Compiled.of, self.emulators.posteriors))
-        return replace(self, emulators=replace(self.emulators, posteriors=posteriors))
 
     def term(self, j: int, points: FloatArray) -> FloatArray:
         """What one axis adds (m,), which is never negative."""
-        return self.miss(j, *self.emulators.posteriors[j].predict(points))
+        return self.miss(j, *self.emulators.predict_axis(j, points))
 
     def miss(self, j: int, means: FloatArray, variances: FloatArray) -> FloatArray:
         """The same from its emulator's predictions. It falls as a variance grows."""
@@ -100,15 +99,19 @@ class Criterion:
         """The variance that a miss on an axis is divided by, given the emulator's."""
         # The paper's 1 + s^2 moves the edge of the NROY space by order s^2, but an accurate
         # emulator's errors move it by order s. The second form makes up for that.
-        edge = (1 + self.margin * np.sqrt(variances / self.room)) ** 2 if self.margin else 0.0
+        edge = (
+            (1 + self.margin * np.sqrt(variances / self.emulated_threshold)) ** 2
+            if self.margin
+            else 0.0
+        )
         return np.maximum(1 + variances, edge) + self.allowance[j]
 
 
-def plain_criterion(
-    basis: Basis, emulators: CoefficientEmulators, threshold: float, *, on_field: bool = True
-) -> Criterion:
+def plain_implausibility(
+    basis: Basis, emulators: Emulators, threshold: float, *, on_field: bool = True
+) -> FieldImplausibility:
     """The paper's test, on the whole field or on the kept coefficients alone."""
-    return Criterion(
+    return FieldImplausibility(
         emulators,
         basis.observed[: basis.q] @ emulators.axes,
         basis.constant if on_field else 0.0,

@@ -7,7 +7,8 @@ from scipy.special import chdtri
 
 from wavematch.arrays import BoolArray, FloatArray
 from wavematch.emulation.scores import scores
-from wavematch.matching.implausibility import Criterion
+from wavematch.matching import NewRunScores
+from wavematch.matching.implausibility import FieldImplausibility
 
 # Errors below a tenth of the observations' own change no decision, however sure the emulator was.
 _HARMLESS = 0.1**2
@@ -21,38 +22,45 @@ class Revision:
     widening: FloatArray
     set_aside: BoolArray
 
-    def apply(self, criterion: Criterion) -> Criterion:
+    def apply(self, implausibility: FieldImplausibility) -> FieldImplausibility:
         return replace(
-            criterion,
-            emulators=criterion.emulators.widened(self.widening),
-            set_aside=criterion.set_aside | self.set_aside,
+            implausibility,
+            emulators=implausibility.emulators.widened(self.widening),
+            set_aside=implausibility.set_aside | self.set_aside,
         )
 
 
 def validate(
-    criterion: Criterion, inputs: FloatArray, coefficients: FloatArray, act: bool = True
-) -> tuple[Revision, list[dict[str, float]]]:
+    implausibility: FieldImplausibility,
+    inputs: FloatArray,
+    coefficients: FloatArray,
+    act: bool = True,
+) -> tuple[Revision, list[NewRunScores]]:
     """What new runs, at inputs (n, p) with these kept coefficients (n, q), show of each emulator.
 
     One fails if its mean squared standardised error is above both 2 and what chance explains. If
     `act`, it is widened until that mean is 1, or set aside if a constant predicts better.
     """
-    outputs = coefficients @ criterion.emulators.axes
-    means, variances = criterion.emulators.predict(inputs)
+    outputs = coefficients @ implausibility.emulators.axes
+    means, variances = implausibility.emulators.predict(inputs)
     limit = max(2.0, float(chdtri(len(inputs), _FALSE_ALARM)) / len(inputs))
     widening, set_aside, rows = np.ones(means.shape[1]), np.zeros(means.shape[1], dtype=bool), []
-    for j, posterior in enumerate(criterion.emulators.posteriors):
-        errors, extra = outputs[:, j] - means[:, j], criterion.allowance[j] + _HARMLESS
-        spread = float(np.mean((outputs[:, j] - posterior.outputs.mean()) ** 2))
+    for j, known in enumerate(implausibility.emulators.outputs.T):
+        errors, extra = outputs[:, j] - means[:, j], implausibility.allowance[j] + _HARMLESS
+        spread = float(np.mean((outputs[:, j] - known.mean()) ** 2))
         row = scores(errors, variances[:, j], spread)
         excess = float(np.mean(errors**2 / (variances[:, j] + extra)))
-        failed = excess > limit and not criterion.set_aside[j]
+        failed = excess > limit and not implausibility.set_aside[j]
         if failed and act:
             factor = _widening(errors, variances[:, j], extra)
             set_aside[j] = row["skill"] <= 0 or factor == np.inf
             widening[j] = 1.0 if set_aside[j] else factor
-        actions = {"widening": float(widening[j]), "set_aside": bool(set_aside[j])}
-        rows.append(row | {"excess": excess, "failed": failed} | actions)
+        row["excess"] = excess
+        rows.append(
+            NewRunScores(
+                **row, failed=failed, widening=float(widening[j]), set_aside=bool(set_aside[j])
+            )
+        )
     return Revision(widening, set_aside), rows
 
 

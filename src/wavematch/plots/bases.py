@@ -8,7 +8,6 @@ from wavematch.basis import Basis
 from wavematch.plots.fields import compared, signed
 from wavematch.plots.results import Field, NothingToDraw, Results, Source
 from wavematch.plots.style import BLUE, RED, legend_below, log_ticks, panels, styled
-from wavematch.steps.stored.records import basis_from, truncated_from
 from wavematch.text import number
 
 
@@ -19,7 +18,7 @@ def varmse(study: Source, field: str | None = None, wave: int | None = None) -> 
     bases, threshold = _bases(chosen), chosen.record["threshold"]
     figure, plots = panels(chosen.title("the basis's error and variance"), len(bases), 2, 3.2, 0.9)
     least = min(each.errors[-1] for each in bases.values())
-    label = "error left" + ", or T / 100" * bool(least < threshold / 100)
+    label = "error left, or T / 100" if least < threshold / 100 else "error left"
     twins = [plot.twinx() for plot in plots]
     for plot, twin, (name, basis) in zip(plots, twins, bases.items(), strict=True):
         counts = np.arange(1, basis.svd.rank + 1)
@@ -53,7 +52,7 @@ def reconstructions(study: Source, field: str | None = None, wave: int | None = 
     chosen = Results.of(study).field(field, wave)
     arrays = {
         "observations": chosen.observed,
-        "mean of the runs": chosen.on_grid(chosen.svd["ensemble_mean"].values),
+        "mean of the runs": chosen.on_grid(chosen.svd.pool.mean.values),
     }
     for name, basis in _bases(chosen).items():
         weights = basis.vectors[:, : basis.q] @ basis.observed[: basis.q]
@@ -67,9 +66,9 @@ def basis_vectors(
 ) -> Figure:
     """The leading vectors of the basis in use, each scaled to a largest size of 1."""
     chosen = _varying(study, field, wave)
-    basis, arrays = basis_from(chosen.basis), {}
+    basis, arrays = chosen.basis.basis, {}
     for k, values in enumerate(chosen.leading_patterns(max(count, 1))):
-        kind = " (rotated)" * (k < basis.steps)
+        kind = " (rotated)" if k < basis.steps else ""
         name = f"vector {k + 1}{kind}: {number(100 * basis.shares[k], 2)}% of the variance"
         arrays[name] = values / np.abs(values).max()
     return signed(chosen.title("the leading patterns"), arrays, "relative size")
@@ -83,8 +82,8 @@ def _varying(study: Source, field: str | None, wave: int | None) -> Field:
 
 
 def _bases(field: Field) -> dict[str, Basis]:
-    used = basis_from(field.basis)
+    used = field.basis.basis
     if not used.steps:
         return {"SVD basis": used}
     total_variance = field.record["total_variance"]
-    return {"SVD basis": truncated_from(field.svd, total_variance), "rotated basis": used}
+    return {"SVD basis": field.svd.truncated(total_variance), "rotated basis": used}

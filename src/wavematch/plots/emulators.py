@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from wavematch.arrays import FloatArray
 from wavematch.emulation.sensitivity import sobol_indices
-from wavematch.matching.implausibility import Criterion
+from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.plots.results import Field, Results, Source
 from wavematch.plots.style import BLUE, GREEN, RED, SKY, legend_below, panels, short, styled
 
@@ -20,12 +20,10 @@ _PARAMETERS = 30
 def leave_one_out(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
     """Each run against its prediction from the others."""
     chosen = Results.of(study).field(field, wave, "emulators", "emulators")
-    criterion = chosen.criterion
-    posteriors = criterion.emulators.posteriors
-    errors, variances = np.transpose([each.leave_one_out() for each in posteriors], (1, 2, 0))
-    actual = np.column_stack([each.outputs for each in posteriors])
+    emulators = chosen.implausibility.emulators
+    actual, (errors, variances) = emulators.outputs, emulators.leave_one_out()
     title = chosen.title("each run, predicted from the others")
-    return _checks(title, criterion, actual, actual - errors, variances)
+    return _checks(title, chosen.implausibility, actual, actual - errors, variances)
 
 
 @styled
@@ -33,14 +31,19 @@ def out_of_sample(study: Source, field: str | None = None, wave: int | None = No
     """A wave's runs against what the wave before predicted of them."""
     results = Results.of(study)
     chosen = results.field(field, wave, "a test on new runs", "out_of_sample")
-    before = Field(results, chosen.name, chosen.wave - 1).criterion
-    actual = chosen.svd["new_coefficients"].values @ before.emulators.axes
+    before = Field(results, chosen.name, chosen.wave - 1).implausibility
+    assert chosen.basis.pool.new_coefficients is not None
+    actual = chosen.basis.pool.new_coefficients @ before.emulators.axes
     title = chosen.title(f"the new runs, as wave {chosen.wave - 1} predicted them")
     return _checks(title, before, actual, *before.emulators.predict(results.inputs(chosen.wave)))
 
 
 def _checks(
-    title: str, criterion: Criterion, actual: FloatArray, means: FloatArray, variances: FloatArray
+    title: str,
+    field: FieldImplausibility,
+    actual: FloatArray,
+    means: FloatArray,
+    variances: FloatArray,
 ) -> Figure:
     """The arrays are (runs, emulators)."""
     q, sds = actual.shape[1], np.sqrt(np.maximum(variances, 1e-300))
@@ -56,8 +59,8 @@ def _checks(
             plot.vlines(x, y - reach, y + reach, colors=colour, alpha=0.35, linewidths=0.8)
             plot.plot(x, y, marker, color=colour, markersize=2.5, label=label)
         plot.axline((actual[0, j],) * 2, slope=1, color="0.4", linewidth=0.7)
-        plot.axvline(criterion.observed[j], color=GREEN, linestyle="--", label="observations")
-        aside = ", set aside" * bool(criterion.set_aside[j])
+        plot.axvline(field.observed[j], color=GREEN, linestyle="--", label="observations")
+        aside = ", set aside" if field.set_aside[j] else ""
         plot.set(title=f"emulator {j + 1}{aside}", xlabel="actual (error sds)")
     plots[0].set_ylabel("predicted")
     _all_scores(plots[-1], scores, missed)
@@ -87,7 +90,7 @@ def sensitivity(study: Source, wave: int | None = None) -> Figure:
     names = np.array(space.names)[space.free]
     order = np.argsort(-np.max([each[1] for each in found.values()], axis=0), kind="stable")
     rows = order[:_PARAMETERS]
-    some = f" ({len(rows)} of {len(names)})" * (len(rows) < len(names))
+    some = f" ({len(rows)} of {len(names)})" if len(rows) < len(names) else ""
     title = f"Wave {wave}: which parameters drive each field{some}"
     figure, plots = panels(title, len(found), 4, 0.8 + 0.2 * len(rows), 0.8)
     for k, (plot, (name, (alone, total))) in enumerate(zip(plots, found.items(), strict=True)):
@@ -96,7 +99,7 @@ def sensitivity(study: Source, wave: int | None = None) -> Figure:
         plot.barh(
             places, np.minimum(alone, total)[rows], 0.45, color=BLUE, label="alone (first order)"
         )
-        plot.set_yticks(places, [short(each) * (k % 4 == 0) for each in names[rows].tolist()])
+        plot.set_yticks(places, ["" if k % 4 else short(each) for each in names[rows].tolist()])
         plot.set(
             title=name, xlabel="share of the variance", xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6)
         )
@@ -107,6 +110,8 @@ def sensitivity(study: Source, wave: int | None = None) -> Figure:
 
 def _indices(field: Field) -> FloatArray:
     """First-order and total (2, free)."""
-    space, predict = field.results.space, field.criterion.compiled().emulators.predict
+    from wavematch.compiled.emulators import compiled_field  # slow to import
+
+    space, predict = field.results.space, compiled_field(field.implausibility).emulators.predict
     found = sobol_indices(lambda free: predict(space.embed(free))[0], int(space.free.sum()))
     return np.clip(found, 0, 1)

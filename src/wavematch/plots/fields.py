@@ -39,7 +39,7 @@ def compared(title: str, arrays: Arrays, label: str) -> Figure:
         for unused in plots[len(shown) : start]:
             unused.remove()
         return figure
-    figure, plots = panels(title + folded, 1 + bool(first.ndim), 2, 3.2 if first.ndim else 1.3, 1)
+    figure, plots = panels(title + folded, 2 if first.ndim else 1, 2, 3.2 if first.ndim else 1.3, 1)
     lines = [
         Line(plot, first, text) for plot, text in zip(plots, (label, "difference"), strict=False)
     ]
@@ -84,7 +84,7 @@ def signed_line(line: Line, values: xr.DataArray, tolerance: xr.DataArray | None
     for sign, colour, text in ((1, "#b2182b", "too high"), (-1, "#2166ac", "too low")):
         beyond = sign * values > edge
         if beyond.any():
-            label = text * (tolerance is not None)
+            label = "" if tolerance is None else text
             line.shade(sign * edge, values, beyond, color=colour, alpha=0.7, label=label)
     line.zero()
     line.trace(values, color="black", linewidth=1)

@@ -10,9 +10,8 @@ from wavematch.grids.alignment import conform
 from wavematch.plots.fields import signed
 from wavematch.plots.results import Field, NothingToDraw, Results, Source
 from wavematch.plots.style import as_png, short, styled, with_units
-from wavematch.steps.stored.records import basis_from, svd_from
 from wavematch.store.files import whole
-from wavematch.store.netcdf import open_lazily, read_dataset
+from wavematch.store.netcdf import read_dataset
 from wavematch.text import number
 
 _WHO = {"": "no run and no NROY prediction", "nroy_": "no NROY prediction"}
@@ -25,12 +24,11 @@ def anomalies(study: Source, field: str | None = None, wave: int | None = None) 
     If no run is at the default setting, its prediction stands in.
     """
     chosen = Results.of(study).field(field, wave)
-    svd = svd_from(chosen.svd)
+    svd = chosen.svd.decomposition
     best = chosen.blend(svd.coordinates[svd.run_implausibility().argmin()])
     runs = _default_run(chosen) | {f"best run, {short(chosen.record['best_run'])}": best}
-    tolerance = (
-        chosen.on_grid(chosen.svd["tolerance"].values) if "tolerance" in chosen.svd else None
-    )
+    known = np.isfinite(chosen.svd.tolerance).any()
+    tolerance = chosen.on_grid(chosen.svd.tolerance) if known else None
     arrays = {}
     for name, values in runs.items():
         gap = chosen.on_grid(values.values - chosen.observed.values)
@@ -55,12 +53,11 @@ def _default_run(field: Field) -> dict[str, xr.DataArray]:
         runs = results.runs[wave]
         same = np.isclose(runs.design.values, default, rtol=1e-6, atol=0).all(axis=1)
         for run in set(np.array(runs.design.ids)[same]) & set(runs.used):
-            with open_lazily(field.ensemble_file(wave)) as ensemble:
-                output = ensemble["output"].sel(run=[run]).load()
+            output = results.history.one_run(wave, field.name, str(run))
             return {f"default run, {short(run)}": conform(output, field.observed, run)[0]}
     if "emulators" not in field.record:
         return {}
-    basis, emulators = basis_from(field.basis), field.criterion.emulators
+    basis, emulators = field.basis.basis, field.implausibility.emulators
     means = emulators.predict(results.space.to_unit(default[None]))[0][0]
     weights = basis.vectors[:, : basis.q] @ emulators.axes @ means
     return {"default setting, as predicted": field.blend(weights)}
@@ -71,9 +68,10 @@ def structural_error(study: Source, field: str | None = None, wave: int | None =
     """The cells that are proposed as structural error."""
     results = Results.of(study)
     chosen = results.field(field, wave, "a proposed region", "structural_error")
-    if "mask" not in (record := chosen.record["structural_error"]):
+    regions = results.history.proposal(chosen.wave, chosen.name).regions
+    if regions is None:
         raise NothingToDraw(f"Wave {chosen.wave} proposes no region for {chosen.name}.")
-    return _proposal(read_dataset(results.root / record["mask"]))
+    return _proposal(regions)
 
 
 def draw_regions(mask: Path) -> None:

@@ -13,8 +13,8 @@ from wavematch.arrays import FloatArray
 from wavematch.plots.pairs import Pairs, columns_for, sample_density, windows
 from wavematch.plots.results import Results, Source
 from wavematch.plots.style import BLUE, MARKS, legend_below, panels, short, styled
-from wavematch.steps.stored.regions import region_after
 from wavematch.text import number, percent
+from wavematch.waves.nroy import nroy_after
 
 # Grey is where nothing is left.
 DENSITY = colormaps["viridis"].with_extremes(under="0.9")
@@ -34,7 +34,7 @@ def nroy_pairs(
     """
     results = Results.of(study)
     wave = results.nroy_wave(wave)
-    points, fraction = results.nroy(wave), results.waves[wave - 1]["nroy_fraction"]
+    points, fraction = results.nroy(wave), results.waves[wave - 1]["nroy_fraction"] or 0.0
     title = f"Wave {wave}: the NROY space, {percent(fraction)} of the whole"
     pairs = Pairs(results, title, columns_for(results, parameters, points), windows(points))
     shares = {
@@ -72,7 +72,9 @@ def minimum_implausibility(
         good = space.to_unit(np.array([[best[name] for name in space.names]]))
     pairs = Pairs(results, f"Wave {wave}: the least implausibility", columns, window)
     points = np.where(space.free, _around(good, columns, window), good[0])
-    scores = region_after(wave, results.root)[0].compiled().score(points).clip(1e-3)
+    from wavematch.compiled.emulators import compiled_space  # slow to import
+
+    scores = compiled_space(nroy_after(results.history, wave)[0]).score(points).clip(1e-3)
     pixel, least = pairs.binned(points, _PIXELS), {}
     for i, j in [*pairs.pairs(), *((k, k) for k in range(len(columns)))]:
         least[i, j] = np.full((_PIXELS, _PIXELS), np.nan)
@@ -146,7 +148,7 @@ def nroy_ranges(study: Source, wave: int | None = None) -> Figure:
             plot.plot(at, rows, linestyle="", label=f"{kind} setting", clip_on=False, **MARKS[kind])
         for row, k in enumerate(columns):
             plot.text(-0.015, row, number(space.low[k], 4), ha="right", va="center", color="0.35")
-            scale = " (log)" * bool(space.log[k])
+            scale = " (log)" if space.log[k] else ""
             plot.text(1.015, row, number(space.high[k], 4) + scale, va="center", color="0.35")
         plot.set_yticks(rows, [short(results.label(space.names[k])) for k in columns])
         plot.set(xticks=[], xlim=(-0.13, 1.18), ylim=(len(rows) - 0.5, -0.5))

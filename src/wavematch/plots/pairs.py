@@ -32,11 +32,12 @@ def columns_for(results: Results, names: Sequence[str] | None, points: FloatArra
     if names is None:
         return free[most_constrained(points[:, free], MOST)]
     known, names = results.config.free, [names] if isinstance(names, str) else list(names)
-    for name in [name for name in names if name not in known] or [""] * (not names):
-        hint = suggestion(name, known)
-        raise InputError(
-            f"parameters: `{name}` is no free one.{hint} Choose from {listing(known, 50)}."
-        )
+    for name in names or [""]:
+        if name not in known:
+            hint = suggestion(name, known)
+            raise InputError(
+                f"parameters: `{name}` is no free one.{hint} Choose from {listing(known, 50)}."
+            )
     return np.array([space.names.index(name) for name in names])
 
 
@@ -55,7 +56,8 @@ class Pairs:
         self.results, self.columns, self.window = results, columns, window[:, columns]
         k, free = len(columns), len(results.config.free)
         side = float(np.clip(1.3 * k, 3.5, max(8.5, 0.62 * k)))
-        title += f" ({k} of {free} parameters)" * (k < free)
+        if k < free:
+            title += f" ({k} of {free} parameters)"
         self.figure = new_figure(title, side + 1.5, side + 2.6)
         self.plot = self.figure.add_subplot(xlim=(0, k - 1 + _SIDE), ylim=(0, k - 1 + _SIDE))
         self.plot.set_aspect("equal")
@@ -135,7 +137,7 @@ class Pairs:
         fits = max(map(len, names)) <= letters
         zoomed = np.ptp(self.window, axis=0) < 1
         names = [
-            name + "\nzoomed in" * bool(each) for name, each in zip(names, zoomed, strict=True)
+            f"{name}\nzoomed in" if each else name for name, each in zip(names, zoomed, strict=True)
         ]
         ticks = [(i, _SIDE * share, text) for i in range(k) for share, text in self._ticks(i)]
         size, texts = 7.5 if k <= MOST else 6, [text for _, _, text in ticks]

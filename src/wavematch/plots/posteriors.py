@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from wavematch.arrays import FloatArray
 from wavematch.config.formulas import with_derived
+from wavematch.config.schema import Range
 from wavematch.plots import fields
 from wavematch.plots.geometry import Line, flattened, takes_colour
 from wavematch.plots.nroy import DENSITY
@@ -27,11 +27,8 @@ from wavematch.plots.style import (
     styled,
     with_units,
 )
-from wavematch.steps.stored.posterior import read_posterior
-from wavematch.steps.summary import has_posterior
-from wavematch.store.files import Record
-from wavematch.store.layout import in_wave
 from wavematch.text import number
+from wavematch.waves.reports import has_posterior
 
 
 @styled
@@ -87,7 +84,7 @@ def posterior(study: Source, wave: int | None = None) -> Figure:
     return figure
 
 
-def _edges(values: FloatArray, truth: FloatArray, limits: Record | None) -> FloatArray:
+def _edges(values: FloatArray, truth: FloatArray, limits: Range | None) -> FloatArray:
     """The whole range, unless the posterior and any true value (1,) fill little of it."""
     logged = limits is not None and limits["scale"] == "log"
     warp, back = (np.log, np.exp) if logged else (np.asarray, np.asarray)
@@ -132,9 +129,9 @@ def posterior_field(study: Source, field: str | None = None, wave: int | None = 
     """What a run from the posterior is expected to give, against the observations."""
     results = Results.of(study)
     chosen = results.field(field, _calibrated(results, wave))
-    stored = results.dataset(in_wave(chosen.wave, "posterior_fields.nc"))
+    stored = results.history.calibration(chosen.wave).fields
     mean, sd = (chosen.on_grid(stored[f"{chosen.name}_{key}"].values) for key in ("mean", "sd"))
-    gap, tolerance = mean - chosen.observed.values, chosen.on_grid(chosen.svd["tolerance"].values)
+    gap, tolerance = mean - chosen.observed.values, chosen.on_grid(chosen.svd.tolerance)
     (observed, folded), label = flattened(chosen.observed), chosen.label
     title = chosen.title("a run from the posterior") + folded
     difference = with_units("mean less observed", chosen.units)
@@ -165,10 +162,11 @@ def _calibrated(results: Results, wave: int | None) -> int:
 
 
 def _draws(results: Results, wave: int) -> dict[str, FloatArray]:
-    stored: xr.Dataset = read_posterior(results.root, wave)
+    stored = results.history.calibration(wave).draws
     return {each.attrs["long_name"]: each.values.ravel() for each in stored.data_vars.values()}
 
 
 def _title(results: Results, wave: int, what: str) -> str:
-    forced = results.waves[wave - 1]["calibration"]["status"] == "forced"
-    return f"Wave {wave}: {what}" + ", forced in a terminal case" * forced
+    if results.waves[wave - 1]["calibration"]["status"] == "forced":
+        what += ", forced in a terminal case"
+    return f"Wave {wave}: {what}"

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,16 +13,14 @@ from wavematch.arrays import FloatArray, blocks
 from wavematch.config.schema import Config
 from wavematch.design.space import Space
 from wavematch.errors import InputError, listing, suggestion
-from wavematch.fields.designs import Design, read_design
-from wavematch.matching.implausibility import Criterion
+from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.plots.style import with_units
-from wavematch.steps.stored.nroy import counts_from, settings_from
-from wavematch.steps.stored.records import criterion_from
-from wavematch.steps.summary import UNANALYSED
-from wavematch.store.files import Record, optional_json
-from wavematch.store.layout import in_field, in_wave
-from wavematch.store.netcdf import open_lazily, read_dataset
+from wavematch.queries import Queries
 from wavematch.study import Study
+from wavematch.waves.course import UNANALYSED
+from wavematch.waves.records import FieldBasis, FieldSvd
+from wavematch.waves.reports import FieldSummary, LeftOut, Summary, WaveSummary
+from wavematch.waves.runs import Design
 
 
 class NothingToDraw(InputError):
@@ -37,31 +34,30 @@ class Runs:
     design: Design
     used: list[str]
     waiting: Mapping[str, str]
-    left_out: Mapping[str, Record]
+    left_out: Mapping[str, LeftOut]
 
 
 class Results:
-    def __init__(self, root: Path, summary: Record) -> None:
-        self.root, self.summary = root, summary
-        self.waves: list[Record] = summary["waves"]
+    def __init__(self, study: Queries, summary: Summary) -> None:
+        self.study, self.history, self.summary = study, study._history, summary
+        self.name, self.directions = study._name, study._directions
+        self.waves = summary["waves"]
         self.config = Config.model_validate(summary["config"])
         self.space = Space.from_ranges(self.config.ranges)
-        self._read = lru_cache(maxsize=3)(read_dataset)
+        self._sample = lru_cache(maxsize=2)(self.history.nroy)
 
     @classmethod
     def of(cls, study: "Source") -> "Results":
         if isinstance(study, Results):
             return study
-        study = study if isinstance(study, Study) else Study.open(study)
-        return cls(study.directory, study.summary)
+        study = study if isinstance(study, Queries) else Study(study)
+        return cls(study, study._summary())
 
-    def wave(self, wave: int | None, what: str, has: Callable[[Record], object]) -> int:
+    def wave(self, wave: int | None, what: str, has: Callable[[WaveSummary], object]) -> int:
         """That wave or the last, of those whose entry in the summary has what is wanted."""
         found = [each["wave"] for each in self.waves if has(each)]
         if not found:
-            raise NothingToDraw(
-                f"No wave has {what}. `wavematch status` says how far the study is."
-            )
+            raise NothingToDraw(f"No wave has {what}. The study's status says how far it is.")
         if wave is not None and wave not in found:
             raise NothingToDraw(f"Only wave {listing(found)} has {what}. Choose that, not {wave}.")
         return wave or found[-1]
@@ -80,35 +76,30 @@ class Results:
             raise InputError(f"field: name one of {listing(names, 30)}.{hint}")
         wanted = f"{what} for {name}"
         return Field(
-            self, name, self.wave(wave, wanted, lambda w: w["fields"].get(name, {}).get(key))
+            self,
+            name,
+            self.wave(wave, wanted, lambda w: name in w["fields"] and w["fields"][name].get(key)),
         )
-
-    def dataset(self, path: Path) -> xr.Dataset:
-        """All but its `patterns`, which are as large as the runs. A Field reads those in parts."""
-        return self._read(self.root / path, ("patterns",))
 
     def nroy(self, wave: int) -> FloatArray:
         """The sample (m, p), on the unit cube's scale."""
-        return self.space.to_unit(settings_from(self.dataset(in_wave(wave, "nroy.nc")), self.space))
+        return self.space.to_unit(self._sample(wave).settings(self.space.names))
 
     def counts(self, wave: int, *columns: int) -> np.ndarray | None:
         """Of all NROY points screened, by one parameter or two, if they outnumber the sample."""
-        names = (self.space.names[k] for k in columns)
-        return counts_from(self.dataset(in_wave(wave, "nroy.nc")), *names)
+        return self._sample(wave).counts(*(self.space.names[k] for k in columns))
 
     @cached_property
     def runs(self) -> dict[int, Runs]:
         """By wave, with any that has a design and no analysis."""
-        found, unfinished = {}, self.summary["status"] in UNANALYSED
-        for wave in range(1, len(self.waves) + unfinished + 1):
-            design = read_design(self.root / in_wave(wave, "design.csv"), self.space.names)
-            # Results of format 1 may have no list, and then leave no run out.
-            path, made = self.root / in_wave(wave, "runs.json"), wave <= len(self.waves)
-            listed = optional_json(path) or {
-                "used": design.ids * made,
-                "waiting": dict.fromkeys(design.ids * (not made), ""),
-                "left_out": {},
-            }
+        found, last = {}, len(self.waves)
+        if self.summary["status"] in UNANALYSED and self.history.has_design(last + 1):
+            last += 1
+        for wave in range(1, last + 1):
+            design, listed = (
+                self.history.design(wave, self.space.names),
+                self.history.run_list(wave),
+            )
             found[wave] = Runs(design, list(listed["used"]), listed["waiting"], listed["left_out"])
         return found
 
@@ -135,14 +126,14 @@ class Results:
     def standing(self, values: FloatArray, wave: int) -> str:
         """Whether a setting (p,) is NROY after a wave, in words."""
         table = pd.DataFrame([values], columns=list(self.space.names))
-        reason = Study.open(self.root).ruled_out_by(table, wave).iloc[0]
+        reason = self.study.ruled_out_by(table, wave).iloc[0]
         return f"ruled out ({reason})" if reason else "not ruled out"
 
     def label(self, parameter: str) -> str:
         return with_units(parameter, self.config.parameters[parameter].units)
 
 
-Source = Study | str | PathLike[str] | Results
+Source = Queries | str | PathLike[str] | Results
 
 
 @dataclass(frozen=True)
@@ -154,30 +145,29 @@ class Field:
     wave: int
 
     @property
-    def record(self) -> Record:
+    def record(self) -> FieldSummary:
         return self.results.waves[self.wave - 1]["fields"][self.name]
 
-    @property
-    def svd(self) -> xr.Dataset:
-        return self.results.dataset(in_field(self.wave, self.name, "svd.nc"))
+    @cached_property
+    def svd(self) -> FieldSvd:
+        return self.results.history.svd(self.wave, self.name)
 
-    @property
-    def basis(self) -> xr.Dataset:
-        return self.results.dataset(in_field(self.wave, self.name, "basis.nc"))
+    @cached_property
+    def basis(self) -> FieldBasis:
+        return self.results.history.basis(self.wave, self.name)
 
-    @property
-    def criterion(self) -> Criterion:
-        return criterion_from(self.results.dataset(in_field(self.wave, self.name, "emulators.nc")))
+    @cached_property
+    def implausibility(self) -> FieldImplausibility:
+        return self.results.history.emulators(self.wave, self.name).implausibility
 
     @property
     def pooled_waves(self) -> range:
-        return range(self.results.config.fields[self.name].pool_from, self.wave + 1)
+        return self.results.config.pooled_waves(self.name, self.wave)
 
     @cached_property
     def observed(self) -> xr.DataArray:
         """NaN in the cells that are not compared."""
-        with open_lazily(self.ensemble_file(self.pooled_waves[0])) as ensemble:
-            return self.on_grid(ensemble["observed"].values)
+        return self.on_grid(self.results.history.observed(self.pooled_waves[0], self.name))
 
     @property
     def label(self) -> str:
@@ -185,31 +175,23 @@ class Field:
 
     @property
     def units(self) -> str | None:
-        return self.svd["ensemble_mean"].attrs.get("units")
+        return self.svd.pool.mean.attrs.get("units")
 
     def title(self, what: str) -> str:
         return f"{self.name}, wave {self.wave}: {what}"
 
-    def ensemble_file(self, wave: int) -> Path:
-        return self.results.root / in_field(wave, self.name, "ensemble.nc")
-
     def on_grid(self, values: FloatArray) -> xr.DataArray:
         """With its coordinates, and NaN in the cells that are not compared."""
-        grid = self.svd["ensemble_mean"]
-        return grid.copy(data=np.where(self.svd["used"].values, values.reshape(grid.shape), np.nan))
+        grid = self.svd.pool.mean
+        return grid.copy(data=np.where(self.svd.pool.used, values.reshape(grid.shape), np.nan))
 
     def blend(self, weights: FloatArray) -> xr.DataArray:
         """The runs' mean, plus the SVD vectors by these weights (r,)."""
-        total = self.svd["ensemble_mean"].values.copy()
-        with self._open("svd.nc") as stored:
-            for rows in blocks(len(weights), total.size):
-                total += np.tensordot(weights[rows], stored["patterns"][rows].values, axes=1)
+        total = self.svd.pool.mean.values.copy()
+        for rows in blocks(len(weights), total.size):
+            total += np.tensordot(weights[rows], self.svd.patterns[rows], axes=1)
         return self.on_grid(total)
 
     def leading_patterns(self, count: int) -> list[xr.DataArray]:
         """Up to that many, of the basis in use."""
-        with self._open("basis.nc") as stored:
-            return [self.on_grid(each) for each in stored["patterns"][:count].values]
-
-    def _open(self, file: str) -> xr.Dataset:
-        return open_lazily(self.results.root / in_field(self.wave, self.name, file))
+        return [self.on_grid(each) for each in self.basis.patterns[:count]]

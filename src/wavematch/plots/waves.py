@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wavematch.plots.pairs import Pairs, columns_for
-from wavematch.plots.results import Results, Source
+from wavematch.plots.results import NothingToDraw, Results, Source
 from wavematch.plots.style import BLUE, COLOURS, MARKERS, RED, log_ticks, panels, styled
 from wavematch.text import percent
 
@@ -66,6 +66,8 @@ def designs(study: Source, parameters: Sequence[str] | None = None) -> Figure:
     `parameters` defaults to the ten that the last NROY space constrains most.
     """
     results = Results.of(study)
+    if not results.runs:
+        raise NothingToDraw("No wave has a design yet. `ask()` draws the first.")
     space, sized = results.space, [w["wave"] for w in results.waves if w["nroy_fraction"]]
     left = results.nroy(sized[-1]) if sized else np.empty((0, len(space.names)))
     points = {wave: space.to_unit(runs.design.values) for wave, runs in results.runs.items()}
@@ -74,7 +76,7 @@ def designs(study: Source, parameters: Sequence[str] | None = None) -> Figure:
     pairs = Pairs(results, "The designs", columns_for(results, parameters, left), window)
     size = float(np.clip(20 / len(pairs.columns), 1.5, 4.5))
     for k, (wave, runs) in enumerate(results.runs.items()):
-        colour, label = COLOURS[k % 5], f"wave {wave}" + " (awaited)" * bool(runs.waiting)
+        colour, label = COLOURS[k % 5], f"wave {wave} (awaited)" if runs.waiting else f"wave {wave}"
         style = {"marker": MARKERS[k % len(MARKERS)], "markersize": size, "markeredgewidth": 0}
         pairs.dots(points[wave], color=colour, label=label, **style)
         for i, column in enumerate(pairs.binned(points[wave], 10).T):

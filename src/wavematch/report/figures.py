@@ -74,8 +74,8 @@ class Drawn:
     failure: str = ""
 
 
-def draw_all(results: Results, folder: Path, workers: int = 1) -> list[Drawn]:
-    """Those that the study has something to show for, each also written to the folder."""
+def draw_all(results: Results, workers: int = 1) -> list[Drawn]:
+    """Those that the study has something to show for."""
     pictures = list(_pictures(results))
     work = partial(_draw_some, results)
     if CAN_FORK and workers > 1 and results.waves:
@@ -87,13 +87,17 @@ def draw_all(results: Results, folder: Path, workers: int = 1) -> list[Drawn]:
         drawn.sort(key=lambda each: pictures.index(each.picture))
     else:
         drawn = work(pictures)
+    return drawn
+
+
+def write_figures(drawn: Sequence[Drawn], folder: Path) -> None:
+    """In place of those that are there."""
     for old in [*folder.glob("study/*.png"), *folder.glob("wave_*/*.png")]:
         old.unlink()
     folder.mkdir(parents=True, exist_ok=True)
     for each in filter(lambda each: each.png, drawn):
         with whole(folder / each.picture.file) as scratch:
             scratch.write_bytes(each.png)
-    return drawn
 
 
 def _pictures(results: Results) -> Iterator[Picture]:

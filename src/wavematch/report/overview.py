@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavematch.errors import listing
+from wavematch.findings.diagnosis import worded
+from wavematch.findings.endings import nroy_size, rescaled
 from wavematch.matching.shape import dependence, narrowing, pieces, shortest
 from wavematch.plots.results import Results
-from wavematch.steps.findings.diagnosis import worded
-from wavematch.steps.findings.endings import nroy_size, rescaled
-from wavematch.steps.summary import has_posterior
-from wavematch.store.files import Record
 from wavematch.text import number, percent
+from wavematch.waves.course import UNANALYSED
+from wavematch.waves.reports import WaveSummary, has_posterior
 
 # A parameter is constrained if 95% of the NROY sample lies within this share of its range. Failing
 # that it leans, or two are tied, past these many nats.
@@ -29,7 +29,7 @@ _WARNINGS = (
     "posterior_may_move",
 )
 _STOPS = {
-    "terminal": "a terminal case: every setting would be ruled out",
+    "terminal": "is a terminal case: every setting would be ruled out",
     "nroy_empty": "left no setting",
     "awaiting_runs": "awaits its runs",
     "stopped": "has too few usable runs to go on",
@@ -47,10 +47,10 @@ class Answer:
 def headline(results: Results) -> str:
     status, count = results.summary["status"], len(results.waves)
     if status == "complete":
-        size = percent(results.waves[-1]["nroy_fraction"])
-        return f"{size} of the parameter space is left after {count} wave{'s' * (count > 1)}"
-    verb = "is " * (status == "terminal")
-    return f"Wave {len(results.runs)} {verb}{_STOPS[status]}"
+        size = percent(results.waves[-1]["nroy_fraction"] or 0.0)
+        waves = "1 wave" if count == 1 else f"{count} waves"
+        return f"{size} of the parameter space is left after {waves}"
+    return f"Wave {count + 1 if status in UNANALYSED else count} {_STOPS[status]}"
 
 
 def answers(results: Results) -> list[Answer]:
@@ -67,7 +67,7 @@ def answers(results: Results) -> list[Answer]:
     return [Answer(question, text) for question, text in texts.items() if text]
 
 
-def _space(results: Results, sized: Sequence[Record]) -> Iterator[str]:
+def _space(results: Results, sized: Sequence[WaveSummary]) -> Iterator[str]:
     if results.summary["status"] in ("terminal", "nroy_empty"):
         yield f"None, by wave {len(results.waves)}'s errors and runs."
     elif not sized:
@@ -88,7 +88,7 @@ def _space(results: Results, sized: Sequence[Record]) -> Iterator[str]:
             yield f"The {kind} setting is {results.standing(values, last['wave'])}."
 
 
-def _parameters(results: Results, wave: Record) -> Iterator[str]:
+def _parameters(results: Results, wave: WaveSummary) -> Iterator[str]:
     space, points = results.space, results.nroy(wave["wave"])
     free, leaning = np.flatnonzero(space.free).tolist(), narrowing(points)
     left = {k: pieces(points[:, k]) for k in free}
@@ -137,7 +137,7 @@ def _span(low: float, high: float) -> str:
     return f"from {number(low, digits)} to {number(high, digits)}"
 
 
-def _fields(results: Results, emulated: Sequence[Record]) -> Iterator[str]:
+def _fields(results: Results, emulated: Sequence[WaveSummary]) -> Iterator[str]:
     for wave in results.waves[len(emulated) :]:
         names = [name for name, each in wave["fields"].items() if each["verdict"] == "terminal"]
         yield f"In wave {wave['wave']}, {listing(names, 30)} would rule out every setting."
@@ -159,50 +159,46 @@ def _fields(results: Results, emulated: Sequence[Record]) -> Iterator[str]:
             yield f"- {name} leaves {left}, in wave {when}."
 
 
-def _trust(wave: Record) -> Iterator[str]:
-    own, new = (
-        [row for field in wave["fields"].values() for row in field.get(key, [])]
-        for key in ("emulators", "out_of_sample")
-    )
+def _trust(wave: WaveSummary) -> Iterator[str]:
+    own = [row for field in wave["fields"].values() for row in field["emulators"]]
+    new = [row for field in wave["fields"].values() for row in field["out_of_sample"]]
     if not own:
         return
-    within, tested = (np.mean([row["coverage"] for row in rows or own]) for rows in (own, new))
-    aside, failed = (
-        sum(bool(row.get("set_aside")) for row in own),
-        sum(row["failed"] for row in new),
-    )
+    within = float(np.mean([row["coverage"] for row in own]))
+    tested = float(np.mean([row["coverage"] for row in new])) if new else within
+    aside, failed = sum(row["set_aside"] for row in own), sum(row["failed"] for row in new)
     if min(within, tested) < 0.85 or aside or failed:
         verdict = "In part."
     else:
         verdict = "Yes." if new else "So far, but no later runs have tested them."
+    later = f" Those of the wave before held the new runs {tested:.0%} of the time." if new else ""
     yield (
         f"{verdict} Wave {wave['wave']} has {len(own)}. When a run is left out, their 95% "
-        f"intervals hold it {within:.0%} of the time."
-        + f" Those of the wave before held the new runs {tested:.0%} of the time."
-        * bool(new)
+        f"intervals hold it {within:.0%} of the time.{later}"
     )
     if failed:
         acted = sum(row["widening"] > 1 or row["set_aside"] for row in new)
         yield f"- {failed} of those {len(new)} failed that test; {acted} now rule out less for it."
     if aside:
         yield f"- {aside} of this wave's cannot predict the runs, and rule nothing out."
-    if blind := sum(row["skill"] <= 0 and not row.get("set_aside") for row in own):
+    if blind := sum(row["skill"] <= 0 and not row["set_aside"] for row in own):
         yield f"- {blind} predict no better than a constant, and so tell settings apart little."
     sure = wave.get("share_predicted_to_match")
     if sure is not None and wave["nroy_fraction"]:
         rest = f"{'The rest' if sure else 'It'} is kept only because they are unsure of it."
         share = percent(sure) if sure else "None"
-        yield f"{share} of the NROY space is predicted to match. {rest * (sure < 1)}"
+        yield f"{share} of the NROY space is predicted to match. {rest if sure < 1 else ''}"
 
 
 def _next(results: Results) -> Iterator[str]:
     yield results.summary["message"].removeprefix(rescaled(results.waves))
     if results.waves:
         yield from _found(last := results.waves[-1], _WARNINGS)
-        if last.get("calibration", {}).get("status") == "sampled":
+        if "calibration" in last and last["calibration"]["status"] == "sampled":
             count = len(last["calibration"]["next_runs"])
-            yield f"results/wave_{last['wave']}/next_runs.csv has {count} settings worth running."
+            place = results.directions.next_runs.format(wave=last["wave"])
+            yield f"{place} has {count} settings worth running."
 
 
-def _found(wave: Record, kinds: Sequence[str]) -> Iterator[str]:
-    return (f"- {worded(each)}" for each in wave.get("findings", []) if each["kind"] in kinds)
+def _found(wave: WaveSummary, kinds: Sequence[str]) -> Iterator[str]:
+    return (f"- {worded(each)}" for each in wave["findings"] if each["kind"] in kinds)

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 
@@ -12,17 +12,24 @@ from markupsafe import Markup, escape
 from wavematch.calibration import GOOD_ESS, GOOD_R_HAT
 from wavematch.plots.results import Results, Runs
 from wavematch.report import overview, tables
-from wavematch.report.figures import draw_all
+from wavematch.report.figures import Drawn, draw_all, write_figures
 from wavematch.report.tables import Table
-from wavematch.steps.summary import has_posterior
 from wavematch.store.files import whole
 from wavematch.store.layout import FIGURES, REPORT
+from wavematch.study import Study
 from wavematch.text import number
+from wavematch.waves.reports import has_posterior
 
 
 def write_report(results: Results, workers: int = 1) -> None:
-    """The page, and each of its figures as a file."""
-    drawn = draw_all(results, results.root / FIGURES, workers)
+    """Into the study's folder: the page, and each of its figures as a file."""
+    assert isinstance(results.study, Study)
+    drawn = draw_all(results, workers)
+    write_figures(drawn, results.study.directory / FIGURES)
+    write_page(results, drawn, results.study.directory / REPORT)
+
+
+def write_page(results: Results, drawn: Sequence[Drawn], path: Path) -> None:
     pages = Environment(
         loader=PackageLoader("wavematch.report"),
         autoescape=True,
@@ -32,7 +39,9 @@ def write_report(results: Results, workers: int = 1) -> None:
     )
     pages.filters |= {"prose": _prose, "base64": lambda png: base64.b64encode(png).decode()}
     page = pages.get_template("report.html.jinja").render(
-        name=Path(results.root).resolve().name,
+        name=results.name,
+        in_folder=isinstance(results.study, Study),
+        next_runs=results.directions.next_runs,
         summary=results.summary,
         headline=overview.headline(results),
         answers=overview.answers(results),
@@ -46,7 +55,7 @@ def write_report(results: Results, workers: int = 1) -> None:
             each for each in drawn if (each.picture.wave, each.picture.field) == (wave, field)
         ],
     )
-    with whole(results.root / REPORT) as scratch:
+    with whole(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from wavematch.store.files import Record
 from wavematch.text import number, percent
+from wavematch.waves.reports import CalibrationReport, WaveSummary
 
 _WAVES = (
     "wave",
@@ -31,29 +31,30 @@ class Table:
     words: Sequence[int] = (0,)
 
 
-def of_waves(waves: Sequence[Record]) -> Table:
+def of_waves(waves: Sequence[WaveSummary]) -> Table:
     rows = list(_wave_rows(waves))
     headings = _WAVES if any(row[-1] for row in rows) else _WAVES[:-1]
     return Table(headings, [row[: len(headings)] for row in rows], (3, 5))
 
 
-def of_posterior(calibration: Record) -> Table:
+def of_posterior(calibration: CalibrationReport) -> Table:
     def shown(value: float | None, form: str = "") -> str:
         return "-" if value is None else format(value, form) if form else number(value, 5)
 
     rows = [
         [
             name,
-            *(shown(each.get(key)) for key in ("median", "low", "high")),
+            *map(shown, (each.get("median"), each.get("low"), each.get("high"))),
             shown(each.get("r_hat"), ".3f"),
-            *(shown(each.get(key), ".0f") for key in ("ess_bulk", "ess_tail")),
+            shown(each.get("ess_bulk"), ".0f"),
+            shown(each.get("ess_tail"), ".0f"),
         ]
         for name, each in calibration["quantities"].items()
     ]
     return Table(("posterior", "median", "2.5%", "97.5%", "R-hat", "bulk ESS", "tail ESS"), rows)
 
 
-def of_next_runs(calibration: Record) -> Table:
+def of_next_runs(calibration: CalibrationReport) -> Table:
     """A column for each setting, since there may be many parameters."""
     runs = calibration["next_runs"]
     rows = [[k, *(number(run["parameters"][k], 5) for run in runs)] for k in runs[0]["parameters"]]
@@ -64,13 +65,13 @@ def of_next_runs(calibration: Record) -> Table:
     return Table(["setting", *(run["run"] for run in runs)], rows)
 
 
-def _wave_rows(waves: Sequence[Record]) -> Iterator[list[object]]:
+def _wave_rows(waves: Sequence[WaveSummary]) -> Iterator[list[object]]:
     for wave in waves:
         lead = [wave["wave"], wave["runs"], _share(wave["nroy_fraction"])]
         for name, field in wave["fields"].items():
-            sizes = [field[key] for key in ("error_basis", "best_run_implausibility", "threshold")]
+            sizes = [field["error_basis"], field["best_run_implausibility"], field["threshold"]]
             facts = [name, field["cells"], field["verdict"], field["q"]]
-            factor = f"x {field['rescaling']['factor']:.3g}" if field.get("rescaling") else ""
+            factor = f"x {rescaling['factor']:.3g}" if (rescaling := field["rescaling"]) else ""
             yield [*lead, *facts, *map(_size, sizes), _share(field.get("passing_fraction")), factor]
             lead = ["", "", ""]
 

@@ -1,1 +1,1 @@
-"""Running models, and keeping their runs."""
+"""The programs that make runs: functions, commands, and the files that they read."""

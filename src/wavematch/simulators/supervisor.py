@@ -110,7 +110,8 @@ def _cause(status: int) -> str:
     if status - 128 not in set(signal.Signals):
         return f"it exited with status {status}"
     name = signal.Signals(status - 128).name
-    return f"it was killed by {name}" + ", perhaps for want of memory" * (name == "SIGKILL")
+    hint = ", perhaps for want of memory" if name == "SIGKILL" else ""
+    return f"it was killed by {name}{hint}"
 
 
 def _last_words(log: Path) -> str:

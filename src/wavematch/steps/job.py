@@ -4,15 +4,15 @@ import gc
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
+from wavematch.config.schema import Config
 from wavematch.errors import InputError
 from wavematch.store.layout import ARCHIVE, FAILURES
 
@@ -43,8 +43,11 @@ def may_join_files(config: Mapping[str, Any]) -> bool:
 
 
 @contextmanager
-def job(log: str) -> Iterator[None]:
-    """Run one step. A single BLAS thread keeps the results the same on any number of cores."""
+def job(log: str, settings: Mapping[str, Any]) -> Iterator[Config]:
+    """Run one step, with the config that these resolved settings make.
+
+    A single BLAS thread keeps the results the same on any number of cores.
+    """
     gc.freeze()
     gc.enable()
     handler = logging.FileHandler(log, mode="w", encoding="utf-8")
@@ -54,7 +57,7 @@ def job(log: str) -> Iterator[None]:
     start = time.perf_counter()
     try:
         with threadpool_limits(1):
-            yield
+            yield Config.model_validate(settings)
         _logger.info("Finished in %.1f s.", time.perf_counter() - start)
     except InputError as error:
         _logger.error("%s", error)
@@ -79,11 +82,3 @@ def take_failures() -> str:
     lines = FAILURES.read_text(encoding="utf-8").splitlines() if FAILURES.exists() else []
     FAILURES.unlink(missing_ok=True)
     return "\n".join(dict.fromkeys(lines))
-
-
-@contextmanager
-def progress(label: str, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
-    """A function that advances a bar, which appears only once the work has taken a while."""
-    interval = 0.2 if sys.stderr.isatty() else 10.0
-    with tqdm(desc=label, total=total, unit=f" {unit}", delay=2.0, mininterval=interval) as bar:
-        yield bar.update

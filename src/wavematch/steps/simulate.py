@@ -2,31 +2,28 @@
 
 import logging
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import chdir
-from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from wavematch.config.schema import Config
-from wavematch.simulators import archive, identity, states
+from wavematch.progress import progress
+from wavematch.runs import archive, identity, plan, states
+from wavematch.runs.files import save_run
+from wavematch.runs.first_run import check_first_run
 from wavematch.simulators.functions import load_function
-from wavematch.simulators.runs import save_run
-from wavematch.simulators.supervisor import LOG
-from wavematch.steps.check import check_first_run
-from wavematch.steps.job import progress
 from wavematch.store.files import write_json
+from wavematch.store.layout import in_wave
 from wavematch.store.locks import locked
 
 _logger = logging.getLogger(__name__)
 
 
-def simulate(
-    wave: int, batch: int, batches: int, settings: Mapping[str, Any], receipt: str
-) -> None:
+def simulate(config: Config, wave: int, batch: int) -> None:
     """Make those of the batch's runs that are due, storing each as it finishes."""
-    config, runs = Config.model_validate(settings), archive.frozen_runs(wave)
+    runs, batches = archive.frozen_runs(wave), plan.batch_count(config, wave)
     mine, wanted = list(runs)[batch - 1 :: batches], set(states.wanted_runs(wave))
     due = [run for run in mine if run in wanted and states.is_due(config, wave, run)]
     _logger.info("%d of this batch's %d runs are still to make.", len(due), len(mine))
@@ -41,7 +38,7 @@ def simulate(
                 if not fits and archive.run_file(wave, run).exists():
                     fits = check_first_run(config, wave, run)
                 advance(1)
-    write_json(Path(receipt), {"runs": mine})
+    write_json(in_wave(wave, f"batch_{batch}.json"), {"runs": mine})
 
 
 def _attempt(
@@ -63,7 +60,5 @@ def _attempt(
         if result is not None and isinstance(error, OSError):
             raise  # a full disk is no fault of these parameters
         _logger.exception("Run %s failed.", run)
-        states.record_start(wave, run, before, {})
-        (archive.run_folder(wave, run) / LOG).write_text(traceback.format_exc(), encoding="utf-8")
         reason = f"{type(error).__name__}: {error}"
-        write_json(states.record_file(wave, run, "failed.json"), {"reason": reason})
+        states.record_failure(wave, run, before, reason, traceback.format_exc())

@@ -17,9 +17,6 @@ _NEWEST_FORMAT = 2
 # What is kept here only saves time, and may be deleted.
 CACHE = Path(".snakemake", "wavematch")
 
-# The content of a JSON result, or a part of it.
-Record = Mapping[str, Any]
-
 
 @contextmanager
 def whole(path: Path) -> Iterator[Path]:

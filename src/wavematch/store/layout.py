@@ -12,6 +12,8 @@ PROVENANCE = RESULTS / "provenance.json"
 LOGS = RESULTS / "logs"
 # The messages of failed jobs, repeated when the workflow ends.
 FAILURES = LOGS / "failures.log"
+# Marks results that `HistoryMatch.save` wrote. Snakemake has no record of their settings.
+SAVED = RESULTS / "saved.json"
 # In a wave's folder.
 CALIBRATION_FILES = ("posterior.nc", "posterior_fields.nc", "next_runs.csv", "calibration.json")
 

@@ -1,6 +1,6 @@
 """NetCDF results."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,18 +32,6 @@ def write_groups(path: Path, groups: Mapping[str, xr.Dataset], attrs: Mapping[st
     root = xr.Dataset(attrs={**attrs, "format_version": FORMAT_VERSION})
     with whole(path) as scratch:
         xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(scratch, engine="netcdf4")
-
-
-def variable_names(names: Iterable[str], taken: Iterable[Hashable]) -> dict[str, str]:
-    """For each of the user's names, one that NetCDF allows and that is not taken."""
-    found, used = {}, set(taken)
-    for name in names:
-        label = (name if name[0].isalpha() else f"parameter_{name}").replace("/", "_").rstrip()
-        while label in used:
-            label = f"parameter_{label}"
-        used.add(label)
-        found[name] = label
-    return found
 
 
 def read_dataset(path: Path, without: Sequence[str] = ()) -> xr.Dataset:

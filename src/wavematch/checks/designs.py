@@ -1,0 +1,57 @@
+"""Check a design that is known beforehand against the parameters."""
+
+import logging
+
+import numpy as np
+
+from wavematch.config.schema import Config
+from wavematch.design.space import Space
+from wavematch.errors import InputError, listing
+from wavematch.waves.runs import Design
+
+_logger = logging.getLogger(__name__)
+
+
+def check_design(config: Config, wave: int, design: Design, table: str, key: str) -> None:
+    """In messages, `table` names the design, and `key` what to blame for too few runs."""
+    space, ids = Space.from_ranges(config.ranges), np.array(design.ids)
+    if problem := config.too_few(len(np.unique(design.values, axis=0)), wave):
+        raise InputError(f"{key}: in {table}, {problem}")
+    _check_fixed(space, design, table, wave)
+    outside = space.outside(design.values)
+    for k in np.flatnonzero(outside.any(axis=0)):
+        name, values = space.names[k], design.values[:, k]
+        message = (
+            f"parameters.{name}: in {table}, the run {listing(ids[outside[:, k]])} lies outside "
+            f"{space.low[k]:g} to {space.high[k]:g}; the runs span {values.min():g} to "
+            f"{values.max():g}."
+        )
+        if space.log[k] and values.min() <= 0:
+            raise InputError(f"{message} A log scale needs values above 0; use `scale: linear`.")
+        if wave == 1 and outside[:, k].all():
+            raise InputError(f"{message} Check the units, or correct the range.")
+        _logger.warning("%s They still train the emulators.", message)
+    constant = np.flatnonzero((np.ptp(design.values, axis=0) == 0) & space.free)
+    if wave == 1 and len(constant):
+        raise InputError(
+            f"parameters.{space.names[constant[0]]}: it has one value in all of {table}, so its "
+            "effect is unknown and good settings could be ruled out. Remove it, give it "
+            f"`fixed: {float(design.values[0, constant[0]])}`, or add runs that vary it."
+        )
+
+
+def _check_fixed(space: Space, design: Design, table: str, wave: int) -> None:
+    """Runs at another value of a fixed parameter are of use only if its effect can be emulated."""
+    for k in np.flatnonzero(space.moved(design.values).any(axis=0)):
+        values = design.values[:, k]
+        held = f"parameters.{space.names[k]}: it is fixed at {space.fixed[k]:g}, but {table}"
+        if wave == 1 and not np.ptp(values):
+            raise InputError(
+                f"{held} has {values[0]:g} in every run, so nothing is known of other values. "
+                f"Set `fixed: {float(values[0])}`, or start a new study."
+            )
+        if space.low[k] == space.high[k]:
+            raise InputError(
+                f"{held} has runs from {values.min():g} to {values.max():g}. Give it `min` and "
+                "`max` as well, so that their effect can be emulated."
+            )

@@ -1,0 +1,92 @@
+"""Check a field's observations, errors and settings, on its runs or on a stand-in for one."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from wavematch.basis.rescaling import chi2_quantile
+from wavematch.config import limits
+from wavematch.config.fields import Matching
+from wavematch.config.schema import Config
+from wavematch.emulation.families import family_named
+from wavematch.errors import InputError, blame
+from wavematch.fields.comparison import is_moved
+from wavematch.fields.ensembles import pool, valid_cells
+from wavematch.fields.reading import gather
+from wavematch.formats.cells import Cells
+from wavematch.formats.npy import UNLABELLED
+from wavematch.formats.pivot import pivot
+from wavematch.formats.sources import open_source
+from wavematch.formats.variables import variable_of
+from wavematch.matching.thresholds import field_threshold
+from wavematch.simulators import idealised
+from wavematch.waves.errors.factors import FactorStore
+from wavematch.waves.pooling import Pooled
+
+
+def check_field(
+    config: Config, field: str, found: Mapping[int, xr.Dataset], runs: int, factors: FactorStore
+) -> list[str]:
+    """Returns what is worth saying of it.
+
+    found: by wave, the ensembles of any runs so far. runs: how many the whole study will have.
+    """
+    settings, variable = config.fields[field], config.variable(field)
+    waves = [wave for wave in range(1, config.waves + 1) if settings.is_matched(wave)]
+    if not waves:
+        return [f"it is matched in none of the {config.waves} wave(s)."]
+    ensembles = {f"wave {wave}": each for wave, each in found.items()}
+    seen = bool(ensembles) or bool(config.simulator.builtin)
+    if not ensembles and (stand_in := _stand_in(config, field)) is not None:
+        with blame(f"fields.{field}"):
+            ensembles[""] = gather(settings, variable, [("stand-in", "the model", stand_in)], 1)
+    if not ensembles:
+        return ["its cells and errors are checked at the first run."]
+    with blame(f"fields.{field}"):
+        ensemble = pool(ensembles)
+        used, notes = valid_cells(ensemble)
+        limits.require_cells("the field", used.size, runs)
+    for key, matching in {config.key(field, w): settings.in_wave(w) for w in waves}.items():
+        with blame(f"{key}.emulator.family"):
+            family_named(matching.emulator.family)
+        _check_threshold(key, matching, int(used.sum()))
+        notes += Pooled.of(key, matching, ensemble, factors).errors.notes
+    if not seen:
+        return [f"{used.sum()} observed cells; the model's grid is checked at its first run."]
+    count = f"{used.sum()} of the model's {used.size} cells are valid in the runs and observations."
+    return [count, *dict.fromkeys(notes)]
+
+
+def _check_threshold(key: str, settings: Matching, cells: int) -> None:
+    if settings.threshold == "three_sigma" and cells > 1:
+        raise InputError(
+            f"{key}.threshold: three_sigma is for one number, and would rule out a "
+            f"perfect match over these {cells} cells. Use chi2, chebyshev or a number."
+        )
+    bound = field_threshold(
+        settings.threshold, cells, settings.probability, settings.implausibility
+    )
+    if settings.rescale and (target := chi2_quantile(cells, settings.rescale.quantile)) >= bound:
+        raise InputError(
+            f"{key}.discrepancy.rescale: the quantile {settings.rescale.quantile:g} brings the "
+            f"basis's error to {target:.5g}, and the threshold is only {bound:.5g}. Lower the "
+            "quantile, or raise the threshold."
+        )
+
+
+def _stand_in(config: Config, field: str) -> xr.DataArray | None:
+    """A run that costs nothing, so that errors can be checked before the first real one."""
+    settings, variable = config.fields[field], config.variable(field)
+    if config.simulator.builtin:
+        with blame(f"fields.{field}"):
+            run = idealised.run(dict.fromkeys(idealised.PARAMETERS, 0.0))
+            return variable_of(run, variable, "the idealised function")
+    with blame(f"fields.{field}.observed"), open_source(settings.observed, variable) as found:
+        if is_moved(settings) or UNLABELLED in getattr(found, "attrs", {}):
+            return None
+        array = pivot(found) if isinstance(found, Cells) else found
+        limits.require_cells(str(settings.observed.file), array.size)
+        array = array.copy(data=np.zeros(array.shape)).compute()
+    array.attrs = {key: value for key, value in array.attrs.items() if key == "units"}
+    return array.rename({key: name for key, name in settings.rename.items() if key in array.dims})

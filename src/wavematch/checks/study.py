@@ -1,0 +1,78 @@
+"""Read the inputs as the steps will, so that bad input is refused before any run starts."""
+
+from contextlib import suppress
+
+from wavematch import workers
+from wavematch.checks.designs import check_design
+from wavematch.checks.fields import check_field
+from wavematch.checks.simulator import check_simulator
+from wavematch.config import limits
+from wavematch.config.schema import Config
+from wavematch.errors import InputError
+from wavematch.fields.reading import read_field
+from wavematch.results.factors import FactorFiles
+from wavematch.runs.designs import known_design
+from wavematch.runs.inspection import inspect_runs
+from wavematch.runs.inventory import Inventory, examine, locate, refusal
+from wavematch.waves.runs import Design
+
+# Short of a thorough check, this many runs of a wave stand for the rest.
+_SAMPLE = 3
+
+
+def check_study(config: Config, thorough: bool = True) -> list[str]:
+    """Raise InputError for whatever is wrong; otherwise describe the study, a line a part."""
+    fixed = len(config.parameters) - len(config.free)
+    held = f" and {fixed} fixed" if fixed else ""
+    lines = [f"{len(config.free)} parameter(s){held}, {config.waves} wave(s)."]
+    lines += check_simulator(config)
+    workers.require_installed(config.screening)
+    waves = range(1, config.waves + 1)
+    designs = {wave: design for wave in waves if (design := known_design(config, wave))}
+    sizes = [len(designs[wave].ids) if wave in designs else config.runs(wave) for wave in waves]
+    limits.require_runs("existing_runs", config.most_pooled(sizes))
+    inventories = {}
+    for wave, design in designs.items():
+        table = config.given_design(wave) or f"wave {wave}'s design"
+        check_design(config, wave, design, table, f"existing_runs.{wave}.design")
+        inventories[wave] = inventory = (_whole_inventory if thorough else _sample)(
+            config, wave, design
+        )
+        lines += [f"Wave {wave}: {note}" for note in inventory.notes]
+    for field, settings in config.fields.items():
+        ensembles = {
+            wave: read_field(field, settings, inventory.used, inventory.stacked)
+            for wave, inventory in inventories.items()
+            if inventory.used and field in config.read(wave)
+        }
+        # A thorough check is `wavematch check`, which writes nothing.
+        found = check_field(config, field, ensembles, sum(sizes), FactorFiles(write=not thorough))
+        lines += [f"{field}: {line}" for line in found]
+    return lines
+
+
+def _whole_inventory(config: Config, wave: int, design: Design) -> Inventory:
+    examine(config, wave, inventory := locate(config, wave, design.settings()))
+    # A function's failed runs are tried again by the next run.
+    mendable = wave not in config.existing_runs and config.simulator.target
+    if (stop := refusal(config, wave, inventory)) and not mendable:
+        raise InputError(stop)
+    inventory.notes += [f"{run} is left out: {reason}." for run, reason in inventory.failed.items()]
+    if inventory.waiting:
+        inventory.notes.append(f"{len(inventory.waiting)} run(s) are still to come.")
+    return inventory
+
+
+def _sample(config: Config, wave: int, design: Design) -> Inventory:
+    """A few runs that are known to be finished. The rest are read only if those are unsound."""
+    inventory = locate(config, wave, design.settings())
+    some = {
+        run: inventory.used[run]
+        for run in [r for r in inventory.used if r not in inventory.late][:_SAMPLE]
+    }
+    with suppress(InputError):
+        found = inspect_runs(config, wave, some, inventory.stacked)
+        if not (found.misfit or found.faults or found.absent):
+            return Inventory(inventory.stacked, some)
+    examine(config, wave, inventory)
+    return Inventory(inventory.stacked, dict(list(inventory.used.items())[:_SAMPLE]))

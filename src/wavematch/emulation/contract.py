@@ -1,0 +1,125 @@
+"""What the rest of wavematch asks of a field's emulators, whatever their family."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavematch.arrays import BoolArray, FloatArray
+from wavematch.emulation import Scores
+from wavematch.emulation.scores import scores
+
+# A family's own arrays, each with the names of its dimensions; and words, such as a kernel's name.
+Parts = Mapping[str, tuple[tuple[str, ...], ArrayLike] | str]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The config's `emulator` section, which explains each of these and holds their defaults."""
+
+    family: str
+    kernel: str
+    mean: str
+    length_prior: float
+    error_axes: bool
+    local: bool | None
+    cautious: bool
+    extrapolation: float
+
+
+@dataclass(frozen=True)
+class Emulators(ABC):
+    """The emulators of one field's q kept coefficients, fitted to n runs of p parameters.
+
+    There is one for each of q axes, which the family chooses so that their errors can be taken as
+    independent. Points lie in the unit cube, and outputs are in sds of the field's errors.
+
+    axes: (q, q), orthogonal. Emulator j predicts coefficients @ axes[:, j].
+    inputs: (n, p), the runs' settings.
+    outputs: (n, q), their coefficients along the axes.
+    inflation: (q,), the factor by which each variance has been widened since the fit. Every
+        variance that a method returns includes it.
+    """
+
+    axes: FloatArray
+    inputs: FloatArray
+    outputs: FloatArray
+    inflation: FloatArray
+
+    @classmethod
+    @abstractmethod
+    def fit(
+        cls,
+        recipe: Recipe,
+        inputs: FloatArray,
+        coefficients: FloatArray,
+        apart: FloatArray,
+        progress: Callable[[int], object],
+    ) -> "Emulators":
+        """Fit coefficients (n, q) at inputs (n, p). The same data must give the same fit.
+
+        apart: (q, k), orthonormal columns that are to be the last axes as they are.
+        progress: to be called with the number of fits made, from time to time.
+        """
+
+    @abstractmethod
+    def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The means (m, q) and variances (m, q) of a new run at each of the points (m, p)."""
+
+    @abstractmethod
+    def leave_one_out(self) -> tuple[FloatArray, FloatArray]:
+        """Each run's output less its prediction by a fit without it (n, q), and that variance."""
+
+    @abstractmethod
+    def parts(self) -> Parts:
+        """All else that defines them, for storage. Results hold no pickles."""
+
+    @classmethod
+    @abstractmethod
+    def from_parts(
+        cls,
+        axes: FloatArray,
+        inputs: FloatArray,
+        outputs: FloatArray,
+        inflation: FloatArray,
+        parts: Mapping[str, Any],
+    ) -> Self:
+        """The same emulators again. Each of the parts comes back as an array, or as its word."""
+
+    def predict_axis(self, j: int, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Column j of `predict`. A family that can give one for less than all overrides this."""
+        means, variances = self.predict(points)
+        return means[:, j], variances[:, j]
+
+    def widened(self, factors: FloatArray) -> Self:
+        """With each variance multiplied by its factor (q,)."""
+        return replace(self, inflation=self.inflation * factors)
+
+    def widened_to_fit(self) -> Self:
+        """Widen each variance by the mean squared standardised leave-one-out error, if above 1."""
+        return self.widened(np.maximum(1.0, [row["excess"] for row in self.scores()]))
+
+    def scores(self) -> list[Scores]:
+        """Each emulator's leave-one-out figures, as it stands."""
+        errors, variances = self.leave_one_out()
+        columns = zip(errors.T, variances.T, self.outputs.T, strict=True)
+        return [scores(error, variance, float(np.var(y))) for error, variance, y in columns]
+
+    def smooth_skill(self) -> float:
+        """The first emulator's skill, less what it owes to a feature that few runs show."""
+        return self.scores()[0]["skill"]
+
+    def has_local_process(self, j: int) -> bool:
+        return False
+
+
+def distinct_runs(inputs: FloatArray, coefficients: FloatArray) -> BoolArray:
+    """Which runs (n,) repeat no earlier one. A twin would predict a run, and hide every error."""
+    tolerance = 1e-10 * np.abs(coefficients).max(initial=0.0)
+    _, first, group = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
+    original = first[group.ravel()]
+    same = (np.abs(coefficients - coefficients[original]) <= tolerance).all(axis=1)
+    return ~same | (original == np.arange(len(inputs)))

@@ -1,0 +1,1 @@
+"""The family of Gaussian processes: one for each axis, fitted by restricted likelihood."""

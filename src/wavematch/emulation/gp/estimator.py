@@ -1,0 +1,94 @@
+"""The Gaussian process as a scikit-learn estimator."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+
+from wavematch.arrays import FloatArray
+from wavematch.emulation.gp.likelihood import fit_process
+
+
+class GaussianProcess(RegressorMixin, BaseEstimator):
+    """A Gaussian process with one length scale per input, fitted by REML.
+
+    Parameters
+    ----------
+    kernel : "matern52" or "squared_exponential"
+    mean : "constant", "linear" or "zero"
+        The prior mean. Uncertainty in its coefficients enters the predictive variance.
+    length_scale : float or array of shape (p,), optional
+    variance : float, optional
+    nugget : float, optional
+        The noise variance as a share of `variance`. Each of these three is fitted unless given.
+    length_prior : float or None
+        The sd of a normal prior on each log length scale, centred on the input's span. None
+        gives plain REML.
+    restarts : int
+        Random starts of the optimiser, beyond the usual one.
+    random_state : int, RandomState or None
+        Seeds those starts.
+
+    Attributes
+    ----------
+    length_scale_, variance_, nugget_
+        The values in use.
+    """
+
+    def __init__(
+        self,
+        kernel: str = "matern52",
+        mean: str = "constant",
+        *,
+        length_scale: ArrayLike | None = None,
+        variance: float | None = None,
+        nugget: float | None = None,
+        length_prior: float | None = 1.5,
+        restarts: int = 2,
+        random_state: int | np.random.RandomState | None = 0,
+    ) -> None:
+        self.kernel = kernel
+        self.mean = mean
+        self.length_scale = length_scale
+        self.variance = variance
+        self.nugget = nugget
+        self.length_prior = length_prior
+        self.restarts = restarts
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit to inputs X (n, p) and one output y (n,)."""
+        inputs, outputs = validate_data(self, X, y, y_numeric=True, dtype=float, copy=True)
+        outputs = np.array(outputs, dtype=float)
+        self.process_ = fitted = fit_process(
+            inputs,
+            outputs,
+            self.kernel,
+            self.mean,
+            length_scale=self.length_scale,
+            variance=self.variance,
+            nugget=self.nugget,
+            length_prior=self.length_prior,
+            restarts=self.restarts,
+            random=check_random_state(self.random_state),
+        )
+        self.posterior_ = fitted  # the name that released programs know it by
+        self.length_scale_, self.variance_ = fitted.length_scale, fitted.variance
+        self.nugget_ = fitted.nugget
+        return self
+
+    def predict(
+        self, X: ArrayLike, return_std: bool = False
+    ) -> FloatArray | tuple[FloatArray, FloatArray]:
+        """The mean (m,) at X (m, p) and, if asked, the sd (m,) of a new run there."""
+        check_is_fitted(self)
+        means, variances = self.process_.predict(validate_data(self, X, reset=False, dtype=float))
+        return (means, np.sqrt(variances)) if return_std else means
+
+    def leave_one_out(self) -> tuple[FloatArray, FloatArray]:
+        """The mean (n,) and sd (n,) of each run given the others, at these hyperparameters."""
+        check_is_fitted(self)
+        errors, variances = self.process_.leave_one_out()
+        return self.process_.outputs - errors, np.sqrt(variances)

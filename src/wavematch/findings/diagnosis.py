@@ -1,0 +1,39 @@
+"""Gather a wave's findings. A new one is a function, and a line in one of the lists here.
+
+Each function takes the summary's entries of the waves so far, and yields (kind, text) for the last.
+"""
+
+from collections.abc import Sequence
+
+from wavematch.findings.calibration import on_calibration
+from wavematch.findings.emulators import on_left_out_runs, on_new_runs
+from wavematch.findings.outlook import on_credit, on_reach, on_space
+from wavematch.findings.runs import on_runs
+from wavematch.findings.tuning import on_patterns, on_rescaling, on_structural_error
+from wavematch.waves.reports import Finding, WaveSummary
+
+# In the order in which they are shown. Those of a field take its name too.
+_FIRST = (on_runs,)
+_OF_EACH_FIELD = (
+    on_rescaling,
+    on_patterns,
+    on_structural_error,
+    on_left_out_runs,
+    on_new_runs,
+    on_credit,
+    on_reach,
+)
+_LAST = (on_space, on_calibration)
+
+
+def diagnose(waves: Sequence[WaveSummary]) -> list[Finding]:
+    found: list[tuple[str | None, tuple[str, str]]] = []
+    found += [(None, each) for find in _FIRST for each in find(waves)]
+    for field in waves[-1]["fields"]:
+        found += [(field, each) for find in _OF_EACH_FIELD for each in find(waves, field)]
+    found += [(None, each) for find in _LAST for each in find(waves)]
+    return [Finding(kind=kind, field=field, text=text) for field, (kind, text) in found]
+
+
+def worded(finding: Finding) -> str:
+    return f"{finding['field']}: {finding['text']}" if finding["field"] else finding["text"]

@@ -1,0 +1,109 @@
+"""The words for each way in which a study can end: what was found, and what can be done."""
+
+from collections.abc import Sequence
+
+from wavematch.config.schema import Config
+from wavematch.errors import listing
+from wavematch.findings.directions import Directions
+from wavematch.store.layout import in_archive, in_wave
+from wavematch.text import percent
+from wavematch.waves.reports import LevelThatPasses, NroySize, RunList, WaveSummary
+
+
+def empty(config: Config, nroy: WaveSummary) -> str:
+    best = nroy["least_implausible"]
+    point = ", ".join(f"{name} = {value:.5g}" for name, value in best["parameters"].items())
+    return (
+        f"Wave {nroy['wave']} leaves no NROY space: none of {nroy['samples']:,} sampled settings "
+        "passed, and a search for a smaller region found none. The least implausible setting was "
+        f"{point}. There {best['field']} has {best['implausibility']:.5g} in wave {best['wave']}, "
+        f"against a threshold of {best['threshold']:.5g}. You can:\n"
+        f"{_lower_levels(config, nroy['levels_that_pass'])}"
+        f"- allow for more model error in {config.key(best['field'], best['wave'])}.discrepancy;\n"
+        "- widen any range whose end that setting lies near;\n"
+        "- with several fields, let a setting fail one, by nroy.allowed_failures."
+    )
+
+
+def _lower_levels(config: Config, levels: Sequence[LevelThatPasses]) -> str:
+    """Where waves share a setting, the lowest quantile that any of them needs."""
+    changes = {}
+    for each in sorted(levels, key=lambda each: -(each["quantile"] or 0)):
+        key = f"{config.key(each['field'], each['wave'])}.discrepancy"
+        settings = config.fields[each["field"]].in_wave(each["wave"]).errors["discrepancy"]
+        size = f"{1.005 * each['factor'] * settings.variance_factor:.3g}"
+        changes[key] = (
+            f"`rescale: {each['quantile']:g}` in {key} (a factor of about {each['factor']:.3g})"
+            if each["quantile"]
+            else f"`variance_factor: {size}` in {key}, since no quantile is low enough"
+        )
+    if not changes:
+        return ""
+    return f"- leave some in by a lower quantile: {' and '.join(changes.values())};\n"
+
+
+def rescaled(waves: Sequence[WaveSummary]) -> str:
+    """A sentence to go before any other message, if a discrepancy is not as it was stated."""
+    factors = [
+        f"{rescaling['factor']:.4g} for {name} in wave {wave['wave']}"
+        for wave in waves
+        for name, each in wave["fields"].items()
+        if (rescaling := each["rescaling"]) and rescaling["factor"] != 1
+    ]
+    text = f"The discrepancy's variance is rescaled, by {listing(factors, 30)}.\n\n"
+    return text if factors else ""
+
+
+def nroy_size(wave: NroySize) -> str:
+    size = percent(wave["nroy_fraction"] or 0.0)
+    if wave.get("measured_by") == "upper_bound":
+        return f"less than {size}"
+    if "nroy_interval" in wave:
+        size += " (95% interval: {} to {})".format(*map(percent, wave["nroy_interval"]))
+    return size
+
+
+def complete(last: WaveSummary, directions: Directions) -> str:
+    wave, kinds = last["wave"], {finding["kind"] for finding in last["findings"]}
+    onward = f"or {directions.go_on.format(next=wave + 1)}"
+    if kinds & {"cannot_reach", "another_wave_unlikely_to_help"}:
+        onward = "and heed the findings before you add a wave"
+    return (
+        f"After {wave} wave(s), {nroy_size(last)} of the parameter space is not ruled out. "
+        f"{directions.sample.format(wave=wave)}, {onward}."
+    )
+
+
+def awaiting_in_folder(config: Config, wave: int, listed: RunList) -> str:
+    waiting, design = listed["waiting"], in_wave(wave, "design.csv")
+    count = len(waiting) + len(listed["used"]) + len(listed["left_out"])
+    lines = [f"Wave {wave} awaits {len(waiting)} of the {count} runs in {design}:"]
+    reasons: dict[str, list[str]] = {}
+    for run, reason in waiting.items():
+        reasons.setdefault(reason, []).append(run)
+    lines += [f"- {listing(runs, 4)}: {reason}" for reason, runs in list(reasons.items())[:10]]
+    if existing := config.existing_runs.get(wave):
+        lines.append(f"Outputs go to {listing(existing.output)}.")
+    else:
+        simulator, folder = config.simulator, in_archive(wave, next(iter(waiting)))
+        files = listing(each.target for each in simulator.parameter_file)
+        marked = f", and last of all a file {simulator.done_file}" if simulator.done_file else ""
+        lines += [
+            f"Each run has a folder, such as {folder}, with its {files}. Put its output there as "
+            f"{listing(simulator.output)}{marked}. Or keep the outputs elsewhere, and name them in "
+            "the config, as a pattern or as one file with a coordinate `run` that holds the ids:",
+            f'  existing_runs:\n    {wave}: {{output: "outputs/{{run}}.nc"}}',
+        ]
+    lines.append(
+        "Then give the same command again. If a run has crashed for good, say so with "
+        "`wavematch exclude DIR RUN --crashed`."
+    )
+    return "\n".join(lines)
+
+
+def awaiting_in_memory(wave: int, listed: RunList) -> str:
+    count = len(listed["waiting"]) + len(listed["used"]) + len(listed["left_out"])
+    return (
+        f"Wave {wave} awaits {len(listed['waiting'])} of its {count} runs. `run(model)` makes "
+        "them. To make them yourself, get the design from `ask()`, and give the outputs to `tell`."
+    )

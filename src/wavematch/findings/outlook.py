@@ -1,0 +1,121 @@
+"""The findings on what the NROY space rests on, and on whether another wave would help."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from wavematch.emulation import ROUGH
+from wavematch.text import percent
+from wavematch.waves.reports import WaveSummary
+
+# A wave counts as progress if it closes this share of the best run's gap, or cuts this much space.
+_PROGRESS = 0.1
+_MOSTLY = 0.8
+
+
+def on_credit(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
+    """Whether the result rests on patterns that a further run might add to the basis."""
+    field = waves[-1]["fields"][name]
+    if "credit" not in field:
+        return
+    credit, spare = field["credit"], field["threshold"] - field["error_full"]
+    why = "a run can differ from any blend of the others by as much"
+    remedy = f"More runs, or a discrepancy in fields.{name} for the model's noise, would settle it."
+    if spare < 0:
+        text = (
+            f"By the paper's check this is a terminal case: the best blend of runs misses by "
+            f"{field['error_full']:.5g}, against {field['threshold']:.5g}. The study goes on only "
+            f"because a run can differ from any blend of the others by more than that gap. {remedy}"
+        )
+        yield "nearly_terminal", text
+    elif credit > spare:
+        text = (
+            f"This NROY space leans on a credit of {credit:.3g}, of the {field['error_full']:.5g} "
+            f"by which the best blend of runs misses: {why}. {remedy}"
+        )
+        yield "leans_on_credit", text
+
+
+def _comparable(waves: Sequence[WaveSummary], name: str) -> Sequence[WaveSummary]:
+    """The last waves that measure a field by the same errors."""
+    for k in range(len(waves) - 1, 0, -1):
+        if waves[k]["fields"][name]["errors_changed"] or name not in waves[k - 1]["fields"]:
+            return waves[k:]
+    return waves
+
+
+def on_reach(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
+    """Whether the runs close in on this field's observations."""
+    wave, field, waves = waves[-1], waves[-1]["fields"][name], _comparable(waves, name)
+    if wave["nroy_fraction"] is None:
+        return
+    bests = [each["fields"][name]["best_run_implausibility"] for each in waves]
+    gaps = [min(bests[: k + 1]) - field["threshold"] for k in range(len(bests))]
+    if gaps[-1] <= 0 or field.get("share_predicted_to_match"):
+        return
+    stalls = [now > (1 - _PROGRESS) * then for then, now in pairwise(gaps)]
+    accurate = all(
+        row["skill"] > 1 - ROUGH or row["rmse"] < 1 for row in field["emulators"]
+    ) and not any(row["failed"] and row["rmse"] > 1 for row in field["out_of_sample"])
+    patterned = field.get("patterns_needed")
+    if not wave["nroy_fraction"]:
+        failing = wave["least_implausible"]["failing_fields"]
+        # A field that passes somewhere is in conflict with the others, which is not the same.
+        alone = name in failing and not field["passing_fraction"]
+        others = "" if len(wave["fields"]) == 1 else ", at least together with the other fields"
+        evidence = f"the emulators rule out every setting{others}" if alone else None
+    elif stalls[-2:] == [True, True]:
+        evidence = "two waves have brought no run closer, and no setting is predicted to match"
+    elif accurate and stalls[-1:] == [True]:
+        evidence = "this wave brought no run closer, and accurate emulators predict no match"
+    elif accurate and field.get("share_without_allowance") == 0 and not patterned:
+        evidence = "without the allowance, accurate emulators rule out every setting"
+    else:
+        evidence = None
+    if evidence:
+        text = (
+            f"The simulator appears unable to reach the observations: {evidence}. The best run has "
+            f"{min(bests):.5g}, against a threshold of {field['threshold']:.5g}. Before you spend "
+            f"more runs, revisit the ranges and fields.{name}.discrepancy."
+        )
+        yield "cannot_reach", text
+    elif stalls[-1:] == [True]:
+        text = (
+            f"Wave {wave['wave']} brought no run much closer to the observations. If the next does "
+            "not either, the model may be unable to reach them."
+        )
+        yield "no_closer", text
+
+
+def on_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
+    wave = waves[-1]
+    if not (left := wave["nroy_fraction"]):
+        return
+    firm = wave["nroy_fraction_without_allowance"]
+    matching = wave.get("share_predicted_to_match", 0.0)
+    # A later wave keeps more vectors, and can cut by those even where this one is sure.
+    whole = all(each.get("discarded_share_of_room", 1) < 0.1 for each in wave["fields"].values())
+    sizes = [each["nroy_fraction"] or 0.0 for each in waves]
+    idle = [now > (1 - _PROGRESS) * then for then, now in pairwise(sizes)]
+    if firm < 0.75 * left:
+        text = (
+            "This NROY space leans on the extrapolation allowance, since too few runs have shown "
+            "what a match looks like. With no allowance in any wave, "
+            f"{percent(firm) if firm else 'next to nothing'} is left."
+        )
+        yield "leans_on_allowance", text
+    elif matching >= _MOSTLY and whole:
+        text = (
+            f"Another wave is unlikely to help: {percent(matching)} of the NROY space is already "
+            "predicted to match. To cut more, add a field or reduce the errors."
+        )
+        yield "another_wave_unlikely_to_help", text
+    elif idle[-2:] == [True, True] or (idle[-1:] == [True] and matching >= 0.1):
+        # Where little is predicted to match, one idle wave often comes before a deep cut.
+        tests = [row for each in wave["fields"].values() for row in each["out_of_sample"]]
+        # And after a widening, the last wave's size was too small to compare with.
+        if not any(row["failed"] and row["rmse"] > 1 for row in tests):
+            text = (
+                f"Another wave is unlikely to help: wave {wave['wave']} cut less than a tenth of "
+                "what was left. To cut more, add a field or reduce the errors."
+            )
+            yield "another_wave_unlikely_to_help", text

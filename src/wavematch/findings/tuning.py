@@ -1,0 +1,108 @@
+"""The findings on a field's errors: a rescaling, physical patterns, and structural error."""
+
+from collections.abc import Iterator, Sequence
+
+from wavematch.grids import Patch
+from wavematch.waves.reports import FieldSummary, ProposalReport, Rescaling, WaveSummary
+
+# The NROY space's own mask is worth a word if it has this many times the cells of the other.
+_MORE = 1.5
+
+
+def on_rescaling(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
+    if rescaling := waves[-1]["fields"][name]["rescaling"]:
+        yield "rescaled", _rescaled(rescaling, len(waves))
+
+
+def on_patterns(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
+    if "patterns_needed" in (field := waves[-1]["fields"][name]):
+        yield _patterns(field)
+
+
+def on_structural_error(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
+    field = waves[-1]["fields"][name]
+    if not (proposal := field.get("structural_error")):
+        return
+    if proposal["cells"]:
+        yield "structural_error", _structural(proposal, field["cells"], name, len(waves))
+    if proposal.get("nroy_cells", 0) > _MORE * proposal["cells"]:
+        yield "trade_off", _trade_off(proposal, name, len(waves))
+
+
+def _rescaled(record: Rescaling, wave: int) -> str:
+    factor, before, target = record["factor"], record["error_before"], record["target"]
+    asked = f"the quantile {record['quantile']:g} asks for {target:.5g}"
+    if factor == 1:
+        why = "No factor on it brings that about" if before > target else "It is not made smaller"
+        return (
+            f"Wave {wave}'s discrepancy is as you stated it. The basis's error is {before:.5g}, "
+            f"and {asked}. {why}."
+        )
+    effect = (
+        "The NROY space holds the settings that come closest, which need not be within your errors."
+        if factor > 1
+        else "That is stricter than your errors, and may rule out settings that are within them."
+    )
+    return (
+        f"Wave {wave}'s discrepancy is RESCALED: its variance is {factor:.4g} times what you "
+        f"stated, and each sd {factor**0.5:.3g} times. The basis's error was {before:.5g}, and "
+        f"{asked}. {effect}"
+    )
+
+
+def _patterns(field: FieldSummary) -> tuple[str, str]:
+    change = (
+        f"The physical patterns take the error of the runs' span from "
+        f"{field['error_without_patterns']:.5g} to {round(field['error_full'], 3):.5g}"
+    )
+    if not field["patterns_needed"]:
+        return "patterns_not_needed", f"{change}, which is no more than chance would."
+    return "leans_on_patterns", (
+        f"{change}. No run has shown them, so nothing is known of which settings would, and none "
+        "is ruled out for lacking them. If later runs do not show them either, they are structural "
+        "error."
+    )
+
+
+def _structural(proposal: ProposalReport, cells: int, name: str, wave: int) -> str:
+    who = "no run and no NROY prediction" if "nroy_cells" in proposal else "no run"
+    caution = " One wave is weak evidence: later runs may yet come near." if wave == 1 else ""
+    picture = proposal.get("picture", "`plots.structural_error`")
+    mask = proposal.get("mask", f'match.proposed_regions("{name}", {wave})')
+    return (
+        f"In {proposal['cells']} of the {cells} cells, {who} comes within {proposal['sds']:g} sds "
+        f"of the observations. {_worst(proposal['patches'][0], proposal)} See {picture}.{caution} "
+        f"If you judge that no setting can mend them, add this to the discrepancy of {name}:\n"
+        f"  regions: [{{mask: {mask}}}]"
+    )
+
+
+def _trade_off(proposal: ProposalReport, name: str, wave: int) -> str:
+    place = f'`proposed_regions("{name}", {wave})`'
+    if "mask" in proposal:
+        place = f"{proposal['mask']}, and are drawn beside it"
+    return (
+        f"No NROY prediction comes near in {proposal['nroy_cells']} cells. Runs reach "
+        f"{proposal['nroy_cells'] - proposal['cells']} of those, but seemingly at the cost of "
+        f"other cells or fields. {_worst(proposal['nroy_patches'][0], proposal)} They are "
+        f"`nroy_mask` in {place}."
+    )
+
+
+def _worst(patch: Patch, proposal: ProposalReport) -> str:
+    extent = ", ".join(f"{key} {_span(ends)}" for key, ends in patch["extent"].items())
+    units = proposal.get("units", "")
+    size = f"{abs(patch['mean']):.3g}"
+    if units not in ("", "1"):
+        size += f" {units}"
+    where = f" at {extent}" if extent else ""
+    side = "high" if patch["mean"] > 0 else "low"
+    return (
+        f"The worst patch has {patch['cells']} cell(s){where}, where the "
+        f"model at its nearest is too {side} by {size} on average."
+    )
+
+
+def _span(ends: Sequence[float | str]) -> str:
+    texts = (end if isinstance(end, str) else f"{float(f'{end:.4g}'):g}" for end in ends)
+    return " to ".join(dict.fromkeys(texts))

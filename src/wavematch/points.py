@@ -1,0 +1,40 @@
+"""A user's table of parameter settings, as arrays."""
+
+import numpy as np
+import pandas as pd
+
+from wavematch.arrays import FloatArray
+from wavematch.design.space import Space
+from wavematch.errors import InputError, listing, suggestion
+
+
+def values_of(points: pd.DataFrame, space: Space, name: str = "points") -> FloatArray:
+    """The table's parameter values (m, p). `name` is the argument's, for messages."""
+    if not isinstance(points, pd.DataFrame):
+        raise InputError(
+            f"{name}: give a pandas DataFrame with the columns {listing(space.names, 50)}."
+        )
+    values = np.empty((len(points), len(space.names)))
+    for k, column in enumerate(space.names):
+        if column not in points.columns and not space.free[k]:
+            values[:, k] = space.fixed[k]
+            continue
+        if (count := list(points.columns).count(column)) != 1:
+            hint = "" if count else suggestion(column, points.columns)
+            raise InputError(f"{name}: {count} columns are named `{column}`.{hint} Give one.")
+        numbers = pd.to_numeric(points[column], errors="coerce")
+        values[:, k] = numbers.to_numpy(float, na_value=np.nan)
+        if len(bad := points.index[~np.isfinite(values[:, k])]):
+            raise InputError(f"{name}: `{column}` is no number in row {listing(bad)}. Give one.")
+    return values
+
+
+def in_unit_cube(values: FloatArray, space: Space, index: pd.Index) -> FloatArray:
+    """Those values on the scale that the emulators work on. `index` names their rows."""
+    rows, columns = np.nonzero((values <= 0) & space.log)
+    if len(rows):
+        raise InputError(
+            f"points: `{space.names[columns[0]]}` is {values[rows[0], columns[0]]:g} in row "
+            f"{index[rows[0]]}, but is on a log scale. Give a value above 0."
+        )
+    return space.to_unit(values)

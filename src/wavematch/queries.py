@@ -1,0 +1,309 @@
+"""Ask a study's results about any parameter setting, whether they are in a folder or in memory."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wavematch.arrays import BoolArray, FloatArray
+from wavematch.config import RUN_COLUMN
+from wavematch.design.space import Space
+from wavematch.errors import InputError
+from wavematch.findings.directions import Directions
+from wavematch.matching.nroy import NroySpace, WaveImplausibility
+from wavematch.matching.screening import CHUNK
+from wavematch.points import in_unit_cube, values_of
+from wavematch.waves.history import History
+from wavematch.waves.prediction import predict_field, side_by_side
+from wavematch.waves.reports import Summary, has_posterior
+
+# From this many points on, machine code repays the time that it takes to load.
+_MANY = 100_000
+
+
+class Queries(ABC):
+    """What a Study and a HistoryMatch both answer.
+
+    Points are a pandas table with a column for each parameter, in the user's units and in any
+    order. Other columns are ignored, and a fixed parameter needs none.
+    """
+
+    _directions: Directions
+
+    @property
+    @abstractmethod
+    def _name(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def _history(self) -> History: ...
+
+    @abstractmethod
+    def _summary(self) -> Summary: ...
+
+    @abstractmethod
+    def _last_wave(self) -> int:
+        """The last that has an NROY space. Raises InputError if none has."""
+
+    @abstractmethod
+    def _nroy_space(self, wave: int) -> tuple[NroySpace, Space]: ...
+
+    @property
+    def parameters(self) -> list[str]:
+        """The parameters' names."""
+        return list(self._nroy_space(self._last_wave())[1].names)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The values of those that are held fixed."""
+        space = self._nroy_space(self._last_wave())[1]
+        return {space.names[k]: float(space.fixed[k]) for k in np.flatnonzero(~space.free)}
+
+    def in_nroy(self, points: pd.DataFrame, wave: int | None = None) -> pd.Series:
+        """Whether each setting lies within the ranges, and passes every wave up to `wave`.
+
+        Parameters
+        ----------
+        points : pandas.DataFrame, shape (m, parameters)
+            A column for each parameter, in the user's units.
+        wave : int, optional
+            By default the last that has an NROY space.
+
+        Returns
+        -------
+        pandas.Series of bool, shape (m,)
+
+        Examples
+        --------
+        >>> study.in_nroy(pd.DataFrame({"slope": [1.2], "rate": [0.5]}))
+        """
+        nroy, space = self._nroy_space(self._chosen(wave))
+        values = values_of(points, space)
+        inside = np.asarray(~(space.outside(values) | space.moved(values)).any(axis=1))
+        inside[inside] = _contained(nroy, space.to_unit(values[inside]))
+        return pd.Series(inside, index=points.index, name="in_nroy")
+
+    def ruled_out_by(self, points: pd.DataFrame, wave: int | None = None) -> pd.Series:
+        """The first thing that rules each setting out.
+
+        Parameters
+        ----------
+        points : pandas.DataFrame, shape (m, parameters)
+            A column for each parameter, in the user's units.
+        wave : int, optional
+            By default the last that has an NROY space.
+
+        Returns
+        -------
+        pandas.Series of str, shape (m,)
+            Such as "wave 1: pressure" or "range: slope". It is empty if nothing does.
+
+        Examples
+        --------
+        >>> study.ruled_out_by(points).value_counts()
+        """
+        nroy, space = self._nroy_space(self._chosen(wave))
+        values = values_of(points, space)
+        reasons = np.full(len(values), "", dtype=object)
+        for label, test in (("fixed", space.moved), ("range", space.outside)):
+            out = (beyond := test(values)).any(axis=1)
+            reasons[out] = _named(label, space.names, beyond[out])
+        for number, each in enumerate(nroy.waves, start=1):
+            rows = np.flatnonzero(reasons == "")
+            unit = space.to_unit(values[rows])
+            alone = (
+                NroySpace((WaveImplausibility({field: one}),)) for field, one in each.fields.items()
+            )
+            failed = np.column_stack([~_contained(one, unit) for one in alone])
+            out = failed.sum(axis=1) > each.allowed_failures
+            reasons[rows[out]] = _named(f"wave {number}", list(each.fields), failed[out])
+        return pd.Series(reasons, index=points.index, name="ruled_out_by", dtype=str)
+
+    def implausibility(self, points: pd.DataFrame, wave: int | None = None) -> pd.DataFrame:
+        """Each field's implausibility in that one wave.
+
+        Parameters
+        ----------
+        points : pandas.DataFrame, shape (m, parameters)
+            A column for each parameter, in the user's units.
+        wave : int, optional
+            By default the last that has an NROY space.
+
+        Returns
+        -------
+        pandas.DataFrame, shape (m, fields)
+            NaN where a fixed parameter has another value.
+
+        Examples
+        --------
+        >>> study.implausibility(points, wave=1)
+        """
+        nroy, space = self._nroy_space(self._chosen(wave))
+        given = values_of(points, space)
+        unit, fields = in_unit_cube(given, space, points.index), nroy.waves[-1].fields
+        if len(unit) >= _MANY:
+            from wavematch.compiled.emulators import compiled_field  # slow to import
+
+            fields = {field: compiled_field(each) for field, each in fields.items()}
+        values = {field: each.at(unit) for field, each in fields.items()}
+        table = pd.DataFrame(values, index=points.index)
+        table.iloc[space.moved(given).any(axis=1)] = np.nan
+        return table
+
+    def predict(self, points: pd.DataFrame, wave: int | None = None) -> xr.Dataset:
+        """What the emulators predict of each field at each setting.
+
+        Parameters
+        ----------
+        points : pandas.DataFrame, shape (m, parameters)
+            A column for each parameter, in the user's units.
+        wave : int, optional
+            By default the last that has an NROY space.
+
+        Returns
+        -------
+        xarray.Dataset
+            `<field>_mean` and `<field>_sd`, along `point` and the field's own dimensions. The sd
+            covers the emulators and the patterns that the basis discards.
+
+        Examples
+        --------
+        >>> study.predict(points)["pressure_mean"].isel(point=0).plot()
+        """
+        nroy, space = self._nroy_space(self._chosen(wave))
+        given, number, fields = values_of(points, space), len(nroy.waves), {}
+        unit = in_unit_cube(given, space, points.index)
+        for row, k in np.argwhere(space.moved(given))[:1]:
+            raise InputError(
+                f"points: `{space.names[k]}` is fixed at {space.fixed[k]:g} in this "
+                f"study, but row {points.index[row]} has another value. Leave the column out."
+            )
+        for field in nroy.waves[-1].fields:
+            basis, record = self._history.predictors(number, field)
+            fields[field] = predict_field(basis, record.implausibility.emulators, unit)
+        settings = dict(zip(space.names, given.T, strict=True))
+        return side_by_side(fields, settings).assign_attrs(wave=number)
+
+    def posterior(self, wave: int | None = None) -> xr.Dataset:
+        """Draws from the posterior of the free parameters and the derived quantities.
+
+        Parameters
+        ----------
+        wave : int, optional
+            By default the last that has been calibrated.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each quantity along `chain` and `draw`, as ArviZ lays them out.
+
+        Examples
+        --------
+        >>> study.posterior().quantile([0.025, 0.975])
+        """
+        return self._history.calibration(self._calibrated(wave)).draws.copy(deep=True)
+
+    def nroy_sample(self, wave: int | None = None) -> pd.DataFrame:
+        """Settings that are spread evenly over the NROY space.
+
+        Parameters
+        ----------
+        wave : int, optional
+            By default the last that has an NROY space.
+
+        Returns
+        -------
+        pandas.DataFrame, shape (m, parameters)
+            In the user's units. It has no rows if the space is empty.
+
+        Examples
+        --------
+        >>> study.nroy_sample().describe()
+        """
+        nroy = self._history.nroy(self._chosen(wave))
+        return pd.DataFrame(nroy.points, columns=nroy.parameters, copy=True)
+
+    def next_runs(self, wave: int | None = None) -> pd.DataFrame:
+        """Settings that stand for the posterior, and are worth running. The most probable is first.
+
+        Parameters
+        ----------
+        wave : int, optional
+            By default the last that has been calibrated.
+
+        Returns
+        -------
+        pandas.DataFrame, shape (runs, parameters)
+            A design, with run ids as its index.
+
+        Examples
+        --------
+        >>> study.next_runs().iloc[0]
+        """
+        runs = self._history.calibration_report(self._calibrated(wave))["next_runs"]
+        ids = pd.Index([each["run"] for each in runs], name=RUN_COLUMN)
+        return pd.DataFrame([each["parameters"] for each in runs], ids)
+
+    def proposed_regions(self, field: str, wave: int | None = None) -> xr.Dataset:
+        """The cells of a field that the model seems unable to match at any setting.
+
+        Parameters
+        ----------
+        field : str
+            The field's name in the config.
+        wave : int, optional
+            By default the last that proposes some.
+
+        Returns
+        -------
+        xarray.Dataset
+            On the field's grid: `mask`, which is 1 in those cells, and `gap`, the nearest value of
+            the model less the observed one. It can be the `mask` of a discrepancy's `regions`.
+
+        Examples
+        --------
+        >>> study.proposed_regions("temperature")["mask"].plot()
+        """
+        for each in reversed(self._summary()["waves"]):
+            doubted = field in each["fields"] and "structural_error" in each["fields"][field]
+            if doubted and wave in (None, each["wave"]):
+                regions = self._history.proposal(each["wave"], field).regions
+                if regions is not None:
+                    return regions.copy(deep=True)
+        which = f"Wave {wave} proposes no" if wave else "No wave proposes a"
+        raise InputError(f"{which} region for `{field}`. The study's findings name any that do.")
+
+    def _calibrated(self, wave: int | None) -> int:
+        found = [each["wave"] for each in self._summary()["waves"] if has_posterior(each)]
+        if (wave := wave or max(found, default=0)) not in found:
+            raise InputError(
+                f"{f'Wave {wave} has no' if wave else 'No wave has a'} posterior. Ask for one by "
+                "`calibration` in the config; if you have, the study's status says what is amiss."
+            )
+        return wave
+
+    def _chosen(self, wave: int | None) -> int:
+        last = self._last_wave()
+        if wave is not None and not 1 <= wave <= last:
+            raise InputError(f"wave {wave} has no NROY space. Choose a wave from 1 to {last}.")
+        return wave or last
+
+
+def _contained(nroy: NroySpace, points: FloatArray) -> BoolArray:
+    if len(points) < _MANY:
+        return nroy.contains(points)
+    from wavematch.compiled.sieve import Sieve  # slow to import
+
+    # A table may be sorted, so its first rows are no fair pilot.
+    sieve = Sieve(nroy, np.random.default_rng(0).choice(points, 1000))
+    return np.concatenate(
+        [sieve.contains(points[k : k + CHUNK]) for k in range(0, len(points), CHUNK)]
+    )
+
+
+def _named(label: str, names: Sequence[str], flags: BoolArray) -> list[str]:
+    """For each row of the flags (m, names): the label, and the names that it flags."""
+    return [f"{label}: {' '.join(compress(names, row))}" for row in flags.tolist()]

@@ -1,0 +1,75 @@
+"""The state of the study in the current folder, as `wavematch status` shows it."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from tabulate import tabulate
+
+from wavematch.config.loading import load_config
+from wavematch.config.schema import Config
+from wavematch.errors import InputError
+from wavematch.report.status import render, wrapped
+from wavematch.results.reports import StoredReports
+from wavematch.runs import archive, states
+from wavematch.runs.plan import open_study
+from wavematch.runs.resuming import is_outdated
+from wavematch.store.files import optional_json
+from wavematch.store.layout import SUMMARY, in_wave
+from wavematch.store.locks import is_driven
+
+_KINDS = ("finished", "handed in", "running", "to do", "failed", "excluded")
+
+
+def describe() -> str:
+    if not SUMMARY.exists():
+        return wrapped(_unfinished(load_config()))
+    summary = StoredReports().summary()
+    text = render(summary)
+    try:
+        config = open_study()
+    except InputError as error:
+        return f"{text}\n\nThe study cannot be run again as it stands. {error}"
+    if config != Config.model_validate(summary["config"]):
+        stale = "The config differs from the one behind these results."
+    elif not any(is_outdated(config, wave) for wave in range(1, config.waves + 1)):
+        return text
+    else:
+        stale = "The runs have changed since these results."
+    return "\n\n".join([text, f"{stale} `wavematch run` updates them.", *_progress(config)])
+
+
+def _unfinished(config: Config) -> Iterator[str]:
+    waves = range(1, config.waves + 1)
+    lists = (optional_json(in_wave(wave, "runs.json")) or {} for wave in waves)
+    stop = next((each["refusal"] for each in lists if each.get("refusal")), None)
+    runs = [(wave, run) for wave in config.simulated_waves for run in archive.frozen_runs(wave)]
+    stored = sum(states.state(config, *each).kind == "finished" for each in runs)
+    onward = "The workflow is running." if is_driven() else "Go on with `wavematch run`."
+    yield (
+        "Status: stopped"
+        if stop
+        else f"Status: not finished, with {stored} run(s) stored. {onward}"
+    )
+    yield from _progress(config)
+    yield from [stop] if stop else []
+
+
+def _progress(config: Config) -> Iterator[str]:
+    """A table of how far each wave's runs have got, from their own records."""
+    rows = []
+    for wave in config.simulated_waves:
+        kinds = Counter(_kind(config, wave, run) for run in states.wanted_runs(wave))
+        kinds["excluded"] = len(archive.exclusions(wave))
+        if kinds.total():
+            rows.append([wave, *(kinds[kind] for kind in _KINDS)])
+    if rows:
+        yield tabulate(rows, ["wave", *_KINDS])
+
+
+def _kind(config: Config, wave: int, run: str) -> str:
+    kind = states.state(config, wave, run).kind
+    if kind in ("finished", "failed"):
+        return kind
+    if states.is_running(wave, run):
+        return "running"
+    return "handed in" if kind == "by_hand" and states.output_files(config, wave, run) else "to do"

@@ -1,0 +1,59 @@
+"""nroy.nc: the sample and the histograms of an NROY space."""
+
+import json
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wavematch.matching.histograms import Histograms
+from wavematch.store.netcdf import read_dataset, write_dataset
+from wavematch.waves.records import Nroy
+from wavematch.waves.reports import NroyReport
+
+# By wave, then field: the checksum of each emulators.nc that defines the space.
+Checksums = list[dict[str, str]]
+
+
+def write_nroy(path: Path, nroy: Nroy, checksums: Checksums) -> None:
+    variables: dict[str, Any] = {
+        "points": (("point", "parameter"), nroy.points),
+        "implausibility": (("point", "field"), nroy.implausibility),
+        "mismatch": ("point", nroy.mismatch),
+    }
+    if nroy.histograms is not None:
+        variables["free_parameter"] = np.array(nroy.free)
+        variables["counts"] = (("free_parameter", "bin"), nroy.histograms.singles)
+        if len(pairs := nroy.histograms.pairs):
+            variables["pair_names"] = (("pair", "side"), np.array(list(combinations(nroy.free, 2))))
+            variables["pair_counts"] = (("pair", "first_bin", "second_bin"), pairs)
+    attrs = {
+        "nroy_fraction": nroy.report["nroy_fraction"],
+        "allowed_failures": nroy.allowed_failures,
+        "emulator_checksums": json.dumps(checksums),
+    }
+    coords = {"parameter": nroy.parameters, "field": nroy.fields[-1]}
+    write_dataset(path, xr.Dataset(variables, coords, attrs))
+
+
+def read_nroy(path: Path, report: NroyReport) -> tuple[Nroy, Checksums]:
+    stored = read_dataset(path)
+    checksums, free, histograms = json.loads(stored.attrs["emulator_checksums"]), [], None
+    if "counts" in stored:
+        pairs = stored["pair_counts"].values if "pair_counts" in stored else np.empty(0)
+        free = stored["free_parameter"].values.tolist()
+        histograms = Histograms(stored["counts"].values, pairs)
+    nroy = Nroy(
+        fields=[list(wave) for wave in checksums],
+        allowed_failures=int(stored.attrs["allowed_failures"]),
+        parameters=stored["parameter"].values.tolist(),
+        points=stored["points"].values,
+        implausibility=stored["implausibility"].values,
+        mismatch=stored["mismatch"].values,
+        free=free,
+        histograms=histograms,
+        report=report,
+    )
+    return nroy, checksums

@@ -1,0 +1,161 @@
+"""What a user can decide: to exclude or retry a run, replace a design, or accept a new model."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from wavematch.config.loading import load_config, require_inputs
+from wavematch.config.schema import Config
+from wavematch.errors import InputError, listing, suggestion
+from wavematch.results.reports import StoredReports
+from wavematch.runs import archive, identity, states
+from wavematch.runs.designs import known_design
+from wavematch.store.layout import ARCHIVE, RESULTS, SUMMARY, SUPERSEDED, in_archive, in_wave
+from wavematch.store.locks import is_driven
+from wavematch.waves.reports import Exclusion, RunList
+
+_AGAIN = "Carry on with `wavematch run`."
+
+
+def exclude(runs: Sequence[str], wave: int | None, reason: str, crashed: bool) -> list[str]:
+    config, lines = load_config(), []
+    for number, run in _find(config, runs, wave):
+        failure = _failures(config, number).get(run)
+        entry = Exclusion(reason=reason or failure or "excluded", crashed=crashed or bool(failure))
+        archive.set_exclusions(number, archive.exclusions(number) | {run: entry})
+        lines.append(f"{run} is left out of wave {number}. Its files stay where they are.")
+    return [*lines, f"`wavematch retry` takes a run back. {_AGAIN}"]
+
+
+def retry(runs: Sequence[str], wave: int | None) -> list[str]:
+    """Take back excluded runs, and have failed ones made again. With no ids, all that failed."""
+    _require_idle()
+    config, lines = load_config(), []
+    waves = _waves(config, wave)
+    failed = {k: _failures(config, k) for k in waves}
+    chosen = (
+        _find(config, runs, wave)
+        if runs
+        else [(k, run) for k in waves for run in failed[k] if run not in archive.exclusions(k)]
+    )
+    for number, run in chosen:
+        unfinished = _listed(number)["waiting"] if config.simulator.manual else {}
+        if run not in {**failed[number], **archive.exclusions(number), **unfinished}:
+            raise InputError(
+                f"{run} has not failed, and a finished run is never repeated. To leave it out, use "
+                "`wavematch exclude`."
+            )
+    for number, run in chosen:
+        excluded = archive.exclusions(number)
+        if was_excluded := run in excluded:
+            archive.set_exclusions(number, {key: excluded[key] for key in excluded if key != run})
+            lines.append(f"{run} is no longer excluded.")
+        if number in config.existing_runs:
+            if run in failed[number]:
+                lines.append(f"{run} was made elsewhere: replace its files.")
+        elif run in failed[number] or not was_excluded:
+            kept = archive.set_aside(number, run)
+            lines.append(f"{run} is to be made again. What there was of it is in {kept}.")
+    return [*lines, _AGAIN] if lines else ["No run has failed, so there is nothing to retry."]
+
+
+def redesign(wave: int) -> list[str]:
+    """Archive the designs, runs and results of this wave and of all later ones."""
+    _require_idle()
+    folders = [*ARCHIVE.glob("wave_*"), *RESULTS.glob("wave_*")]
+    numbers = {int(path.name[5:]) for path in folders if path.name[5:].isdecimal()}
+    if wave not in numbers:
+        raise InputError(
+            f"--wave: wave {wave} has no design to replace. Those that have: "
+            f"{listing(sorted(numbers))}."
+        )
+    waves = sorted((k for k in numbers if k >= wave), reverse=True)
+    running = [
+        path.name
+        for k in waves
+        for path in archive.stored_runs(k)
+        if states.is_running(k, path.name)
+    ]
+    if running:
+        raise InputError(f"{listing(running)} is still being made. Wait for it, or stop it first.")
+    target = archive.first_free(lambda k: SUPERSEDED / str(k))
+    # In this order, the study is whole after every move.
+    moves = [(SUMMARY, target / "analysis" / SUMMARY.name)]
+    for k in waves:
+        moves += [
+            (in_wave(k), target / "analysis" / f"wave_{k}"),
+            (in_archive(k), target / f"wave_{k}"),
+        ]
+    for source, place in moves:
+        if source.exists():
+            place.parent.mkdir(parents=True, exist_ok=True)
+            source.rename(place)
+    return [
+        f"The designs, runs and results of wave {listing(waves[::-1])} are now in {target}.",
+        f"The next `wavematch run` draws wave {wave} anew, with new run ids.",
+    ]
+
+
+def accept() -> list[str]:
+    config = load_config()
+    require_inputs(config)
+    changes = identity.accept(config.model_copy(update={"waves": max(_waves(config, None))}))
+    lines = [f"Accepted: {change}." for change in changes]
+    return [*lines, _AGAIN] if lines else ["The simulator is the one that made the runs."]
+
+
+def _require_idle() -> None:
+    if is_driven():
+        raise InputError(f"The workflow is running in {Path.cwd()}. Let it end first.")
+
+
+def _waves(config: Config, wave: int | None) -> Iterable[int]:
+    """Also those that `--config waves=...` has added."""
+    last = max(config.waves, len(list(ARCHIVE.glob("wave_*"))))
+    return [wave] if wave else range(1, last + 1)
+
+
+def _find(config: Config, runs: Sequence[str], wave: int | None) -> list[tuple[int, str]]:
+    """The wave of each run."""
+    ids = {k: design.ids for k in _waves(config, wave) if (design := known_design(config, k))}
+    found = []
+    for run in dict.fromkeys(runs):
+        holding = [k for k in ids if run in ids[k]]
+        if len(holding) > 1:
+            raise InputError(f"The waves {listing(holding)} each have a run {run}. Give --wave.")
+        if not holding:
+            every = [each for some in ids.values() for each in some]
+            raise InputError(
+                f"No design has a run {run}.{suggestion(run, every)} Ids: {listing(every, 4)}."
+            )
+        found.append((holding[0], run))
+    return found
+
+
+def _listed(wave: int) -> RunList:
+    if in_wave(wave, "runs.json").exists():
+        return StoredReports().run_list(wave)
+    return RunList(used={}, left_out={}, waiting={}, refusal=None, notes=[])
+
+
+def _failures(config: Config, wave: int) -> dict[str, str]:
+    """Why each run failed: from its own record, or from the last look at its output."""
+    listed = _listed(wave)
+    reasons = {
+        run: each["reason"] for run, each in listed["left_out"].items() if not each["excluded"]
+    }
+    if wave in config.existing_runs:
+        return reasons
+    for run in archive.frozen_runs(wave):
+        found = states.state(config, wave, run)
+        if found.kind == "failed":
+            reasons[run] = found.reason
+        elif found.kind == "unmade" or _is_newer(config, wave, run):
+            reasons.pop(run, None)
+    return reasons
+
+
+def _is_newer(config: Config, wave: int, run: str) -> bool:
+    """Whether it has been made again since that look."""
+    listed = in_wave(wave, "runs.json")
+    files = states.output_files(config, wave, run)
+    return listed.exists() and any(f.stat().st_ctime > listed.stat().st_mtime for f in files)

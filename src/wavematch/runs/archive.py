@@ -1,0 +1,78 @@
+"""The record of each wave's design and runs, from which nothing is ever deleted.
+
+Reading the Snakefile imports this, so it imports no array library.
+"""
+
+import itertools
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import cast
+
+from wavematch.results import older
+from wavematch.store.files import optional_json, write_json
+from wavematch.store.layout import SUPERSEDED, in_archive
+from wavematch.waves.drawing import FrozenDesign
+from wavematch.waves.reports import Exclusion
+
+
+def run_file(wave: int, run: str) -> Path:
+    """Where a Python function's run is stored."""
+    return in_archive(wave, f"{run}.nc")
+
+
+def run_folder(wave: int, run: str) -> Path:
+    """Where any other run is made."""
+    return in_archive(wave, run)
+
+
+def stored_runs(wave: int) -> list[Path]:
+    """The files and folders of the wave's runs."""
+    return sorted(in_archive(wave).glob(f"w{wave}*_*"))
+
+
+def designs_replaced(wave: int) -> int:
+    return len(list(SUPERSEDED.glob(f"*/wave_{wave}")))
+
+
+def freeze_design(wave: int, design: FrozenDesign) -> None:
+    """Record a design for good. Someone may start its runs the moment that they can read it."""
+    write_json(in_archive(wave, "design.json"), design)
+
+
+def frozen_design(wave: int) -> FrozenDesign | None:
+    stored = optional_json(in_archive(wave, "design.json"))
+    return cast(FrozenDesign, older.frozen_design(stored, wave)) if stored else None
+
+
+def frozen_runs(wave: int) -> dict[str, dict[str, float]]:
+    """Each run's parameters, by id; none before the design is drawn."""
+    frozen = frozen_design(wave)
+    return frozen["runs"] if frozen else {}
+
+
+def exclusions(wave: int) -> dict[str, Exclusion]:
+    """The runs that the user has left out: by id, the `reason` and whether it `crashed`."""
+    return (optional_json(in_archive(wave, "excluded.json")) or {"runs": {}})["runs"]
+
+
+def set_exclusions(wave: int, runs: Mapping[str, Exclusion]) -> None:
+    write_json(in_archive(wave, "excluded.json"), {"runs": runs})
+
+
+def set_aside(wave: int, run: str) -> Path | None:
+    """Move whatever there is of a run to a new folder under attempts/, and return that."""
+    folder, file = run_folder(wave, run), run_file(wave, run)
+    if not (folder.exists() or file.exists()):
+        return None
+    target = first_free(lambda k: in_archive(wave, "attempts") / f"{run}.{k}")
+    target.parent.mkdir(exist_ok=True)
+    if folder.exists():
+        folder.rename(target)
+    if file.exists():
+        target.mkdir(exist_ok=True)
+        file.rename(target / file.name)
+    return target
+
+
+def first_free(numbered: Callable[[int], Path]) -> Path:
+    return next(path for path in map(numbered, itertools.count(1)) if not path.exists())

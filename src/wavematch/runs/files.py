@@ -1,0 +1,72 @@
+"""One file a run, holding all that the simulator returned and the parameters it was given."""
+
+import json
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wavematch.errors import InputError
+from wavematch.store.files import require_known_format
+from wavematch.store.netcdf import open_lazily, write_dataset
+
+_logger = logging.getLogger(__name__)
+
+
+def as_dataset(result: object) -> xr.Dataset:
+    """What a simulator's function has returned, with nothing in it that no file could hold."""
+    if isinstance(result, xr.DataArray) and result.name is not None:
+        result = result.to_dataset()
+    if not isinstance(result, Mapping):
+        raise TypeError(f"it returned a {type(result).__name__}; return an xarray.Dataset")
+    dataset = result.copy() if isinstance(result, xr.Dataset) else xr.Dataset(result)
+    stacked = [
+        dim for dim in dataset.dims if len(dataset.xindexes.get_all_coords(dim, "ignore")) > 1
+    ]
+    dataset = dataset.reset_index(stacked)
+    holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
+    for holder in holders:
+        holder.attrs = {str(key): _storable(value) for key, value in holder.attrs.items()}
+    return dataset
+
+
+def save_run(path: Path, result: object, parameters: Mapping[str, float]) -> None:
+    """Store a run. No variable that NetCDF cannot hold may cost the rest."""
+    dataset = as_dataset(result).assign_attrs(wavematch_parameters=json.dumps(parameters))
+    try:
+        write_dataset(path, dataset)
+    except (TypeError, ValueError, RuntimeError):
+        for name in list(dataset.data_vars):
+            try:
+                write_dataset(path.with_suffix(".trial"), dataset[[name]])
+            except (TypeError, ValueError, RuntimeError) as error:
+                _logger.warning("%s: NetCDF cannot hold `%s`, left out: %s", path, name, error)
+                dataset = dataset.drop_vars([name])
+        path.with_suffix(".trial").unlink(missing_ok=True)
+        write_dataset(path, dataset)
+
+
+def require_made_with(path: Path, parameters: Mapping[str, float]) -> None:
+    """Refuse a stored run that was made with other parameters. A damaged one is found later."""
+    try:
+        with open_lazily(path) as dataset:
+            attrs = dataset.attrs
+    except OSError:
+        return
+    if json.loads(attrs.get("wavematch_parameters", "null")) != parameters:
+        raise InputError(
+            f"{path} was not run with the parameters that the design gives it. Restore the file "
+            "that belongs there, or move this one away to have the run made again."
+        )
+    require_known_format(path, attrs.get("format_version"))
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "fiu" and value.ndim < 2:
+        return value
+    return (
+        value if type(value) is float or (type(value) is int and abs(value) < 2**63) else str(value)
+    )

@@ -1,0 +1,52 @@
+"""Only a run shows the model's variables and grid. Spend no more runs if they do not fit."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+from wavematch.config.schema import Config
+from wavematch.errors import InputError, blame
+from wavematch.fields.ensembles import valid_cells
+from wavematch.fields.reading import read_field
+from wavematch.formats.registry import File
+from wavematch.runs import states
+from wavematch.runs.inspection import inspect_runs
+
+# This many finished runs show that the model fits.
+_ENOUGH = 3
+
+
+def check_first_run(config: Config, wave: int, run: str) -> bool:
+    """True if the model fits, and False if this run is too faulty to say."""
+    files, others = {run: states.output_files(config, wave, run)}, _finished(config, wave, but=run)
+    if len(others) == _ENOUGH:
+        return True
+    found = inspect_runs(config, wave, files)
+    if found.faults:
+        return False
+    try:
+        if found.misfit:
+            raise found.misfit
+        require_fit(config, wave, files)
+    except InputError as error:
+        # If some other run fits, this one is merely faulty.
+        for other in others:
+            with suppress(InputError):
+                require_fit(config, wave, {other: states.output_files(config, wave, other)})
+                return True
+        raise InputError(
+            f"{error} The run is kept. If the model itself must change, use `wavematch redesign "
+            f"--wave {wave}` afterwards."
+        ) from None
+    return True
+
+
+def _finished(config: Config, wave: int, but: str) -> list[str]:
+    runs = (run for run in states.wanted_runs(wave) if run != but)
+    return [run for run in runs if states.state(config, wave, run).kind == "finished"][:_ENOUGH]
+
+
+def require_fit(config: Config, wave: int, files: Mapping[str, Sequence[File]]) -> None:
+    for field in config.read(wave):
+        ensemble = read_field(field, config.fields[field], files)
+        with blame(f"fields.{field}"):
+            valid_cells(ensemble)

@@ -1,0 +1,116 @@
+"""Which model made the runs so far, and whether the config still names that one.
+
+Reading the Snakefile imports this, so it imports no array library.
+"""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from wavematch.config.schema import Config
+from wavematch.errors import InputError, listing
+from wavematch.runs import archive, patterns, states
+from wavematch.simulators import commands
+from wavematch.simulators.functions import source_checksum
+from wavematch.store.files import checksum, optional_json, write_json
+from wavematch.store.layout import ARCHIVE, in_archive
+
+_logger = logging.getLogger(__name__)
+
+Identity = dict[str, Any]
+_ACCEPTED = ARCHIVE / "accepted.json"
+_REMEDY = (
+    "If the change leaves the output of those runs as it was, say so with `wavematch accept`. "
+    "Otherwise restore the model, or start again with `wavematch redesign --wave 1`, which "
+    "archives them."
+)
+
+
+def current(config: Config) -> Identity | None:
+    simulator = config.simulator
+    if simulator.target:
+        return {"target": simulator.target, "checksum": source_checksum(simulator.target)}
+    if not simulator.command:
+        return None
+    files = commands.programs(simulator) + patterns.candidates(simulator.sources)
+    files += [Path(each.source) for each in simulator.parameter_file if each.source]
+    return {
+        "target": "a command",
+        "command": simulator.command,
+        "files": {str(path): checksum(path) for path in files},
+        "places": {name: p.namelist for name, p in config.parameters.items() if p.namelist},
+    }
+
+
+def record_function(config: Config, wave: int) -> None:
+    """Note the function that makes this wave's runs, unless it has made some already."""
+    if not _has_function_runs(wave):
+        write_json(in_archive(wave, "simulator.json"), current(config) or {})
+
+
+def require_same(config: Config, more_runs: bool) -> None:
+    """Warn of a changed model. Refuse it if its runs would be pooled with another's."""
+    if not (earlier := list(recorded(config))) or (now := current(config)) is None:
+        return
+    alike = _accepted() if now in _accepted() else [now]
+    changed = [(wave, then) for wave, then in earlier if then not in alike]
+    if not changed:
+        return
+    wave, then = next((each for each in changed if each[1]["target"] != now["target"]), changed[0])
+    functions = "checksum" in then and "checksum" in now
+    message = f"simulator: {_difference(wave, then, now)}."
+    if then["target"] != now["target"] if functions else more_runs:
+        raise InputError(f"{message} Runs of two models cannot be pooled. {_REMEDY}")
+    _logger.warning("%s They are still used. %s", message, _REMEDY)
+
+
+def accept(config: Config) -> list[str]:
+    """Count the present model as the one that made the runs so far. Returns what differed."""
+    now, known = current(config), _accepted()
+    changed = [(wave, then) for wave, then in recorded(config) if now and then != now]
+    if now is None or not changed:
+        return []
+    for each in [now, *(then for _, then in changed)]:
+        if each not in known:
+            known.append(each)
+    write_json(_ACCEPTED, {"same_model": known})
+    return [_difference(wave, then, now) for wave, then in changed]
+
+
+def recorded(config: Config) -> Iterator[tuple[int, Identity]]:
+    """Each model that has finished a run, wave by wave."""
+    for wave in config.simulated_waves:
+        found = []
+        if _has_function_runs(wave):
+            found.append(optional_json(in_archive(wave, "simulator.json")))
+        for run in states.wanted_runs(wave):
+            made_by = (states.record(wave, run, "started") or {}).get("simulator")
+            if made_by not in found and states.state(config, wave, run).kind == "finished":
+                found.append(made_by)
+        yield from ((wave, each) for each in found if each)
+
+
+def _has_function_runs(wave: int) -> bool:
+    return any(path.is_file() for path in archive.stored_runs(wave))
+
+
+def _accepted() -> list[Identity]:
+    return (optional_json(_ACCEPTED) or {"same_model": []})["same_model"]
+
+
+def _difference(wave: int, then: Identity, now: Identity) -> str:
+    if then["target"] != now["target"]:
+        return (
+            f"wave {wave}'s runs were made by {then['target']}, but the config now names "
+            f"{now['target']}"
+        )
+    if "checksum" in now:
+        return f"the module of {now['target']} has changed since wave {wave}'s runs"
+    files = then["files"] | now["files"]
+    parts = [path for path in files if then["files"].get(path) != now["files"].get(path)]
+    if then["command"] != now["command"]:
+        parts.append(f"the command (it was `{then['command']}`)")
+    if then["places"] != now["places"]:
+        parts.append("the parameters' places in the namelist")
+    return f"{listing(parts)} changed after wave {wave}'s runs were made"

@@ -1,0 +1,220 @@
+"""Which of a wave's runs can be used, which have failed, and which are awaited."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from wavematch.config.runs import ExistingRuns
+from wavematch.config.schema import Config
+from wavematch.config.sources import InMemory
+from wavematch.errors import InputError, blame, listing
+from wavematch.formats.registry import File
+from wavematch.runs import archive, patterns, states
+from wavematch.runs.files import require_made_with
+from wavematch.runs.inspection import inspect_runs
+from wavematch.simulators.parameter_files import require_unedited
+from wavematch.store.files import stamp
+from wavematch.waves.course import shortfall
+from wavematch.waves.reports import Exclusion, LeftOut, RunList
+
+Runs = Mapping[str, Mapping[str, float]]
+NO_OUTPUT = "no output yet"
+
+
+@dataclass
+class Inventory:
+    """Each run that is not excluded is in one of `used`, `failed` and `waiting`.
+
+    by_hand: those that wavematch did not see finish. late: those among them for which an
+    unfinished file means that the run is awaited, not that it has failed.
+    """
+
+    stacked: bool = False
+    used: dict[str, list[File]] = field(default_factory=dict)
+    failed: dict[str, str] = field(default_factory=dict)
+    waiting: dict[str, str] = field(default_factory=dict)
+    by_hand: set[str] = field(default_factory=set)
+    late: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.used) + len(self.failed) + len(self.waiting)
+
+    def leave_out(self, run: str, reason: str, awaited: bool) -> None:
+        self.used.pop(run, None)
+        self.failed.pop(run, None)
+        (self.waiting if awaited else self.failed)[run] = reason
+
+
+def locate(config: Config, wave: int, runs: Runs) -> Inventory:
+    """The inventory as far as the files' names show it."""
+    excluded = archive.exclusions(wave)
+    ids = [run for run in runs if run not in excluded]
+    if wave in config.existing_runs:
+        return locate_existing(config, wave, list(runs), ids)
+    inventory, done_file = Inventory(), config.simulator.done_file
+    for run in ids:
+        found, folder = states.state(config, wave, run), archive.run_folder(wave, run)
+        files = states.output_files(config, wave, run)
+        marked = found.kind == "by_hand" and done_file is not None
+        if found.kind == "failed":
+            inventory.failed[run] = found.reason
+        elif marked and not (folder / str(done_file)).exists():
+            inventory.waiting[run] = f"no {done_file} yet" if files else NO_OUTPUT
+        elif not files and (found.kind == "finished" or marked):
+            inventory.failed[run] = f"{folder} has no {listing(config.simulator.output)}"
+        elif not files or found.kind == "unmade":
+            inventory.waiting[run] = NO_OUTPUT
+        else:
+            inventory.used[run] = [*files]
+            if files == [archive.run_file(wave, run)]:
+                require_made_with(files[0], runs[run])
+            require_unedited(folder, runs[run])
+            if found.kind == "by_hand" and not marked:
+                inventory.by_hand.add(run)
+                inventory.late.add(run)
+    return inventory
+
+
+def examine(config: Config, wave: int, inventory: Inventory, settle: float = 0.0) -> bool:
+    """Look at every output, and leave out those that cannot be used.
+
+    Returns whether all the files were at rest, for `settle` seconds at least.
+    """
+    start = time.time()
+    theirs = {run: list(map(Path, inventory.used[run])) for run in inventory.by_hand}
+    stamps = {path: stamp(path) for path in set().union(*theirs.values())}
+    busy = _open_for_writing(list(stamps))
+    ready = {run: files for run, files in inventory.used.items() if not busy & set(files)}
+    try:
+        found = inspect_runs(config, wave, ready, inventory.stacked)
+    except InputError as error:
+        raise InputError(f"existing_runs.{wave}.output, for {error}") from None
+    for run, reason in found.faults.items():
+        inventory.leave_out(run, reason, run in inventory.late and run not in found.blank)
+    if absent := [run for run in ready if run in found.absent]:
+        source = listing(ready[absent[0]], 2)
+        if not inventory.late:
+            raise InputError(
+                f"existing_runs.{wave}.output: {source} lacks the run {listing(absent)}. Add what "
+                "is lacking, correct the design's ids, or use `wavematch exclude`."
+            )
+        for run in absent:
+            inventory.leave_out(run, f"it is not in {source}", awaited=True)
+    inventory.notes += found.notes
+
+    newest = max((each[-1] / 1e9 for each in stamps.values()), default=0.0)
+    time.sleep(max(min(newest, start) + settle - time.time(), 0))
+    busy |= {path for path, before in stamps.items() if stamp(path) != before}
+    for run, files in theirs.items():
+        if moving := sorted(busy & set(files)):
+            inventory.leave_out(run, f"{moving[0]} is still being written", awaited=True)
+    if found.misfit and not busy:
+        raise found.misfit
+    return not busy
+
+
+def listed(
+    ids: Sequence[str], inventory: Inventory, excluded: Mapping[str, Exclusion], stop: str | None
+) -> RunList:
+    """In the order of the design's ids."""
+    left_out = {
+        run: LeftOut(reason=reason, crashed=True, excluded=False)
+        for run, reason in inventory.failed.items()
+    }
+    left_out |= {run: LeftOut(**each, excluded=True) for run, each in excluded.items()}
+    return RunList(
+        used={run: list(map(str, inventory.used[run])) for run in ids if run in inventory.used},
+        left_out={run: left_out[run] for run in ids if run in left_out},
+        waiting={run: inventory.waiting[run] for run in ids if run in inventory.waiting},
+        refusal=stop,
+        notes=inventory.notes,
+    )
+
+
+def shortage(config: Config, wave: int, inventory: Inventory) -> str | None:
+    """Why the study cannot go on from these runs, if it cannot, with the first that failed."""
+    failed, count = inventory.failed, len(inventory)
+    if not (kind := shortfall(config, wave, count, len(failed))):
+        return None
+    problem = (
+        f"{len(failed)} of wave {wave}'s {count} runs have failed, and max_failed_share "
+        f"({config.max_failed_share:g}) allows {config.allowed_failed(count)}"
+    )
+    if kind == "few":
+        problem = (
+            f"wave {wave} is left with {count - len(failed)} runs, and needs "
+            f"{config.runs_needed(wave)}"
+        )
+    lines = [f"{problem}.", *(f"- {run}: {reason}" for run, reason in list(failed.items())[:5])]
+    if len(failed) > 5:
+        lines.append(f"- and {len(failed) - 5} more")
+    return "\n".join(lines)
+
+
+def refusal(config: Config, wave: int, inventory: Inventory) -> str | None:
+    """The same, with what to do about it in a study's folder."""
+    if not (problem := shortage(config, wave, inventory)):
+        return None
+    remedy = "go on without them: raise max_failed_share, or use `wavematch exclude`"
+    if shortfall(config, wave, len(inventory), len(inventory.failed)) == "few":
+        remedy = f"draw more with `wavematch redesign --wave {wave}`"
+    mend = (
+        f"Each has its folder in {archive.run_folder(wave, '')}, and finished runs are kept. Mend "
+        "the cause and use `wavematch retry`"
+    )
+    if wave in config.existing_runs:
+        mend = "Mend those files and run again"
+    return f"The study has stopped: {problem}\n{mend}, or {remedy}."
+
+
+def locate_existing(config: Config, wave: int, every: list[str], ids: list[str]) -> Inventory:
+    """The same for `existing_runs`: of every run in the design, those with these ids."""
+    existing = config.existing_runs[wave]
+    inventory = Inventory(existing.stacked, late=set() if existing.design else set(ids))
+    if held := [each for each in existing.output if isinstance(each, InMemory)]:
+        inventory.used = {run: [*held] for run in ids}
+        return inventory
+    if existing.stacked:
+        stacks: list[File] = [*patterns.candidates(existing.output)]
+        inventory.used = dict.fromkeys(ids, stacks)
+    else:
+        with blame(f"existing_runs.{wave}.output"):
+            _match_by_name(existing, every, ids, inventory)
+    inventory.by_hand = set(inventory.used)
+    return inventory
+
+
+def _match_by_name(
+    existing: ExistingRuns, every: list[str], ids: list[str], inventory: Inventory
+) -> None:
+    files, strays = patterns.files_by_run(existing.output, every)
+    if strays and existing.design and not any(files.values()):
+        raise InputError(
+            f"no file has one of the design's ids ({listing(every, 3)}) in place of {{run}}; "
+            f"there are {listing(strays, 3)}. Make the names and the ids agree exactly."
+        )
+    if strays:
+        inventory.notes.append(f"No run of the design has {listing(strays)}: unused.")
+    for run in ids:
+        inventory.used[run] = [*files[run]]
+        if not files[run]:
+            reason = f"no file fits {listing(existing.output).replace('{run}', run)}"
+            inventory.leave_out(run, reason if existing.design else NO_OUTPUT, not existing.design)
+
+
+def _open_for_writing(paths: Sequence[Path]) -> set[Path]:
+    """Those that a process on this machine is writing, as far as can be seen."""
+    if not paths:
+        return set()
+    import psutil
+
+    written = {
+        Path(file.path)
+        for process in psutil.process_iter(["open_files"])
+        for file in process.info["open_files"] or ()
+        if getattr(file, "mode", "r") != "r"
+    }
+    written |= {folder for path in written for folder in path.parents}
+    return {path for path in paths if path.resolve() in written}

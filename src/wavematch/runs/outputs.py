@@ -1,0 +1,74 @@
+"""Check what a finished run has left, beyond whether it can be read."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from wavematch.config.schema import Config
+from wavematch.errors import InputError, listing
+from wavematch.runs import archive, states
+from wavematch.simulators.supervisor import LOG
+from wavematch.store.files import checksum, digest, write_json
+from wavematch.waves.reports import Setting
+
+
+def check_output(config: Config, wave: int, run: str) -> None:
+    """Look at what a command has left, once. No later setting can have a sound run repeated."""
+    checked = states.record(wave, run, "checked")
+    if states.state(config, wave, run).kind != "finished" or (checked and not checked["fault"]):
+        return
+    if states.record(wave, run, "started") is None:
+        return
+    from wavematch.runs.first_run import check_first_run  # slow to import
+    from wavematch.runs.inspection import inspect_runs
+
+    files, folder = states.output_files(config, wave, run), archive.run_folder(wave, run)
+    fault = inspect_runs(config, wave, {run: files}).faults.get(run) if files else None
+    final = False
+    if not files:
+        ours = {LOG, *config.simulator.parameter_names}
+        names = {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()}
+        others = sorted(name for name in names - ours if not name.startswith("."))
+        fault = f"it wrote no {listing(config.simulator.output)}"
+        if others:
+            fault += f", but {listing(others)}"
+        # Then the config may be at fault, and a retry would repeat a good run.
+        final = bool(others)
+    sums = {str(path.relative_to(folder)): checksum(path) for path in files}
+    record = {"fault": fault, "final": final, "looked_for": states.looked_for(config, wave)}
+    write_json(states.record_file(wave, run, "checked.json"), record | {"checksums": sums})
+    if not fault:
+        check_first_run(config, wave, run)
+
+
+def compare_checksums(
+    wave: int,
+    runs: Mapping[str, Setting],
+    used: Mapping[str, Sequence[object]],
+    by_hand: set[str],
+    sums: Mapping[str, str],
+) -> list[str]:
+    """Refuse an output that another run wrote. Returns notes on the rest."""
+    then: dict[str, list[str]] = {}
+    alike: dict[str, list[str]] = defaultdict(list)
+    now = {run: sorted(sums[str(path)] for path in files) for run, files in used.items()}
+    for run in used:
+        alike[digest(now[run])].append(run)
+        if run not in by_hand and (checked := states.record(wave, run, "checked")):
+            folder = archive.run_folder(wave, run)
+            if {str(folder / name) for name in checked["checksums"]} == set(map(str, used[run])):
+                then[run] = sorted(checked["checksums"].values())
+    changed = [run for run in then if then[run] != now[run]]
+    for run in changed:
+        if others := [other for other in then if then[other] == now[run]]:
+            raise InputError(
+                f"{archive.run_folder(wave, run)} holds the output that {others[0]} wrote, with "
+                "other parameters. Put its own back, or use `wavematch exclude`."
+            )
+    notes = [f"The output of {listing(changed)} has changed since it was made."] if changed else []
+    for same in alike.values():
+        if len({tuple(runs[run].values()) for run in same}) > 1:
+            notes.append(
+                f"{listing(same, 4)} have other parameters but the very same output. Check that "
+                "the model reads its parameters, and that no file was copied in error."
+            )
+    return notes

@@ -1,0 +1,138 @@
+"""What the workflow must know before any job: the settings, and how they fit the runs so far.
+
+Reading the Snakefile imports this, so it imports no array library.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from wavematch.config.loading import CONFIG_FILE, load_config, require_inputs
+from wavematch.config.schema import Config, Range
+from wavematch.errors import InputError, blame, listing
+from wavematch.runs import archive, identity, patterns, states
+from wavematch.store.files import checksum, read_json
+from wavematch.store.layout import in_archive, in_wave
+from wavematch.text import require_data
+from wavematch.waves import drawing
+from wavematch.waves.drawing import Draw, draw_for
+
+_logger = logging.getLogger(__name__)
+
+
+def open_study(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None) -> Config:
+    """The config of the study in the current folder, once it is known to fit the stored runs."""
+    config = _with_own_designs(load_config(files or [CONFIG_FILE], overrides))
+    require_inputs(config)
+    for wave in range(1, config.waves + 1):
+        if config.given_design(wave) is None:
+            _check_design(config, wave)
+        if wave in config.existing_runs:
+            _check_existing(config, wave)
+    identity.require_same(config, makes_more_runs(config))
+    return config
+
+
+def draw_settings(config: Config, wave: int) -> Draw:
+    """What a wave's design depends on. Once it is frozen, that is what it was drawn with."""
+    frozen = archive.frozen_design(wave)
+    return frozen["drawn_with"] if frozen else _current_draw(config, wave)
+
+
+def run_ids(config: Config, wave: int) -> list[str]:
+    return drawing.run_ids(wave, draw_settings(config, wave))
+
+
+def batch_count(config: Config, wave: int) -> int:
+    return -(-len(run_ids(config, wave)) // config.simulator.batch_size)
+
+
+def makes_more_runs(config: Config) -> bool:
+    """Whether some wave that the simulator is to make lacks its design, or a run."""
+    return any(
+        archive.frozen_design(wave) is None
+        or any(states.is_due(config, wave, run) for run in states.wanted_runs(wave))
+        for wave in config.simulated_waves
+    )
+
+
+def _current_draw(config: Config, wave: int) -> Draw:
+    return draw_for(config, wave, archive.designs_replaced(wave))
+
+
+def _with_own_designs(config: Config) -> Config:
+    """A `design` that names the table that wavematch wrote is as good as none."""
+    existing = dict(config.existing_runs)
+    for wave, runs in config.existing_runs.items():
+        ours = in_wave(wave, "design.csv")
+        if runs.design is not None and Path(runs.design).resolve() != ours.resolve():
+            continue
+        if wave <= config.waves and archive.frozen_design(wave) is None:
+            raise InputError(
+                f"existing_runs.{wave}.design: wavematch has drawn no design for this wave. "
+                "Name the table of these runs' parameters, and keep it outside results/; or take "
+                "this entry out until the design is drawn."
+            )
+        existing[wave] = runs.model_copy(update={"design": None})
+    return config.model_copy(update={"existing_runs": existing})
+
+
+def _check_existing(config: Config, wave: int) -> None:
+    runs = config.existing_runs[wave]
+    with blame(f"existing_runs.{wave}.output"):
+        for pattern in runs.output:
+            if runs.stacked and not patterns.candidates([pattern]):
+                require_data(Path(pattern))
+            if runs.design and not patterns.candidates([pattern]):
+                raise InputError(f"no file fits {pattern}. Correct it, or put the files there.")
+    if any(states.output_files(config, wave, run) for run in states.wanted_runs(wave)):
+        _logger.warning("existing_runs.%d stands in for the runs in %s.", wave, in_archive(wave))
+
+
+def _check_design(config: Config, wave: int) -> None:
+    table, sidecar = in_wave(wave, "design.csv"), in_wave(wave, "design.json")
+    about = read_json(sidecar) if sidecar.exists() and table.exists() else {}
+    record = archive.frozen_design(wave)
+    if record is None and (about.get("drawn") or archive.stored_runs(wave)):
+        raise InputError(
+            f"{in_archive(wave, 'design.json')}, the record of wave {wave}'s design, is missing. "
+            f"Restore it or, for a new design, use `wavematch redesign --wave {wave}`."
+        )
+    if about.get("drawn") and about["checksum"] != checksum(table):
+        raise InputError(
+            f"{table} has been edited, and would be overwritten. Move it out of results/. If it "
+            f"describes the runs that you made, name it as existing_runs.{wave}.design."
+        )
+    if record is None:
+        return
+    drawn, now = record["drawn_with"], _current_draw(config, wave)
+    if set(drawn["ranges"]) != set(now["ranges"]):
+        raise InputError(
+            f"parameters: wave {wave} was designed for {listing(drawn['ranges'], 50)}, but the "
+            f"config has {listing(now['ranges'], 50)}. Restore them, or start again with "
+            "`wavematch redesign --wave 1`, which archives the runs."
+        )
+    differs = {"seed": drawn["seed"] != now["seed"], "design": drawn["design"] != now["design"]}
+    # A new runs_per_wave is no surprise to an analysed wave that has another after it.
+    if not (in_wave(wave, "nroy.json").exists() and wave < config.waves):
+        differs["runs_per_wave"] = drawn["runs"] != now["runs"]
+    changed = [key for key in differs if differs[key]]
+    ranges = [
+        f"the range of {name} from {_spelled(drawn['ranges'][name])} to {_spelled(each)}"
+        for name, each in now["ranges"].items()
+        if each != drawn["ranges"][name]
+    ]
+    if changed or ranges:
+        effect = " NROY is now a share of the new ranges, which its runs may not cover."
+        _logger.warning(
+            "Wave %d keeps its design, which was drawn before the change of %s.%s For a new one, "
+            "use `wavematch redesign --wave %d`.",
+            *(wave, listing(changed + ranges), effect if ranges else "", wave),
+        )
+
+
+def _spelled(bounds: Range) -> str:
+    held = f", fixed at {bounds['fixed']:g}" if "fixed" in bounds else ""
+    scale = ", log" if bounds["scale"] == "log" else ""
+    return f"[{bounds['min']:g}, {bounds['max']:g}{scale}{held}]"

@@ -1,0 +1,144 @@
+"""How far a run has got, going by the records in its folder.
+
+started.json is written before an attempt. `status` is its exit status, from the shell that ran
+it. failed.json gives the reason for a crash, and checked.json what was found in the output.
+
+Reading the Snakefile imports this, so it imports no array library.
+"""
+
+import glob
+import socket
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from wavematch.config.schema import Config
+from wavematch.runs import archive
+from wavematch.simulators.supervisor import HEARTBEAT, LOG, RECORDS
+from wavematch.store.files import optional_json, write_json
+from wavematch.store.layout import in_archive
+from wavematch.store.locks import is_locked
+
+
+@dataclass(frozen=True)
+class State:
+    """`by_hand` is a run whose folder was handed out. `failures` counts attempts in a row."""
+
+    kind: Literal["unmade", "by_hand", "finished", "failed"]
+    reason: str = ""
+    failures: int = 0
+
+
+def record_file(wave: int, run: str, name: str) -> Path:
+    return archive.run_folder(wave, run) / RECORDS / name
+
+
+def record(wave: int, run: str, name: str) -> dict[str, Any] | None:
+    return optional_json(record_file(wave, run, f"{name}.json"))
+
+
+def record_start(wave: int, run: str, before: State, about: Mapping[str, Any]) -> None:
+    when = datetime.now(UTC).isoformat(timespec="seconds")
+    content = {"failures": before.failures, "host": socket.gethostname(), "time": when, **about}
+    write_json(record_file(wave, run, "started.json"), content)
+
+
+def lock_file(wave: int, run: str) -> Path:
+    return in_archive(wave, ".locks") / run
+
+
+def state(config: Config, wave: int, run: str) -> State:
+    if archive.run_file(wave, run).exists():
+        return State("finished")
+    started, status = record(wave, run, "started"), record_file(wave, run, "status")
+    if started is None:
+        return State("by_hand" if archive.run_folder(wave, run).exists() else "unmade")
+    failures = started["failures"]
+    if status.exists() and status.read_text(encoding="utf-8").strip() == "0":
+        checked = record(wave, run, "checked")
+        # A fault that was found by looking for the wrong thing is none.
+        if checked and checked["fault"] and checked["looked_for"] == looked_for(config, wave):
+            spent = config.simulator.retries if checked["final"] else 0
+            return State("failed", checked["fault"], max(failures, spent) + 1)
+        return State("finished", failures=failures)
+    if failed := record(wave, run, "failed"):
+        return State("failed", failed["reason"], failures + 1)
+    return State("unmade", failures=failures)
+
+
+def is_running(wave: int, run: str) -> bool:
+    return is_locked(lock_file(wave, run)) or runs_elsewhere(wave, run)
+
+
+def runs_elsewhere(wave: int, run: str) -> bool:
+    """Whether another machine is at work on it, which a lock may not show."""
+    started, beat = record(wave, run, "started"), record_file(wave, run, "alive")
+    if not started or started["host"] == socket.gethostname():
+        return False
+    try:
+        return time.time() - beat.stat().st_mtime < 6 * HEARTBEAT
+    except FileNotFoundError:
+        return False
+
+
+def is_due(config: Config, wave: int, run: str) -> bool:
+    """Whether the simulator has yet to make it, or to try it again."""
+    found = state(config, wave, run)
+    if found.kind == "by_hand":
+        return not output_files(config, wave, run)
+    retry = found.kind == "failed" and found.failures <= config.simulator.retries
+    return found.kind == "unmade" or retry
+
+
+def wanted_runs(wave: int) -> list[str]:
+    """The frozen design's runs, less those excluded."""
+    excluded = archive.exclusions(wave)
+    return [run for run in archive.frozen_runs(wave) if run not in excluded]
+
+
+def given_up(config: Config, wave: int) -> list[str]:
+    """The runs that have failed, with no retry left."""
+    found = {run: state(config, wave, run) for run in wanted_runs(wave)}
+    retries = config.simulator.retries
+    return [run for run, each in found.items() if each.kind == "failed" and each.failures > retries]
+
+
+def is_stopped(config: Config, wave: int) -> bool:
+    return len(given_up(config, wave)) > config.allowed_failed(len(wanted_runs(wave)))
+
+
+def looked_for(config: Config, wave: int) -> dict[str, Any]:
+    """The settings that decide whether a run's output is sound."""
+    fields = [
+        [config.variable(name), each.dimensions, each.reduce.select]
+        for name, each in config.fields.items()
+        if name in config.read(wave)
+    ]
+    return {"output": config.simulator.output, "fields": fields}
+
+
+def output_files(config: Config, wave: int, run: str) -> list[Path]:
+    """Those that simulator.output names or, failing that, named when the run was made."""
+    if archive.run_file(wave, run).exists():
+        return [archive.run_file(wave, run)]
+    folder, simulator = archive.run_folder(wave, run), config.simulator
+    ours = {LOG, simulator.done_file, *simulator.parameter_names}
+    for patterns in (simulator.output, (record(wave, run, "started") or {}).get("output", [])):
+        names = {
+            name
+            for pattern in patterns
+            for name in glob.glob(pattern.replace("{run}", run), root_dir=folder)  # noqa: PTH207
+        }
+        if files := [folder / name for name in sorted(names - ours) if (folder / name).exists()]:
+            return files
+    return []
+
+
+def record_failure(wave: int, run: str, before: State, reason: str, log: str) -> None:
+    """Of a function's run, which has no folder until it fails."""
+    record_start(wave, run, before, {})
+    (archive.run_folder(wave, run) / LOG).write_text(log, encoding="utf-8")
+    write_json(record_file(wave, run, "failed.json"), {"reason": reason})

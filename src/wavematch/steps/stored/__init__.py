@@ -1,1 +1,0 @@
-"""The mathematics' objects as result files, and back."""

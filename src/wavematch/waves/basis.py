@@ -1,0 +1,111 @@
+"""The terminal check, and the choice of a basis that passes it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wavematch.arrays import FloatArray, blocks
+from wavematch.basis import Basis, InfeasibleRotation, physical, rotate, terminal_check
+from wavematch.basis.choice import basis_bound, default_total_variance, rotates_anyway
+from wavematch.config.fields import Matching
+from wavematch.config.schema import Config
+from wavematch.matching.thresholds import field_threshold
+from wavematch.waves.history import History
+from wavematch.waves.records import FieldBasis, FieldSvd
+from wavematch.waves.reports import BasisReport, TerminalCheck
+
+
+def check_terminal(config: Config, history: History, wave: int, field: str) -> TerminalCheck:
+    """Compare the errors of the truncated and the full SVD basis with the threshold."""
+    settings, record = config.matching(field, wave), history.svd(wave, field)
+    total_variance = settings.basis.total_variance or default_total_variance(wave)
+    svd, basis = record.decomposition, record.truncated(total_variance)
+    cells, runs = int(record.pool.used.sum()), svd.run_implausibility()
+    bound = field_threshold(
+        settings.threshold, cells, settings.probability, settings.implausibility
+    )
+    allowed = basis_bound(svd, cells, bound, credit=settings.emulator.cautious)
+    check = TerminalCheck(
+        cells=cells,
+        cells_in_model=record.pool.used.size,
+        threshold=bound,
+        basis_bound=allowed,
+        verdict=terminal_check(basis, allowed),
+        error_full=svd.unreachable,
+        error_svd=basis.error,
+        q_svd=basis.q,
+        total_variance=total_variance,
+        best_run=record.pool.ids[runs.argmin()],
+        best_run_implausibility=float(runs.min()),
+        notes=list(record.notes),
+        rescaling=record.rescaling,
+        cells_beyond_runs=record.cells_beyond_runs,
+    )
+    if svd.physical is not None:
+        check["error_without_patterns"] = svd.unreachable + physical.gain(svd)
+        check["patterns_needed"] = physical.are_needed(svd)
+    if not svd.spanned:
+        check["notes"].append("This field is the same in every run, so it constrains nothing.")
+    return check
+
+
+def choose_basis(config: Config, history: History, wave: int, field: str) -> FieldBasis:
+    """Rotate if the check or the settings call for it. In a terminal case, find what lifts it."""
+    settings, svd = config.matching(field, wave), history.svd(wave, field)
+    check = history.terminal_check(wave, field)
+    basis, infeasible, notes = svd.truncated(check["total_variance"]), None, list(check["notes"])
+    try:
+        basis = _chosen(wave, basis, settings, check)
+    except InfeasibleRotation as error:
+        infeasible = error
+        if check["verdict"] == "svd":
+            notes.append(f"Not rotated, which the basis can do without: {error}.")
+    passes = basis.error <= check["basis_bound"]
+    unrotated = settings.basis.rotation == "never"
+    if unrotated and check["verdict"] == "rotated" and settings.implausibility != "field":
+        passes = True
+        notes.append(
+            "The kept vectors cannot represent the observations, so matching their coefficients "
+            "may rule out good settings. `rotation: auto` mends that."
+        )
+    report = BasisReport(**check, error_basis=basis.error, q=basis.q, rotation_steps=basis.steps)
+    report["notes"], report["verdict"] = notes, "rotated" if basis.steps else "svd"
+    if not passes:
+        from wavematch.waves.lifting import lifting_factor  # slow to import
+
+        report["verdict"] = "terminal"
+        lifting = lifting_factor(config, history, wave, field)
+        report["lifting_factor"], report["lifting_terms"] = lifting
+    patterns, discarded = _on_grid(basis, svd)
+    basis = replace(basis, vectors=np.ascontiguousarray(basis.vectors))
+    return FieldBasis(svd.pool, basis, patterns, discarded, report, infeasible)
+
+
+def _chosen(wave: int, truncated: Basis, settings: Matching, check: TerminalCheck) -> Basis:
+    svd, mode, shares = truncated.svd, settings.basis.rotation, settings.basis.min_variance
+    if check["verdict"] == "terminal" or mode == "never":
+        return truncated
+    if settings.rescale:
+        from wavematch.waves.rescaling import rescaled_basis  # slow to import
+
+        if (closest := rescaled_basis(wave, svd, settings.basis)).error <= check["basis_bound"]:
+            return closest
+    wanted = physical.are_needed(svd) or rotates_anyway(mode, wave, truncated)
+    if check["verdict"] == "svd" and not wanted:
+        return truncated
+    rotated = rotate(svd, check["basis_bound"], check["total_variance"], shares)
+    return physical.with_patterns(rotated)
+
+
+def _on_grid(basis: Basis, svd: FieldSvd) -> tuple[FloatArray, FloatArray]:
+    """The kept patterns (q, ...), and the variance (...) that the discarded ones hold."""
+    shape, size, q = svd.pool.used.shape, svd.pool.used.size, basis.q
+    patterns = svd.patterns[:].reshape(basis.svd.rank, size)
+    kept = patterns[:q] if patterns.flags.writeable else np.empty((q, size))
+    variances = np.var(basis.coefficients[:, q:], axis=0, ddof=1)
+    discarded = svd.leftover_variance.flatten()
+    for part in blocks(size, len(patterns)):
+        turned = basis.vectors.T @ patterns[:, part]
+        kept[:, part] = turned[:q]
+        discarded[part] += variances @ turned[q:] ** 2
+    return kept.reshape(q, *shape), discarded.reshape(shape)

@@ -1,0 +1,94 @@
+"""One field's runs so far, with all that they are compared by."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from wavematch.arrays import BoolArray, FloatArray, IntArray
+from wavematch.basis import Decomposition
+from wavematch.basis.decomposing import decompose
+from wavematch.basis.rescaling import solve_factor
+from wavematch.config.fields import Matching
+from wavematch.config.schema import Config
+from wavematch.covariance import NotPositiveDefinite
+from wavematch.errors import blame
+from wavematch.fields.ancillary import read_patterns
+from wavematch.fields.ensembles import pool, valid_cells
+from wavematch.waves.errors.factors import FactorStore
+from wavematch.waves.errors.model import ErrorModel
+from wavematch.waves.history import History
+from wavematch.waves.nroy import nroy_after
+from wavematch.waves.runs import used_settings
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """used: (cells,), those that are compared. physical: (m, cells), any physical patterns."""
+
+    ensemble: xr.Dataset
+    used: BoolArray
+    errors: ErrorModel
+    physical: FloatArray | None
+    notes: list[str]
+
+    @classmethod
+    def so_far(cls, config: Config, history: History, wave: int, field: str) -> Self:
+        """Every run that the field's analysis may use in that wave."""
+        key, waves = config.key(field, wave), config.pooled_waves(field, wave)
+        with blame(key):
+            ensemble = pool({f"wave {each}": history.ensemble(each, field) for each in waves})
+        return cls.of(key, config.matching(field, wave), ensemble, history.factors)
+
+    @classmethod
+    def of(
+        cls, key: str, settings: Matching, ensemble: xr.Dataset, factors: FactorStore | None = None
+    ) -> Self:
+        """`key` is where the config has the settings."""
+        with blame(key):
+            used, notes = valid_cells(ensemble)
+        errors = ErrorModel(key, settings.errors, ensemble, used, factors)
+        sources = settings.basis.patterns
+        with blame(f"{key}.basis.patterns"):
+            physical = read_patterns(sources, ensemble, used) if sources else None
+        return cls(ensemble, used, errors, physical, notes + errors.notes)
+
+    def of_runs(self, rows: IntArray) -> Self:
+        every = len(rows) == self.ensemble.sizes["run"]  # which spares a copy
+        return self if every else replace(self, ensemble=self.ensemble.isel(run=rows))
+
+    @cached_property
+    def runs(self) -> FloatArray:
+        """(n, cells), on the whole grid."""
+        return self.ensemble["output"].values.reshape(-1, len(self.used))
+
+    @property
+    def observed(self) -> FloatArray:
+        return self.ensemble["observed"].values.ravel()
+
+    def decompose(self, factor: float = 1.0, trial: bool = False) -> Decomposition:
+        """With this factor on the discrepancy or, if there is none, on the observation error."""
+        covariance = self.errors.covariance(factor, trial)
+        return decompose(self.runs, self.observed, covariance, self.physical, self.used)
+
+    def factor_for(self, error: Callable[[Decomposition], float], target: float) -> float | None:
+        """The factor that brings some error of the decomposition to the target, if any does."""
+        with suppress(NotPositiveDefinite):
+            return solve_factor(lambda factor: error(self.decompose(factor, trial=True)), target)
+        return None
+
+
+def pooled_rows(config: Config, history: History, wave: int, field: str, runs: int) -> IntArray:
+    """Which of the field's runs so far to use, by `pooling`. The wave's own always are."""
+    new = len(history.run_list(wave)["used"])
+    earlier = np.full(runs - new, config.pooling == "all")
+    if config.pooling == "nroy" and len(earlier):
+        nroy, space = nroy_after(history, wave - 1)
+        waves = config.pooled_waves(field, wave)[:-1]
+        inputs = space.to_unit(used_settings(history, waves, space.names))
+        earlier = nroy.contains(inputs) & ((inputs >= 0) & (inputs <= 1)).all(axis=1)
+    return np.flatnonzero(np.append(earlier, np.ones(new, dtype=bool)))

@@ -1,0 +1,167 @@
+"""What each part of a wave hands to the next. Arrays "on the grid" have the field's own shape."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Protocol
+
+import numpy as np
+import xarray as xr
+
+from wavematch.arrays import BoolArray, FloatArray, IntArray
+from wavematch.basis import Basis, Decomposition, InfeasibleRotation, truncate
+from wavematch.basis.svd import truncate_axes
+from wavematch.config.schema import Range
+from wavematch.matching.histograms import Histograms
+from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.matching.validation import Revision
+from wavematch.waves.reports import (
+    BasisReport,
+    CalibrationReport,
+    Diagnostics,
+    NroyReport,
+    ProposalReport,
+    Rescaling,
+)
+
+
+class Patterns(Protocol):
+    """Vectors on the grid (vectors, ...). They are as large as the runs, and may stay on disk."""
+
+    def __getitem__(self, rows: slice, /) -> FloatArray: ...
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The runs that a field's basis is made from in a wave.
+
+    ids, rows: (n,), their ids, and their places among all the used runs of the pooled waves.
+    mean: theirs, with the grid's coordinates and the field's units.
+    used: on the grid, the cells that are compared.
+    discrepancy_factor: what a rescaling multiplied the discrepancy's variance by.
+    new_coefficients: (new runs, q), this wave's own runs on the basis of the wave before, if any.
+    """
+
+    ids: list[str]
+    rows: IntArray
+    mean: xr.DataArray
+    used: BoolArray
+    discrepancy_factor: float
+    new_coefficients: FloatArray | None
+
+
+@dataclass(frozen=True)
+class FieldSvd:
+    """A field's W-weighted SVD, and what the runs show of each cell.
+
+    On the grid: `observed`; the errors' `stated_sd` and `tolerance`; `runs_gap`, the nearest value
+    of any run less the observed one; and `leftover_variance`, which no vector holds.
+    ordinary_axes: the unweighted SVD's vectors (r, r) and shares (r,), if it was asked for.
+    """
+
+    pool: Pool
+    decomposition: Decomposition
+    patterns: Patterns
+    observed: FloatArray
+    stated_sd: FloatArray
+    tolerance: FloatArray
+    runs_gap: FloatArray
+    leftover_variance: FloatArray
+    ordinary_axes: tuple[FloatArray, FloatArray] | None
+    rescaling: Rescaling | None
+    cells_beyond_runs: int
+    notes: list[str]
+
+    def truncated(self, total_variance: float) -> Basis:
+        """The unrotated basis."""
+        if self.ordinary_axes is None:
+            return truncate(self.decomposition, total_variance)
+        return truncate_axes(self.decomposition, *self.ordinary_axes, total_variance)
+
+
+@dataclass(frozen=True)
+class FieldBasis:
+    """The basis in use, with its kept `patterns` and the variance of the others, on the grid.
+
+    infeasible: why a rotation that was wanted could not be made. It is not stored.
+    """
+
+    pool: Pool
+    basis: Basis
+    patterns: Patterns
+    truncation_variance: FloatArray
+    report: BasisReport
+    infeasible: InfeasibleRotation | None = None
+
+
+@dataclass(frozen=True)
+class FieldEmulators:
+    """ranges: those of the unit cube that they work in.
+
+    revision: what this wave's runs have done to the field's emulators of the wave before.
+    """
+
+    implausibility: FieldImplausibility
+    ranges: dict[str, Range]
+    revision: Revision | None
+    report: Diagnostics
+
+
+@dataclass(frozen=True)
+class Nroy:
+    """A uniform sample of the space that no wave so far rules out.
+
+    fields: by wave, those whose emulators define the space, with `allowed_failures`.
+    points: (m, p), in the user's units and the order of `parameters`.
+    implausibility: (m, fields), in the last wave. mismatch: (m,), which ranks the points.
+    histograms: of every screened point that is NROY, by the `free` parameters.
+    """
+
+    fields: list[list[str]]
+    allowed_failures: int
+    parameters: list[str]
+    points: FloatArray
+    implausibility: FloatArray
+    mismatch: FloatArray
+    free: list[str]
+    histograms: Histograms | None
+    report: NroyReport
+
+    def settings(self, names: Sequence[str]) -> FloatArray:
+        """The points, with the parameters in that order."""
+        return self.points.take([self.parameters.index(name) for name in names], axis=1)
+
+    def counts(self, *names: str) -> np.ndarray | None:
+        """The histogram of one parameter or of two, if it is of more points than the sample has."""
+        if self.histograms is None or self.histograms.singles[0].sum() <= len(self.points):
+            return None
+        if len(names) == 1:
+            return self.histograms.singles[self.free.index(names[0])]
+        for pair, counts in zip(combinations(self.free, 2), self.histograms.pairs, strict=False):
+            if set(pair) == set(names):
+                return counts if pair[0] == names[0] else counts.T
+        return None
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Cells that may be structural error. If there are any, `regions` has their masks and gaps."""
+
+    regions: xr.Dataset | None
+    report: ProposalReport
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """draws: the free parameters and derived quantities, along `chain` and `draw`.
+
+    log_density: (chain, draw).
+    within_wave: the last wave whose NROY space holds the draws.
+    fields: each one's mean and sd for a run from the posterior.
+    """
+
+    draws: xr.Dataset
+    log_density: FloatArray
+    within_wave: int
+    fields: xr.Dataset
+    report: CalibrationReport

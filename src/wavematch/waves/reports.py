@@ -1,0 +1,238 @@
+"""The figures that a wave reports, as its JSON results and the summary hold them.
+
+docs/results.md says what each key means. Reading the Snakefile imports this, so it imports no array
+library.
+"""
+
+from typing import Any, Literal, NotRequired, Required, TypedDict
+
+from wavematch.emulation import Scores
+from wavematch.grids import Patch
+from wavematch.matching import NewRunScores
+
+Status = Literal["complete", "awaiting_runs", "stopped", "terminal", "nroy_empty"]
+Setting = dict[str, float]
+
+
+class Exclusion(TypedDict):
+    reason: str
+    crashed: bool
+
+
+class LeftOut(Exclusion):
+    excluded: bool
+
+
+class RunList(TypedDict):
+    """A wave's runs by id, in the design's order: each used one's files, and why others are not.
+
+    refusal: why the study cannot go on from them, if it cannot.
+    """
+
+    used: dict[str, list[str]]
+    left_out: dict[str, LeftOut]
+    waiting: dict[str, str]
+    refusal: str | None
+    notes: list[str]
+
+
+class Rescaling(TypedDict):
+    """`j` is the quantile under its older name."""
+
+    quantile: float
+    j: float
+    factor: float
+    error_before: float
+    target: float
+
+
+class TerminalCheck(TypedDict):
+    cells: int
+    cells_in_model: int
+    threshold: float
+    basis_bound: float
+    verdict: Literal["svd", "rotated", "terminal"]
+    error_full: float
+    error_svd: float
+    q_svd: int
+    total_variance: float
+    best_run: str
+    best_run_implausibility: float
+    notes: list[str]
+    rescaling: Rescaling | None
+    cells_beyond_runs: int
+    error_without_patterns: NotRequired[float]
+    patterns_needed: NotRequired[bool]
+
+
+class BasisReport(TerminalCheck):
+    """Only a terminal case has a lifting factor. The summary's message takes the explanation."""
+
+    error_basis: float
+    q: int
+    rotation_steps: int
+    lifting_factor: NotRequired[float]
+    lifting_terms: NotRequired[list[str]]
+    explanation: NotRequired[str | None]
+
+
+class Verdicts(TypedDict):
+    """The fields of a wave that are terminal, and those to search for structural error."""
+
+    terminal: list[str]
+    doubted: list[str]
+
+
+class EmulatorScores(Scores):
+    """From leaving each run out. `excess` is that before the inflation."""
+
+    inflation: float
+    local: bool
+    set_aside: bool
+
+
+class Diagnostics(TypedDict, total=False):
+    """A terminal wave has none of these."""
+
+    implausibility_threshold: float
+    allowance: float
+    credit: float
+    discarded_share_of_room: float
+    distinct_runs: int
+    emulators: list[EmulatorScores]
+    out_of_sample: list[NewRunScores]
+
+
+class FieldShares(TypedDict, total=False):
+    """A terminal wave has none of these."""
+
+    passing_fraction: float
+    share_predicted_to_match: float
+    share_without_allowance: float
+
+
+class LeastImplausible(TypedDict):
+    parameters: Setting
+    wave: int
+    field: str
+    implausibility: float
+    threshold: float
+    failing_fields: list[str]
+
+
+class LevelThatPasses(TypedDict):
+    """`j` is the quantile under its older name. It is None if none is low enough."""
+
+    wave: int
+    field: str
+    quantile: float | None
+    j: float | None
+    factor: float
+
+
+class NroySize(TypedDict, total=False):
+    """A terminal wave has only the fraction, which is None. The last two are of an empty space."""
+
+    nroy_fraction: Required[float | None]
+    nroy_interval: list[float]
+    measured_by: Literal["sampling", "search", "upper_bound"]
+    samples: int
+    nroy_fraction_without_allowance: float
+    share_predicted_to_match: float
+    least_implausible: LeastImplausible
+    levels_that_pass: list[LevelThatPasses]
+
+
+class NroyReport(NroySize):
+    fields: dict[str, FieldShares]
+
+
+class ProposalReport(TypedDict):
+    """`near` is `sds` under its older name. Only a mask that is written has the two paths."""
+
+    sds: float
+    near: float
+    cells: int
+    patches: list[Patch]
+    units: NotRequired[str]
+    nroy_cells: NotRequired[int]
+    nroy_patches: NotRequired[list[Patch]]
+    mask: NotRequired[str]
+    picture: NotRequired[str]
+
+
+class Quantity(TypedDict, total=False):
+    """A figure that is undefined is None. If some draws are, there is only their share."""
+
+    mean: float | None
+    sd: float | None
+    low: float | None
+    median: float | None
+    high: float | None
+    r_hat: float | None
+    ess_bulk: float | None
+    ess_tail: float | None
+    converged: bool
+    undefined_share: float
+
+
+class NextRun(TypedDict):
+    run: str
+    parameters: Setting
+    share: float
+    mismatch: float
+
+
+class CalibrationReport(TypedDict, total=False):
+    """One that is declined has only the first two."""
+
+    status: Required[Literal["sampled", "forced", "declined"]]
+    obstacle: Required[Status | None]
+    chains: int
+    draws: int
+    steps: int
+    quantities: dict[str, Quantity]
+    share_predicted_to_match: dict[str, float]
+    next_runs: list[NextRun]
+
+
+class Finding(TypedDict):
+    kind: str
+    field: str | None
+    text: str
+
+
+class FieldSummary(BasisReport, Diagnostics, FieldShares):
+    errors_changed: bool
+    structural_error: NotRequired[ProposalReport]
+
+
+class WaveSummary(NroySize):
+    wave: int
+    runs: int
+    left_out: dict[str, LeftOut]
+    notes: list[str]
+    share_avoided: float
+    fields: dict[str, FieldSummary]
+    findings: list[Finding]
+    calibration: NotRequired[CalibrationReport]
+
+
+class Summary(TypedDict):
+    """config: the resolved settings, from which Config.model_validate makes the config again."""
+
+    status: Status
+    message: str
+    waves: list[WaveSummary]
+    wavematch: str
+    config: dict[str, Any]
+    format_version: NotRequired[int]
+
+
+def has_posterior(wave: WaveSummary) -> bool:
+    """Files that earlier settings left do not count."""
+    return "calibration" in wave and wave["calibration"]["status"] != "declined"
+
+
+def proposes_cells(proposal: ProposalReport) -> bool:
+    return bool(proposal["cells"] or proposal.get("nroy_cells"))

@@ -1,0 +1,99 @@
+"""Measure the space that no wave so far rules out, and keep a sample of it."""
+
+from itertools import compress
+
+import numpy as np
+
+from wavematch.arrays import BoolArray, FloatArray
+from wavematch.compiled.sieve import Sieve
+from wavematch.config.schema import Config
+from wavematch.design.space import Space
+from wavematch.matching.histograms import Histograms
+from wavematch.matching.screening import sample_chunk, screen
+from wavematch.matching.volume import Measured, measure
+from wavematch.progress import progress
+from wavematch.waves.emptiness import least_implausible, levels_that_pass
+from wavematch.waves.history import History
+from wavematch.waves.nroy import nroy_space
+from wavematch.waves.records import Nroy
+from wavematch.waves.reports import FieldShares, NroyReport
+from wavematch.waves.runs import used_settings
+from wavematch.workers import remote_map
+
+
+def find_nroy(config: Config, history: History, wave: int, workers: int = 1) -> Nroy:
+    """The result is the same for any number of workers."""
+    fields, allowed_failures = config.matched_so_far(wave), config.nroy.allowed_failures
+    plain, space = nroy_space(history, fields, allowed_failures)
+    probe = space.embed(sample_chunk(config.seed, 0, space.free.sum()))
+    sieve = Sieve(plain, probe)
+    runs = space.to_unit(used_settings(history, range(1, wave + 1), space.names))
+    found, histograms = _measure(config, sieve, space, runs, workers)
+
+    nroy, latest, points = sieve.compiled, sieve.compiled.waves[-1], space.embed(found.points)
+    mismatches = latest.mismatches(points)
+    report = NroyReport(
+        nroy_fraction=found.fraction,
+        nroy_interval=list(found.interval),
+        measured_by=found.method,
+        samples=config.nroy.samples,
+        nroy_fraction_without_allowance=found.fraction
+        * _share(nroy.without_allowance().contains(points)),
+        share_predicted_to_match=_share((mismatches > 1).sum(axis=1) <= allowed_failures),
+        fields={
+            name: FieldShares(
+                passing_fraction=_share(each.passes(probe)),
+                share_predicted_to_match=_share(mismatch <= 1),
+                share_without_allowance=_share(each.without_allowance().passes(points)),
+            )
+            for (name, each), mismatch in zip(latest.fields.items(), mismatches.T, strict=True)
+        },
+    )
+    if found.best is not None:
+        report["least_implausible"] = least_implausible(nroy, space, found.best[None])
+        report["levels_that_pass"] = levels_that_pass(history, nroy, space, found.best[None])
+    return Nroy(
+        fields=fields,
+        allowed_failures=allowed_failures,
+        parameters=list(space.names),
+        points=space.settings(found.points),
+        implausibility=latest.ratios(points) * [each.threshold for each in latest.fields.values()],
+        mismatch=latest.overall(mismatches),
+        free=list(compress(space.names, space.free)),
+        histograms=histograms,
+        report=report,
+    )
+
+
+def _measure(
+    config: Config, sieve: Sieve, space: Space, runs: FloatArray, workers: int
+) -> tuple[Measured, Histograms]:
+    """In the free parameters."""
+    wave, p = len(sieve.compiled.waves), int(space.free.sum())
+    samples, seed = config.nroy.samples, config.seed
+
+    def contains(points: FloatArray) -> BoolArray:
+        return sieve.contains(space.embed(points))
+
+    with (
+        remote_map(config.screening) as remote,
+        progress(f"wave {wave}, screening", samples, "points") as advance,
+    ):
+        screened = screen(
+            contains, p, samples, seed, workers=workers, remote=remote, progress=advance
+        )
+    with progress(f"wave {wave}, searching", None, "levels") as advance:
+        found = measure(
+            screened,
+            contains,
+            lambda points: sieve.compiled.score(space.embed(points)),
+            np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, wave))),
+            hints=runs[:, space.free],
+            workers=workers,
+            progress=advance,
+        )
+    return found, screened.histograms
+
+
+def _share(flags: BoolArray) -> float:
+    return float(flags.mean()) if len(flags) else 0.0

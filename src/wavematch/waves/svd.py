@@ -1,0 +1,95 @@
+"""Pool one field's runs with those of earlier waves, and take their W-weighted SVD."""
+
+import numpy as np
+import xarray as xr
+
+from wavematch.arrays import FloatArray, blocks
+from wavematch.basis import Decomposition
+from wavematch.basis.new_runs import project
+from wavematch.basis.svd import centre, ordinary_axes
+from wavematch.config.schema import Config
+from wavematch.matching.structural import beyond_chance, gaps
+from wavematch.waves.errors.model import ErrorModel
+from wavematch.waves.history import History
+from wavematch.waves.pooling import Pooled, pooled_rows
+from wavematch.waves.records import FieldSvd, Pool
+from wavematch.waves.rescaling import rescaled
+
+
+def take_svd(config: Config, history: History, wave: int, field: str) -> FieldSvd:
+    settings, every = config.matching(field, wave), Pooled.so_far(config, history, wave, field)
+    rows = pooled_rows(config, history, wave, field, len(every.runs))
+    pooled = every.of_runs(rows)
+    svd, rescaling = rescaled(wave, pooled, settings)
+    grid, runs, used = pooled.ensemble["observed"], pooled.runs, pooled.used
+
+    sd, tolerance = np.full((2, len(used)), np.nan)
+    sd[used], tolerance[used] = pooled.errors.sd, pooled.errors.tolerance
+    gap = gaps(every.runs.min(axis=0), every.runs.max(axis=0), pooled.observed)
+    far = beyond_chance(gap[used] / sd[used], settings.structural_error_sds)
+    mean = runs.mean(axis=0).reshape(grid.shape)
+    members = Pool(
+        ids=list(map(str, pooled.ensemble["run"].values)),
+        rows=rows,
+        mean=xr.DataArray(mean, grid.coords, grid.dims, attrs=pooled.ensemble["output"].attrs),
+        used=used.reshape(grid.shape),
+        discrepancy_factor=rescaling["factor"] if rescaling else 1.0,
+        new_coefficients=_on_earlier_basis(config, history, wave, field, pooled),
+    )
+    ordinary = None
+    if settings.basis.svd == "ordinary":
+        vectors, shares = ordinary_axes(svd, runs[:, used])
+        ordinary = np.ascontiguousarray(vectors), shares
+    patterns, leftover = _patterns_in_place(svd, runs, pooled.physical)
+    return FieldSvd(
+        pool=members,
+        decomposition=svd,
+        patterns=patterns.reshape(svd.rank, *grid.shape),
+        observed=grid.values,
+        stated_sd=sd.reshape(grid.shape),
+        tolerance=tolerance.reshape(grid.shape),
+        runs_gap=gap.reshape(grid.shape),
+        leftover_variance=leftover.reshape(grid.shape),
+        ordinary_axes=ordinary,
+        rescaling=rescaling,
+        cells_beyond_runs=int(far.sum()),
+        notes=pooled.notes,
+    )
+
+
+def _patterns_in_place(
+    svd: Decomposition, runs: FloatArray, physical: FloatArray | None
+) -> tuple[FloatArray, FloatArray]:
+    """The vectors on the grid (r, cells), and what they miss (cells,).
+
+    The vectors overwrite the runs, unless those are read-only.
+
+    Cells without observations get patterns too, so that predictions cover the model's grid. In the
+    cells that are used, they miss nothing.
+    """
+    n, cells = runs.shape
+    in_place = runs.flags.writeable and svd.rank <= n
+    patterns = runs[: svd.rank] if in_place else np.empty((svd.rank, cells))
+    leftover = np.empty(cells)
+    for part in blocks(cells, n):
+        found = svd.patterns(runs[:, part], None if physical is None else physical[:, part])
+        misses = centre(runs[:, part]) - svd.coordinates @ found
+        patterns[:, part], leftover[part] = found, np.sum(misses**2, axis=0) / (n - 1)
+    return patterns, leftover
+
+
+def _on_earlier_basis(
+    config: Config, history: History, wave: int, field: str, pooled: Pooled
+) -> FloatArray | None:
+    """The coefficients (new, q) that the wave before should have predicted for this wave's runs."""
+    if not config.tests_wave_before(field, wave):
+        return None
+    earlier, errors, used = history.basis(wave - 1, field), pooled.errors, pooled.used
+    if (then := config.matching(field, wave - 1).errors) != config.matching(field, wave).errors:
+        key = config.key(field, wave - 1)
+        errors = ErrorModel(key, then, pooled.ensemble, used, history.factors)
+    new = len(history.run_list(wave)["used"])
+    anomalies = pooled.runs[-new:] - earlier.pool.mean.values.ravel()
+    patterns = earlier.patterns[:].reshape(-1, len(used))
+    covariance = errors.covariance(earlier.pool.discrepancy_factor)
+    return np.ascontiguousarray(project(anomalies[:, used], patterns[:, used], covariance))
