@@ -1,19 +1,21 @@
 """History matching in waves, on calibration-optimal bases."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from wavematch.errors import InputError
 
 if TYPE_CHECKING:
+    from wavematch.memory.match import HistoryMatch
     from wavematch.study import Study
 
-__all__ = ["InputError", "Study"]
+__all__ = ["HistoryMatch", "InputError", "Study"]
+
+# Every job imports this package, and most need nothing that these do.
+_IMPORTED_LATE = {"HistoryMatch": "wavematch.memory.match", "Study": "wavematch.study"}
 
 
 def __getattr__(name: str) -> Any:
-    # Every job imports this package, and most need nothing that Study does.
-    if name == "Study":
-        from wavematch.study import Study
-
-        return Study
+    if name in _IMPORTED_LATE:
+        return getattr(import_module(_IMPORTED_LATE[name]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

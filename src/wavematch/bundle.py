@@ -1,6 +1,7 @@
 """The Snakefile, profiles and example studies, wherever this copy of wavematch keeps them."""
 
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
 from wavematch.errors import InputError, listing, suggestion
@@ -49,13 +50,22 @@ def create_study(directory: Path, example: str) -> None:
             f"Choose one of {listing(known)}."
         )
     files = {directory / place: source for place, source in known[example].items()}
-    profiles = (path for path in PROFILES.glob("*/*") if path.is_file())
-    copies = {directory / "profiles" / path.relative_to(PROFILES): path for path in profiles}
-    files |= {path: source for path, source in copies.items() if not path.parent.exists()}
     if taken := [path for path in (*files, directory / "Snakefile") if path.exists()]:
         raise InputError(f"{taken[0]} exists, and nothing was written. Choose another folder.")
+    _copy(files)
+    add_workflow(directory)
+
+
+def add_workflow(directory: Path) -> None:
+    """Give a new study its Snakefile, and each of the profiles that it has no folder for."""
+    profiles = (path for path in PROFILES.glob("*/*") if path.is_file())
+    copies = {directory / "profiles" / path.relative_to(PROFILES): path for path in profiles}
+    _copy({path: source for path, source in copies.items() if not path.parent.exists()})
+    (directory / "Snakefile").write_text(_STUDY_SNAKEFILE, encoding="utf-8")
+
+
+def _copy(files: Mapping[Path, Path]) -> None:
     for path, source in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, path)
         path.chmod(path.stat().st_mode | source.stat().st_mode & 0o111)
-    (directory / "Snakefile").write_text(_STUDY_SNAKEFILE, encoding="utf-8")

@@ -51,17 +51,6 @@ class Queries(ABC):
     @abstractmethod
     def _nroy_space(self, wave: int) -> tuple[NroySpace, Space]: ...
 
-    @property
-    def parameters(self) -> list[str]:
-        """The parameters' names."""
-        return list(self._nroy_space(self._last_wave())[1].names)
-
-    @property
-    def fixed(self) -> dict[str, float]:
-        """The values of those that are held fixed."""
-        space = self._nroy_space(self._last_wave())[1]
-        return {space.names[k]: float(space.fixed[k]) for k in np.flatnonzero(~space.free)}
-
     def in_nroy(self, points: pd.DataFrame, wave: int | None = None) -> pd.Series:
         """Whether each setting lies within the ranges, and passes every wave up to `wave`.
 

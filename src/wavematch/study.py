@@ -4,6 +4,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from wavematch.design.space import Space
 from wavematch.errors import InputError
 from wavematch.findings.directions import WORKFLOW
@@ -55,6 +57,17 @@ class Study(Queries):
     def summary(self) -> dict[str, Any]:
         """The content of results/summary.json."""
         return {"format_version": FORMAT_VERSION, **read_json(self._root / SUMMARY)}
+
+    @property
+    def parameters(self) -> list[str]:
+        """The parameters' names."""
+        return list(self._nroy_space(self._last_wave())[1].names)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The values of the parameters that are held fixed."""
+        space = self._nroy_space(self._last_wave())[1]
+        return {space.names[k]: float(space.fixed[k]) for k in np.flatnonzero(~space.free)}
 
     @property
     def _name(self) -> str:

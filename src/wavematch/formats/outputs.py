@@ -126,7 +126,7 @@ def _pick_runs(
 ) -> tuple[xr.DataArray, list[str]]:
     """Those of the runs that a stacked variable has (run, ...), and the ids of its others."""
     labels = {str(name): each for name, each in array.coords.items() if each.ndim == 1}
-    rows = {name: _rows_of(ids, each.values) for name, each in labels.items()}
+    rows = {name: rows_of(ids, each.values) for name, each in labels.items()}
     counts = {name: sum(row >= 0 for row in found) for name, found in rows.items()}
     best = [name for name, count in counts.items() if count == max(counts.values()) > 0]
     best = [name for name in best if labels[name].size == len(ids)] or best
@@ -152,7 +152,7 @@ def _pick_runs(
     return array.rename({dim: "run"}).assign_coords(run=list(found)), others
 
 
-def _rows_of(ids: Sequence[str], stored: np.ndarray) -> list[int]:
+def rows_of(ids: Sequence[str], stored: np.ndarray) -> list[int]:
     if stored.dtype.kind in "fiu":
         numbers = {value: k for k, value in enumerate(stored.tolist())}
         return [numbers.get(int(run) if run.isdecimal() else parse_number(run), -1) for run in ids]

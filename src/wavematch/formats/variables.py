@@ -43,7 +43,7 @@ def variable_of(dataset: xr.Dataset, name: str, source: str) -> xr.DataArray:
     ends = found.get(axes.bound_names(time)[1])
     if ends is not None and np.array_equal(ends.values, array[time].values):
         array[time].attrs[axes.STAMPED_AT_END] = 1
-    return _with_valid_range(array)
+    return with_valid_range(array)
 
 
 def loaded(array: xr.DataArray) -> xr.DataArray:
@@ -74,7 +74,7 @@ def _in_degrees(array: xr.DataArray) -> xr.DataArray:
     return array
 
 
-def _with_valid_range(array: xr.DataArray) -> xr.DataArray:
+def with_valid_range(array: xr.DataArray) -> xr.DataArray:
     """State the range once, as `valid_range`, in unpacked values. CF gives it in packed ones."""
     attrs = dict(array.attrs)
     both, low, high = (np.ravel(attrs.pop(key, [])) for key in _RANGE)

@@ -1,18 +1,16 @@
 """Write results/report.html: one file that needs no other, and no network."""
 
 import base64
-import re
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Sequence
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup, escape
 
 from wavematch.calibration import GOOD_ESS, GOOD_R_HAT
 from wavematch.plots.results import Results, Runs
 from wavematch.report import overview, tables
 from wavematch.report.figures import Drawn, draw_all, write_figures
+from wavematch.report.prose import prose
 from wavematch.report.tables import Table
 from wavematch.store.files import whole
 from wavematch.store.layout import FIGURES, REPORT
@@ -37,7 +35,7 @@ def write_page(results: Results, drawn: Sequence[Drawn], path: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters |= {"prose": _prose, "base64": lambda png: base64.b64encode(png).decode()}
+    pages.filters |= {"prose": prose, "base64": lambda png: base64.b64encode(png).decode()}
     page = pages.get_template("report.html.jinja").render(
         name=results.name,
         in_folder=isinstance(results.study, Study),
@@ -75,26 +73,3 @@ def _design(runs: Runs) -> Table:
         for run, values in runs.design.settings().items()
     ]
     return Table(["run", "state", *runs.design.names], rows, (0, 1))
-
-
-def _prose(text: str) -> Markup:
-    """Lines as paragraphs, those after "- " as a list, indented ones as config, `this` as code."""
-    return Markup("\n").join(_blocks(text))
-
-
-def _blocks(text: str) -> Iterator[Markup]:
-    for start, lines in groupby(filter(None, text.split("\n")), lambda line: line[:2]):
-        if start == "  ":
-            yield Markup("<pre>{}</pre>").format("\n".join(line[2:] for line in lines))
-        elif start == "- ":
-            items = (Markup("<li>{}</li>").format(_with_code(line[2:])) for line in lines)
-            yield Markup("<ul>{}</ul>").format(Markup("").join(items))
-        else:
-            yield from (Markup("<p>{}</p>").format(_with_code(line)) for line in lines)
-
-
-def _with_code(line: str) -> Markup:
-    parts = enumerate(re.split(r"`([^`]+)`", line))
-    return Markup("").join(
-        Markup("<code>{}</code>").format(v) if k % 2 else escape(v) for k, v in parts
-    )

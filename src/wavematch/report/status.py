@@ -12,17 +12,19 @@ from wavematch.waves.reports import Summary, WaveSummary, has_posterior
 
 
 def render(summary: Summary, directions: Directions = WORKFLOW) -> str:
-    parts = [f"Status: {summary['status']}"]
-    if summary["waves"]:
-        parts.append(_text(tables.of_waves(summary["waves"])))
-        sampled = list(filter(has_posterior, summary["waves"]))
-        for wave in sampled[-1:]:
-            parts.append(_text(tables.of_posterior(wave["calibration"])))
-            place = directions.next_runs.format(wave=wave["wave"])
-            parts.append(f"{place} has settings worth running.")
-        parts.append("\n".join(f"- {note}" for note in notes(summary["waves"])))
-    parts.append(summary["message"])
-    return wrapped(parts)
+    parts = status_parts(summary, directions)
+    return wrapped(_text(part) if isinstance(part, tables.Table) else part for part in parts)
+
+
+def status_parts(summary: Summary, directions: Directions) -> Iterator[str | tables.Table]:
+    yield f"Status: {summary['status']}"
+    if waves := summary["waves"]:
+        yield tables.of_waves(waves)
+        for wave in list(filter(has_posterior, waves))[-1:]:
+            yield tables.of_posterior(wave["calibration"])
+            yield f"{directions.next_runs.format(wave=wave['wave'])} has settings worth running."
+        yield "\n".join(f"- {note}" for note in _notes(waves))
+    yield summary["message"]
 
 
 def wrapped(parts: Iterable[str]) -> str:
@@ -34,7 +36,7 @@ def _text(table: tables.Table) -> str:
     return tabulate(table.rows, table.headings, disable_numparse=True, colalign=align)
 
 
-def notes(waves: Sequence[WaveSummary]) -> Iterator[str]:
+def _notes(waves: Sequence[WaveSummary]) -> Iterator[str]:
     """The last wave's notes and findings, and those on any wave's runs, emulators and chains."""
     for name, field in waves[-1]["fields"].items():
         yield from (f"{name}: {note}" for note in field["notes"])

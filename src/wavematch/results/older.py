@@ -25,8 +25,9 @@ Stored = dict[str, Any]
 
 def frozen_design(stored: Stored, wave: int) -> Stored:
     options = {"first": "maximin"} if wave == 1 else {"later": "mix"}
-    drawn_with = {"design": options} | stored["drawn_with"]
-    return {"share_avoided": 0.0} | stored | {"drawn_with": drawn_with}
+    # Snakemake would take another order of these keys for a change.
+    stored["drawn_with"].setdefault("design", options)
+    return {"share_avoided": 0.0} | stored
 
 
 def lists_no_runs(study: Path) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from wavematch.errors import InputError
+from wavematch.formats.variables import with_valid_range
 from wavematch.store.files import require_known_format
 from wavematch.store.netcdf import open_lazily, write_dataset
 
@@ -27,6 +28,11 @@ def as_dataset(result: object) -> xr.Dataset:
         dim for dim in dataset.dims if len(dataset.xindexes.get_all_coords(dim, "ignore")) > 1
     ]
     dataset = dataset.reset_index(stacked)
+    for each in dataset.data_vars.values():
+        # It is stored unpacked, and CF gives the valid range of a packed variable in packed values.
+        if {"scale_factor", "add_offset"} & set(each.encoding):
+            each.attrs = with_valid_range(each).attrs
+            each.attrs["valid_range"] = np.array(each.attrs["valid_range"])
     holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
     for holder in holders:
         holder.attrs = {str(key): _storable(value) for key, value in holder.attrs.items()}
@@ -34,8 +40,11 @@ def as_dataset(result: object) -> xr.Dataset:
 
 
 def save_run(path: Path, result: object, parameters: Mapping[str, float]) -> None:
-    """Store a run. No variable that NetCDF cannot hold may cost the rest."""
-    dataset = as_dataset(result).assign_attrs(wavematch_parameters=json.dumps(parameters))
+    write_output(path, as_dataset(result).assign_attrs(wavematch_parameters=json.dumps(parameters)))
+
+
+def write_output(path: Path, dataset: xr.Dataset) -> None:
+    """No variable that NetCDF cannot hold may cost the rest."""
     try:
         write_dataset(path, dataset)
     except (TypeError, ValueError, RuntimeError):

@@ -20,23 +20,28 @@ def check_first_run(config: Config, wave: int, run: str) -> bool:
     files, others = {run: states.output_files(config, wave, run)}, _finished(config, wave, but=run)
     if len(others) == _ENOUGH:
         return True
-    found = inspect_runs(config, wave, files)
-    if found.faults:
-        return False
     try:
-        if found.misfit:
-            raise found.misfit
-        require_fit(config, wave, files)
+        return fits_config(config, wave, files)
     except InputError as error:
         # If some other run fits, this one is merely faulty.
         for other in others:
             with suppress(InputError):
-                require_fit(config, wave, {other: states.output_files(config, wave, other)})
+                _require_fit(config, wave, {other: states.output_files(config, wave, other)})
                 return True
         raise InputError(
             f"{error} The run is kept. If the model itself must change, use `wavematch redesign "
             f"--wave {wave}` afterwards."
         ) from None
+
+
+def fits_config(config: Config, wave: int, files: Mapping[str, Sequence[File]]) -> bool:
+    """Raises InputError if a run's output does not fit. False if it is too faulty to say."""
+    found = inspect_runs(config, wave, files)
+    if found.faults:
+        return False
+    if found.misfit:
+        raise found.misfit
+    _require_fit(config, wave, files)
     return True
 
 
@@ -45,7 +50,7 @@ def _finished(config: Config, wave: int, but: str) -> list[str]:
     return [run for run in runs if states.state(config, wave, run).kind == "finished"][:_ENOUGH]
 
 
-def require_fit(config: Config, wave: int, files: Mapping[str, Sequence[File]]) -> None:
+def _require_fit(config: Config, wave: int, files: Mapping[str, Sequence[File]]) -> None:
     for field in config.read(wave):
         ensemble = read_field(field, config.fields[field], files)
         with blame(f"fields.{field}"):

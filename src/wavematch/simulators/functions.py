@@ -33,5 +33,9 @@ def load_function(target: str) -> Callable[[dict[str, float]], Any]:
 
 def source_checksum(target: str) -> str | None:
     """The checksum of the function's module, if that is a file in the study's folder."""
-    path = Path(*target.split(":")[0].split(".")).with_suffix(".py")
+    path = module_file(target)
     return checksum(path) if path.is_file() else None
+
+
+def module_file(target: str) -> Path:
+    return Path(*target.split(":")[0].split(".")).with_suffix(".py")

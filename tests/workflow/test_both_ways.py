@@ -1,0 +1,79 @@
+"""The workflow and HistoryMatch drive one engine, and each goes on from the other's study."""
+
+import runpy
+from contextlib import chdir
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+from small import OBSERVED, POINTS, Counted, model, one_wave, settings
+from studies import (
+    MODEL,
+    archive,
+    assert_same_results,
+    calls,
+    design,
+    edit,
+    jobs,
+    make_study,
+    run,
+    summary,
+)
+
+from wavematch import HistoryMatch, Study
+from wavematch.config.loading import read_yaml
+
+
+def test_two_fields_with_pooling_and_failed_runs_give_the_same_both_ways(tmp_path):
+    total = {"observed": float(OBSERVED.sum()), "observation_error": {"sd": 1}}
+    changes = {"waves": 2, "pooling": "nroy", "max_failed_share": 0.3, "fields.total": total}
+    folder = make_study(tmp_path / "study", changes | {"calibration": {"draws": 50}})
+    (folder / "broken").touch()
+    run(folder)
+    assert len(summary(folder)["waves"][0]["left_out"]) == 3
+
+    with chdir(folder):
+        match = HistoryMatch(read_yaml(Path("config/config.yaml")))
+        function = runpy.run_path("model.py")["run"]
+        for wave in (1, 2):
+            theirs = design(folder, wave).set_index("run")
+            pd.testing.assert_frame_equal(match.ask(), theirs, check_exact=True)
+            match.run(function, waves=wave)
+    assert_same_results(match, Study(folder))
+    xr.testing.assert_equal(match.posterior(), Study(folder).posterior())
+
+    made, opened = len(calls(folder)), HistoryMatch(folder)
+    assert_same_results(opened, Study(folder))
+    pd.testing.assert_frame_equal(opened.ask(), match.ask(), check_exact=True)
+    assert len(calls(folder)) == made
+
+
+def test_the_workflow_goes_on_from_a_saved_study_once_it_has_a_simulator(tmp_path):
+    def fail(number, setting):
+        if number == 3:
+            raise ValueError("no convergence")
+
+    match = HistoryMatch(settings()).run(Counted(fail))
+    folder = match.save(tmp_path / "study")
+    stored = archive(folder)
+    (folder / "model.py").write_text(MODEL)
+    # Snakemake has no record of the saved results' settings, so this change must not be missed.
+    errors = {"fields.series.observation_error.sd": 0.15}
+    edit(folder, {"waves": 2, "simulator": {"python": "model:run"}} | errors)
+    run(folder)
+    assert len(calls(folder)) == 12 and stored.items() <= archive(folder).items()
+    match.reconfigure({"fields": {"series": {"observation_error": {"sd": 0.15}}}})
+    assert_same_results(match.run(model, waves=2), Study(folder))
+    assert jobs(run(folder)) == set()
+
+
+@pytest.mark.slow
+def test_a_saved_study_with_no_simulator_awaits_its_next_wave(tmp_path):
+    match = one_wave()
+    folder = match.save(tmp_path / "study")
+    run(folder, "--config", "waves=2")
+    assert summary(folder)["status"] == "awaiting_runs"
+    assert Study(folder).in_nroy(POINTS).equals(match.in_nroy(POINTS))
+    for each in (match, HistoryMatch(folder)):
+        pd.testing.assert_frame_equal(each.ask(), design(folder, 2).set_index("run"))
