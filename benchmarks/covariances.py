@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from wavematch.config.fields import Matching, Reading
 from wavematch.fields.reading import gather
+from wavematch.results.factors import FactorFiles
 from wavematch.waves.pooling import Pooled
 
 GLOBE = {"kernel": "matern32", "distance": "chordal", "length": 800}
@@ -34,7 +35,7 @@ def wave(settings: Matching, runs: xr.Dataset) -> tuple[float, float]:
     """The seconds and the peak GB to build W and take the SVD. A mapped file is not counted."""
     tracemalloc.start()
     start = time.perf_counter()
-    Pooled.of("fields.v", settings, runs).decompose()
+    Pooled.of("fields.v", settings, runs, FactorFiles()).decompose()
     seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak / 1e9

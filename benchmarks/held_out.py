@@ -8,59 +8,52 @@ import os
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from tabulate import tabulate
-from threadpoolctl import threadpool_limits
-from waves import Method, analyse
 
+from wavematch import HistoryMatch
 from wavematch.arrays import FloatArray
 from wavematch.config.loading import load_config
-from wavematch.covariance import Dense
 from wavematch.covariance.kernels import Kernel
-from wavematch.design.space import Space
-from wavematch.matching.nroy import WaveImplausibility
-from wavematch.matching.thresholds import threshold
 
 EXAMPLES = Path(__file__).parents[1] / "config/examples"
-# The inputs (n, p) and, by field, the runs (n, cells) and the errors' covariance.
-Ensemble = tuple[FloatArray, dict[str, tuple[FloatArray, FloatArray]]]
+# The config's parameters, the design, each field's runs (run, cell), and the errors' covariance.
+Ensemble = tuple[dict[str, Any], pd.DataFrame, xr.Dataset, FloatArray]
 
 
 def read(data: Path, name: str) -> Ensemble:
     config = load_config([EXAMPLES / name / "config.yaml"])
-    runs, space = xr.load_dataset(data / name / "ensemble.nc"), Space.from_ranges(config.ranges)
-    ids = config.existing_runs[1].id_column
+    runs, ids = xr.load_dataset(data / name / "ensemble.nc"), config.existing_runs[1].id_column
     table = pd.read_csv(data / name / "design.csv", dtype={ids: str}).set_index(ids)
-    inputs = space.to_unit(table.loc[runs["run"].values.astype(str), list(space.names)].to_numpy())
+    design = table.loc[runs["run"].values.astype(str)]
     if name == "pulmonary":
         times = runs["t"].values[:, None] / 0.1
         errors = 5.8 * Kernel("matern32", times).between(times)
-        return inputs, {field: (runs[field].values, errors) for field in config.fields}
-    maps = runs["broadleaf"].values.reshape(len(inputs), -1).astype(float)
+        return config.ranges, design, runs[list(config.fields)], errors
+    maps = runs["broadleaf"].values.reshape(len(design), -1).astype(float)
     land = maps[:, np.isfinite(maps).all(axis=0)]
-    return inputs, {"broadleaf": (land, 0.1**2 * np.eye(land.shape[1]))}
+    coords = {"run": design.index.to_numpy(), "cell": np.arange(land.shape[1])}
+    runs = xr.Dataset({"broadleaf": (("run", "cell"), land)}, coords)
+    return config.ranges, design, runs, 0.1**2 * np.eye(land.shape[1])
 
 
 def hold_out(ensemble: Ensemble, run: int) -> tuple[str, float]:
     """What becomes of the run's setting, and the size of the NROY space."""
-    (inputs, fields), random, criteria = ensemble, np.random.default_rng(run), {}
-    others = np.arange(len(inputs)) != run
-    with threadpool_limits(1):
-        for name, (runs, errors) in fields.items():
-            observed = runs[run] + np.linalg.cholesky(errors) @ random.standard_normal(len(errors))
-            bound = threshold("chi2", len(errors))
-            found = analyse(
-                Method(), 1, inputs[others], runs[others], observed, Dense(errors), bound
-            )
-            if found is None:
-                return "terminal", np.nan
-            criteria[name] = found.criterion
-        wave = WaveImplausibility(criteria)
-        size = wave.passes(random.random((20_000, inputs.shape[1]))).mean()
-    return "kept" if wave.passes(inputs[[run]])[0] else "ruled out", float(size)
+    (parameters, design, runs, errors), random, fields = ensemble, np.random.default_rng(run), {}
+    for name, values in runs.isel(run=run, drop=True).items():
+        noise = np.linalg.cholesky(errors) @ random.standard_normal(len(errors))
+        fields[name] = {"observed": values + noise, "observation_error": {"matrix": errors}}
+    match = HistoryMatch({"parameters": parameters, "fields": fields, "nroy": {"samples": 100_000}})
+    others = np.arange(len(design)) != run
+    summary = match.tell(design[others], runs.isel(run=others)).summary
+    if summary["status"] == "terminal":
+        return "terminal", np.nan
+    kept = match.in_nroy(design.iloc[[run]]).all()
+    return "kept" if kept else "ruled out", summary["waves"][0]["nroy_fraction"]
 
 
 def main() -> None:

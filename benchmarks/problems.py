@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from wavematch.arrays import FloatArray
 from wavematch.covariance import Covariance, Dense, Diagonal
@@ -19,14 +21,40 @@ Model = Callable[[FloatArray], FloatArray]
 
 @dataclass(frozen=True)
 class Problem:
-    """model maps points (m, dimensions) to fields (m, cells); each run adds noise of sd `noise`."""
+    """model maps points (m, dimensions) to fields (m, cells); each run adds noise of sd `noise`.
+
+    covariance: of the errors, as one variance for every cell or as a matrix.
+    """
 
     model: Model
     dimensions: int
     runs: int
     observed: FloatArray
-    errors: Covariance
+    covariance: float | FloatArray
     noise: float = 0.0
+
+    @cached_property
+    def errors(self) -> Covariance:
+        if np.ndim(self.covariance):
+            return Dense(self.covariance)
+        return Diagonal(np.full(len(self.observed), self.covariance))
+
+    @property
+    def names(self) -> list[str]:
+        return [f"x{k + 1}" for k in range(self.dimensions)]
+
+    @property
+    def config(self) -> dict[str, Any]:
+        cells = {"cell": np.arange(len(self.observed))}
+        error = {"matrix": self.covariance}
+        if not np.ndim(self.covariance):
+            error = {"sd": self.covariance**0.5}
+        field = {"observed": xr.DataArray(self.observed, cells), "observation_error": error}
+        return {
+            "runs_per_wave": self.runs,
+            "parameters": {name: {"min": 0, "max": 1} for name in self.names},
+            "fields": {"field": field},
+        }
 
     @cached_property
     def threshold(self) -> float:
@@ -48,14 +76,14 @@ def observe(model: Model, truth: list[float], runs: int, sd: float, noise: float
     """Observations of the model at `truth`, with independent errors."""
     field = model(np.array([truth]))[0]
     observed = field + sd * np.random.default_rng(0).standard_normal(len(field))
-    return Problem(model, len(truth), runs, observed, Diagonal(np.full(len(field), sd**2)), noise)
+    return Problem(model, len(truth), runs, observed, sd**2, noise)
 
 
 def example() -> Problem:
     """The paper's example, with the observations of config/config.yaml."""
     table = pd.read_csv(Path(__file__).parents[1] / "config/observed.csv")
     cells, sd = table[["row", "column"]].to_numpy() * 2**0.5, table["discrepancy_sd"].to_numpy()
-    errors = Dense(Kernel("squared_exponential", cells).between(cells) * (1 + np.outer(sd, sd)))
+    errors = Kernel("squared_exponential", cells).between(cells) * (1 + np.outer(sd, sd))
 
     def model(points: FloatArray) -> FloatArray:
         return idealised.noiseless(2 * points - 1).reshape(len(points), -1)

@@ -6,16 +6,22 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from problems import PROBLEMS
+import pandas as pd
+import xarray as xr
+from problems import PROBLEMS, Problem
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
-from waves import Method, study
 
+from wavematch import HistoryMatch
 from wavematch.arrays import FloatArray
+from wavematch.basis.new_runs import project
 from wavematch.matching.screening import screen
+from wavematch.matching.validation import validate
 
-PLAIN = {"length_prior": 0, "error_axes": False, "calibrate": False, "extrapolation": 0}
+WAVES, SAMPLES, FRESH = 3, 300_000, 200
+PLAIN = {"length_prior": 0, "error_axes": False, "cautious": False, "extrapolation": 0}
+# Config keys. `basis` and `emulator` are the field's.
 METHODS = {
     "textbook": {"basis": {"rotation": "never"}, "emulator": PLAIN},
     "paper": {
@@ -28,7 +34,7 @@ METHODS = {
     "no-prior": {"emulator": {"length_prior": 0}},
     "no-axes": {"emulator": {"error_axes": False, "local": True}},
     "no-local": {"emulator": {"local": False}},
-    "no-calibration": {"emulator": {"calibrate": False}},
+    "no-caution": {"emulator": {"cautious": False}},
     "no-allowance": {"emulator": {"extrapolation": 0}},
     "no-mix": {"design": {"later": "maximin"}},
     "no-pooling": {"pooling": "none"},
@@ -54,8 +60,43 @@ def true_nroy(name: str) -> tuple[float, FloatArray]:
 
 
 def one_study(name: str, method: str, good: FloatArray, seed: int) -> FloatArray:
+    """By wave (WAVES, 4): NROY size, share of `good` kept, best run / threshold, and coverage.
+
+    A study that ends terminal or empty has left nothing and kept nothing from then on.
+    """
+    problem, random = PROBLEMS[name](), np.random.default_rng(seed)
+    config = problem.config | {"seed": seed, "nroy": {"samples": SAMPLES}}
+    for key, settings in METHODS[method].items():
+        (config["fields"]["field"] if key in ("basis", "emulator") else config)[key] = settings
+    match, fresh = HistoryMatch(config), random.random((FRESH, problem.dimensions))
+    scores, best = np.tile([0.0, 0.0, np.nan, np.nan], (WAVES, 1)), np.inf
     with threadpool_limits(1):
-        return study(PROBLEMS[name](), Method.model_validate(METHODS[method]), seed, good)
+        for wave in range(1, WAVES + 1):
+            design = match.ask()
+            runs = problem.simulate(design.to_numpy(), random)
+            coords = {"run": design.index, "cell": np.arange(runs.shape[1])}
+            match.tell(design, xr.DataArray(runs, coords, name="field"))
+            best = min(best, problem.distance(runs).min())
+            scores[wave - 1 :, 2] = best / problem.threshold
+            if (size := match.summary["waves"][-1]["nroy_fraction"]) is None:
+                break
+            kept = match.in_nroy(pd.DataFrame(good, columns=problem.names)).mean()
+            coverage = _coverage(match, wave, problem, fresh, problem.simulate(fresh, random))
+            scores[wave - 1, [0, 1, 3]] = size, kept, coverage
+            if not size:
+                break
+            fresh = match.nroy_sample().to_numpy()[-FRESH:]
+    return scores
+
+
+def _coverage(
+    match: HistoryMatch, wave: int, problem: Problem, points: FloatArray, runs: FloatArray
+) -> float:
+    """Of the wave's emulators, which the public API does not show, on runs that they never saw."""
+    basis, emulators = match._history.predictors(wave, "field")
+    coefficients = project(runs - basis.pool.mean.values, basis.patterns[:], problem.errors)
+    rows = validate(emulators.implausibility, points, coefficients, act=False)[1]
+    return float(np.mean([row["coverage"] for row in rows]))
 
 
 def row(scores: FloatArray) -> list[str]:

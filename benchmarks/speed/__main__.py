@@ -19,6 +19,7 @@ PARTS = {
     "cells": "fields",
     "steps": "fields",
     "example": "example",
+    "memory": "example",
     "limits": "screening",
     "large": "fitting",
     "mogp": "mogp",
@@ -37,7 +38,7 @@ def main() -> None:
         measure = getattr(__import__(PARTS[part]), part)
         with threadpool_limits(1):
             for *texts, met in measure():
-                missed = ": **missed**" * (met is not None and not met)
+                missed = ": **missed**" if met is not None and not met else ""
                 print(f"| {' | '.join(texts)}{missed} |", flush=True)
 
 

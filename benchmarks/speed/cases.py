@@ -43,14 +43,14 @@ def basis(inputs: FloatArray, field: int) -> Basis:
 
 
 def with_share_left(fields: dict[str, FieldImplausibility], p: int) -> NroySpace:
-    """Every field gets the same room below its threshold, such that 1% of the space is NROY."""
+    """Every field gets the same threshold above its constant, such that 1% of the space is NROY."""
     points = np.random.default_rng(2).random((20_000, p))
     worst = np.max([compiled_field(v).at(points) - v.constant for v in fields.values()], 0)
-    room = float(np.quantile(worst, NROY))
+    spare = float(np.quantile(worst, NROY))
     return NroySpace(
         (
             WaveImplausibility(
-                {k: replace(v, threshold=v.constant + room) for k, v in fields.items()}
+                {k: replace(v, threshold=v.constant + spare) for k, v in fields.items()}
             ),
         )
     )
@@ -61,12 +61,12 @@ def standard(n: int, p: int = 13, fields: int = FIELDS) -> NroySpace:
     """With the paper's implausibility and a zero prior mean, as scikit-learn can do those too."""
     plain: dict[str, object] = {
         "mean": "zero",
-        "calibrate": False,
+        "cautious": False,
         "extrapolation": 0,
         "local": False,
         "error_axes": False,
     }
-    recipe, inputs = Recipe(**EmulatorSettings().model_dump() | plain), design(n, p)
+    recipe, inputs = Recipe(**dict(EmulatorSettings()) | plain), design(n, p)
     fields = {
         f"field_{k}": fit_implausibility(recipe, basis(inputs, k), inputs, np.inf, CELLS)
         for k in range(fields)

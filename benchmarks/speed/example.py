@@ -1,25 +1,34 @@
-"""The three-wave example with its report, against the same jobs doing nothing but an import."""
+"""The three-wave example: against its jobs doing nothing but an import, and in memory."""
 
 import re
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from measuring import Row, seconds, timed
 
+from wavematch import Study
 from wavematch.bundle import create_study
 from wavematch.compiled.sieve import Sieve
 from wavematch.matching.nroy import NroySpace
 from wavematch.matching.screening import sample_chunk, screen
+from wavematch.results.folder import Folder
+from wavematch.waves.nroy import nroy_after
 
 _RULE = """
 rule job_{k}:
     input: {inputs}
     output: touch("{k}")
     script: "idle.py"
+"""
+_IN_MEMORY = """
+from wavematch import HistoryMatch
+match = HistoryMatch(".").run()
+print([wave["nroy_fraction"] for wave in match.summary["waves"]])
 """
 
 
@@ -48,12 +57,30 @@ def example() -> Iterator[Row]:
             create_study(Path(real), "idealised")
             ours, jobs = timed(_snakemake, Path(real))[0], _write_idle(Path(real), Path(idle))
             tries.append((ours, timed(_snakemake, Path(idle))[0]))
-            nroy = region_after(3, Path(real))[0]
+            nroy = nroy_after(Folder(Path(real)), 3)[0]
     ours, theirs = np.mean(tries, axis=0)
     result = f"{ours / theirs:.2f}x, the mean of {', '.join(f'{a / b:.2f}' for a, b in tries)}"
     work = f"The example, {jobs} jobs on two cores"
     yield Row(work, seconds(theirs), seconds(ours), result, "≤ 2.5x", ours <= 2.5 * theirs)
     yield _against_numpy(nroy)
+
+
+def memory() -> Iterator[Row]:
+    """Each from a new process to the summary of wave 3, and so with its imports."""
+    tries = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as scratch:
+            create_study(folder := Path(scratch), "idealised")
+            command = [sys.executable, "-c", _IN_MEMORY]
+            call = partial(subprocess.run, cwd=folder, check=True, capture_output=True, text=True)
+            ours, done = timed(call, command)
+            tries.append((ours, timed(_snakemake, folder, "--config", "report=false")[0]))
+            sizes = [wave["nroy_fraction"] for wave in Study(folder).summary["waves"]]
+    (ours, theirs), same = np.mean(tries, axis=0), done.stdout.strip() == str(sizes)
+    result = f"{ours / theirs:.2f}x, the mean of {', '.join(f'{a / b:.2f}' for a, b in tries)}"
+    result += "; the same NROY" if same else "; **another** NROY"
+    work = "The example in memory, against the workflow; neither with its report"
+    yield Row(work, seconds(theirs), seconds(ours), result, "≤ 0.33x", same and 3 * ours <= theirs)
 
 
 def _against_numpy(nroy: NroySpace) -> Row:

@@ -3,17 +3,17 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import chdir
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from measuring import Row, apart, seconds
 
-from wavematch.basis.decomposing import decompose
-from wavematch.config.fields import Matching
+from wavematch.config.schema import Config
+from wavematch.steps.basis import rotation, terminal_check
 from wavematch.steps.ingest import ingest
+from wavematch.steps.svd import svd
 from wavematch.store.files import read_json, write_json
-from wavematch.waves.basis import check_terminal, choose_basis
+from wavematch.store.layout import in_field, in_wave
 
 
 def _write(runs: int, rows: int, steps: int = 0) -> None:
@@ -30,21 +30,24 @@ def _write(runs: int, rows: int, steps: int = 0) -> None:
         if steps and name != "observed":
             array = array.expand_dims(time=xr.date_range("2001", periods=steps, freq="MS"))
         array.to_dataset(name="v").to_netcdf(f"{name}.nc")
-    write_json(Path("runs.json"), {"used": {k: [f"{k}.nc"] for k in range(runs)}, "stacked": False})
+    used = {k: [f"{k}.nc"] for k in range(runs)}
+    write_json(in_wave(1, "runs.json"), {"used": used, "stacked": False})
+
+
+def _config(reduce: dict[str, str]) -> Config:
+    field = {"observed": "observed.nc", "reduce": reduce, "observation_error": {"sd": 1.1}}
+    return Config(parameters={"x": {"min": 0, "max": 1}}, fields={"v": field})
 
 
 def _ingest(reduce: dict[str, str]) -> None:
-    ingest(1, "v", {"observed": "observed.nc", "reduce": reduce}, "runs.json", "ensemble.nc")
+    ingest(_config(reduce), 1, "v")
 
 
 def _to_basis() -> None:
     """The workflow's four steps."""
-    settings, files = Matching(observation_error={"sd": 1.1}).model_dump(), ["ensemble.nc"]
-    _ingest({})
-    decompose(1, "fields.v", settings, None, "all", files, [], [], "svd.nc")
-    check_terminal(1, settings, True, "svd.nc", "verdict.json")
-    choose_basis(1, "v", "fields.v", settings, files, "svd.nc", "verdict.json", "basis.nc")
-    assert read_json(Path("basis.json"))["verdict"] != "terminal"
+    for step in (ingest, svd, terminal_check, rotation):
+        step(_config({}), 1, "v")
+    assert read_json(in_field(1, "v", "basis.json"))["verdict"] != "terminal"
 
 
 def cells() -> Iterator[Row]:
