@@ -18,9 +18,9 @@ from ruamel.yaml import YAML
 from wavematch.cli import main
 from wavematch.runs import plan
 from wavematch.steps.collect import collect
+from wavematch.steps.design import design as design_step
 from wavematch.steps.run_command import run_command as run_one
 from wavematch.store.files import read_json
-from wavematch.waves.design import draw_design
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 TRUTH = {"slope": 1.2, "rate": 0.5}
@@ -192,11 +192,11 @@ def snakemake(folder, *options, cores=2, status=0):
 
 def wave_1(folder):
     """The jobs up to the list of runs, in this process."""
-    config, table = plan.open_study(), "results/wave_1/design.csv"
-    draw_design(1, plan.draw_settings(config, 1), [], [], table)
+    config = plan.open_study()
+    design_step(config, 1)
     for each in plan.run_ids(config, 1) if config.simulator.command else ():
-        run_one(1, each, config.model_dump(), 1, "receipt.json")
-    collect(1, config.model_dump(), table, "results/wave_1/runs.json")
+        run_one(config, 1, each, 1)
+    collect(config, 1, config.simulator.settle)
     return read_json(folder / "results/wave_1/runs.json")
 
 
@@ -236,3 +236,22 @@ def archive(folder):
     files = filter(Path.is_file, (folder / "results/runs").rglob("[!.]*"))
     files = [path for path in files if path.parent.name != ".locks"]
     return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in files}
+
+
+def assert_same_results(match, study):
+    """Every figure of every wave, and the NROY samples, bit for bit. Only words may differ."""
+
+    def figures(each):
+        waves = each.summary["waves"]
+        for wave in waves:
+            wave["findings"] = [finding["kind"] for finding in wave["findings"]]
+            for field in wave["fields"].values():
+                for path in ("mask", "picture"):
+                    field.get("structural_error", {}).pop(path, None)
+        return waves
+
+    assert figures(match) == figures(study)
+    for wave in range(1, len(figures(study)) + 1):
+        sample = study.nroy_sample(wave)
+        pd.testing.assert_frame_equal(match.nroy_sample(wave), sample, check_exact=True)
+    xr.testing.assert_allclose(match.predict(sample[:5]), study.predict(sample[:5]), 1e-10, 1e-10)

@@ -160,7 +160,7 @@ class Queries(ABC):
 
         Examples
         --------
-        >>> study.predict(points)["pressure_mean"].isel(point=0).plot()
+        >>> study.predict(points)["series_mean"].isel(point=0)
         """
         nroy, space = self._nroy_space(self._chosen(wave))
         given, number, fields = values_of(points, space), len(nroy.waves), {}
@@ -254,7 +254,7 @@ class Queries(ABC):
 
         Examples
         --------
-        >>> study.proposed_regions("temperature")["mask"].plot()
+        >>> study.proposed_regions("series")["mask"].sum()
         """
         for each in reversed(self._summary()["waves"]):
             doubted = field in each["fields"] and "structural_error" in each["fields"][field]

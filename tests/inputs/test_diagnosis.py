@@ -5,6 +5,7 @@ import pytest
 from wavematch.findings.diagnosis import diagnose
 
 ROUGH = {"skill": 0.6, "rmse": 5.0, "excess": 1.0, "inflation": 1.0, "worst_error": 2.0}
+ROUGH |= {"set_aside": False}
 EXACT = ROUGH | {"skill": 0.999}
 FAILED = {"failed": True, "excess": 9.0, "rmse": 4.0, "widening": 1.0, "set_aside": False}
 
@@ -18,9 +19,17 @@ def wave(best=500.0, left=0.1, firm=1.0, matching=0.0, emulator=ROUGH, **field):
         "share_predicted_to_match": matching,
         "share_without_allowance": firm,
         "discarded_share_of_room": 0.0,
+        "out_of_sample": [],
+        "rescaling": None,
+        "errors_changed": False,
     } | field
     shares = {"nroy_fraction_without_allowance": left * firm, "share_predicted_to_match": matching}
-    return {"nroy_fraction": left, "fields": {"f": field}} | shares
+    return {
+        "nroy_fraction": left,
+        "fields": {"f": field},
+        "left_out": {},
+        "share_avoided": 0,
+    } | shares
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,10 @@ from wavematch import plots
 from wavematch.plots.fields import compared, signed
 from wavematch.plots.results import Results
 from wavematch.plots.style import as_png, styled
-from wavematch.store.netcdf import write_dataset
+from wavematch.results.nroy import write_nroy
+from wavematch.store.files import write_json
+from wavematch.study import Study
+from wavematch.waves.records import Nroy
 
 PLEV = ("plev", LEVELS, {"units": "Pa"})
 DAYS = xr.date_range("2001-01-01", periods=5, freq="MS", calendar="360_day", use_cftime=True)
@@ -55,7 +58,7 @@ def test_panels_share_a_scale_and_cells_keep_their_places():
         each.collections[0] for each in compared("", {"a": values, "b": values + 90}, "").axes[:2]
     )
     assert first.get_clim() == second.get_clim() == (values.min(), values.max() + 90)
-    np.testing.assert_array_equal(first.get_array(), values.inventory(lon=4))
+    np.testing.assert_array_equal(first.get_array(), values.roll(lon=4))
     assert first.get_coordinates()[0, 0].tolist() == [-202.5, -90]
 
 
@@ -72,14 +75,16 @@ def test_a_tiny_space_of_thirty_parameters(tmp_path):
     names = [f"parameter_{k}" for k in range(30)]
     points = np.random.default_rng(0).random((4000, 30))
     points[:, 20:25] = 0.6 + 1e-3 * points[:, 20:25]
-    sample = xr.Dataset({"points": (("point", "parameter"), points)}, {"parameter": names})
-    write_dataset(tmp_path / "results/wave_1/nroy.nc", sample)
+    report, nothing = {"nroy_fraction": 1e-15}, np.zeros((4000, 1))
+    sample = Nroy([["y"]], 0, names, points, nothing, nothing[:, 0], names, None, report)
+    write_nroy(tmp_path / "results/wave_1/nroy.nc", sample, [])
+    write_json(tmp_path / "results/wave_1/nroy.json", report)
     config = {
         "parameters": {name: {"min": 0, "max": 1, "truth": 0.6005} for name in names},
         "fields": {"y": {"observed": 1, "observation_error": {"sd": 1}}},
     }
     waves = [{"wave": 1, "nroy_fraction": 1e-15}]
-    results = Results(tmp_path, {"config": config, "waves": waves})
+    results = Results(Study(tmp_path), {"config": config, "waves": waves})
     figure = plots.nroy_pairs(results)
     labels = [
         each.get_text().replace("\n", "") for each in figure.axes[0].get_xticklabels(minor=True)

@@ -15,6 +15,7 @@ from sklearn.metrics.pairwise import haversine_distances
 from wavematch import InputError
 from wavematch.config.fields import Matching
 from wavematch.fields.ensembles import valid_cells
+from wavematch.results.factors import FactorFiles
 from wavematch.waves.errors.model import ErrorModel
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -37,7 +38,7 @@ class Grid:
 
     def model(self, discrepancy, **others):
         errors = Matching(discrepancy=discrepancy, **others).errors
-        return ErrorModel("fields.v", errors, self.ensemble, self.used)
+        return ErrorModel("fields.v", errors, self.ensemble, self.used, FactorFiles())
 
     def weight(self, discrepancy, factor=1.0, **others):
         whitened = self.model(discrepancy, **others).covariance(factor).whiten(self.identity)

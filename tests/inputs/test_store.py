@@ -11,9 +11,11 @@ from wavematch.config.fields import EmulatorSettings
 from wavematch.covariance import Diagonal
 from wavematch.emulation.contract import Recipe
 from wavematch.matching.safeguards import fit_implausibility
+from wavematch.results.emulators import read_emulators, write_emulators
 from wavematch.runs.files import require_made_with, save_run
 from wavematch.store.files import read_json, whole, write_json
-from wavematch.store.netcdf import read_dataset, write_dataset
+from wavematch.store.netcdf import read_dataset
+from wavematch.waves.records import FieldEmulators
 
 
 def test_an_interrupted_write_leaves_the_old_file(tmp_path):
@@ -40,8 +42,8 @@ def test_an_implausibility_with_a_local_process_comes_back_as_it_was(tmp_path):
     made = fit_implausibility(Recipe(**dict(EmulatorSettings())), basis, inputs, 10.6, 2)
     assert made.emulators.processes[0].extra and made.allowance.all()
     made = replace(made, set_aside=np.array([False, True]))
-    write_dataset(tmp_path / "e.nc", criterion_dataset(made, {"a": {}, "b": {}}))
-    found = criterion_from(read_dataset(tmp_path / "e.nc"))
+    write_emulators(tmp_path / "e.nc", FieldEmulators(made, {"a": {}, "b": {}}, None, {}), "")
+    found = read_emulators(tmp_path / "e.nc", {})[0].implausibility
     np.testing.assert_allclose(found.at(points), made.at(points), 1e-9)
 
 

@@ -4,7 +4,7 @@ import pytest
 from wavematch import InputError
 from wavematch.config.loading import load_config
 from wavematch.formats.tables import read_matrix, read_table
-from wavematch.results.designs import read_design
+from wavematch.results.designs import read_design, write_design
 from wavematch.waves.runs import Design
 
 CLEAN = "run,a,b\n007,0.001,2.5\nCafé,-3,40\n"
@@ -58,7 +58,7 @@ def test_an_ambiguous_table_is_refused(tmp_path, content, cause):
 def test_a_design_reads_back_exactly(tmp_path):
     values = np.random.default_rng(0).lognormal(0, 20, (5, 2))
     design = Design(list("vwxyz"), ["a, or so", "b"], values)
-    design.write(tmp_path / "design.csv")
+    write_design(tmp_path / "design.csv", design)
     assert read_design(tmp_path / "design.csv", design.names).settings() == design.settings()
 
 

@@ -1,7 +1,5 @@
 """From an ensemble to its verdict, its factor and its proposed regions, without the workflow."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,16 +11,19 @@ from scipy.stats import chi2
 from studies import small_config
 
 from wavematch import InputError
-from wavematch.basis.decomposing import decompose
 from wavematch.config.fields import Matching
+from wavematch.config.schema import Config
 from wavematch.fields.ancillary import read_mask, read_patterns
 from wavematch.plots.mismatch import draw_regions
-from wavematch.store.files import read_json
-from wavematch.store.netcdf import read_dataset, write_dataset
-from wavematch.waves.basis import check_terminal, choose_basis
-from wavematch.waves.structural import propose_regions
+from wavematch.results.folder import Folder
+from wavematch.steps.basis import rotation, terminal_check
+from wavematch.steps.structural import structural
+from wavematch.steps.svd import svd
+from wavematch.store.files import write_json
+from wavematch.store.layout import in_wave
 
 pytestmark = pytest.mark.usefixtures("here")
+FOLDER = Folder()
 
 
 def store(ensemble, bias, rank=3):
@@ -35,16 +36,21 @@ def store(ensemble, bias, rank=3):
     output = (("run", *grid.dims), runs, ensemble["output"].attrs)
     ensemble = ensemble.drop_dims("run").assign_coords(run=list("abcdefghijkl"))
     ensemble = ensemble.assign(output=output, observed=grid.copy(data=grid.values - bias))
-    write_dataset(Path("ensemble.nc"), ensemble)
-    return read_dataset(Path("ensemble.nc"))
+    FOLDER.save_ensemble(1, "v", ensemble)
+    listed = {"used": {run: [] for run in "abcdefghijkl"}}
+    write_json(in_wave(1, "runs.json"), listed)
+    return FOLDER.ensemble(1, "v")
+
+
+def config_with(**settings):
+    field = {"observed": 0, "emulator": {"cautious": False}} | settings
+    return Config.model_validate(small_config() | {"fields": {"v": field}})
 
 
 def verdict(**settings):
-    settings, files = Matching(**settings).model_dump(mode="json"), ["ensemble.nc"]
-    decompose(1, "fields.v", settings, None, "all", files, [], [], "svd.nc")
-    check_terminal(1, settings, False, "svd.nc", "verdict.json")
-    choose_basis(1, "v", "fields.v", settings, files, "svd.nc", "verdict.json", "basis.nc")
-    return read_json(Path("basis.json"))
+    for step in (svd, terminal_check, rotation):
+        step(config_with(**settings), 1, "v")
+    return FOLDER.basis_report(1, "v")
 
 
 class Biased:
@@ -121,7 +127,7 @@ def test_rescaling_brings_the_kept_vectors_error_to_the_quantile(noise, shares):
     found = verdict(
         observation_error=noise, discrepancy=DISCREPANCY | {"rescale": 0.68}, basis=basis
     )
-    kept = read_dataset(Path("basis.nc"))["patterns"].values.reshape(-1, 48).T
+    kept = FOLDER.basis(1, "v").patterns[:].reshape(-1, 48).T
     factor, target = found["rescaling"]["factor"], chi2.ppf(0.68, 48)
     assert (found["verdict"], found["q"] < 8) == ("rotated", True)
     assert case.error(factor, kept, 0.25 * bool(noise)) == pytest.approx(target)
@@ -182,8 +188,10 @@ def grids():
     }
 
 
-def propose(config=None):
-    return propose_regions(1, "v", 3.0, config or small_config(), "svd.nc", [], "about.json")
+def propose(**settings):
+    """From the runs alone, as in a terminal wave."""
+    write_json(in_wave(1, "verdicts.json"), {"terminal": ["v"]})
+    return structural(config_with(discrepancy=NOISE, **settings), 1, "v")
 
 
 @pytest.mark.parametrize("kind", grids())
@@ -210,15 +218,15 @@ def test_patches_go_round_the_globe_and_a_mask_in_use_is_never_replaced():
     store(matched(a_map(), a_map()), bias.values)
     verdict(discrepancy=NOISE)
     first = propose()
-    worst, other = read_json(Path("about.json"))["patches"]
+    worst, other = FOLDER.proposal_report(1, "v")["patches"]
     assert (worst["cells"], worst["extent"]) == (6, {"lat": [45, 75], "lon": [315, 45]})
     assert (other["cells"], worst["mean"] > 25, other["mean"] < -15) == (1, True, True)
 
-    config, before = small_config(), first.read_bytes()
-    config["fields"]["series"]["from_wave"] = {
-        9: {"discrepancy": NOISE | {"regions": {"mask": str(first)}}}
-    }
-    assert propose(config) == first
+    later, before = (
+        {9: {"discrepancy": NOISE | {"regions": {"mask": str(first)}}}},
+        first.read_bytes(),
+    )
+    assert propose(from_wave=later) == first
     verdict(discrepancy={"sd": 8})
-    assert propose(config).name == "v.2.nc"
+    assert propose(from_wave=later).name == "v.2.nc"
     assert first.read_bytes() == before

@@ -62,7 +62,7 @@ def test_one_item_is_stored_as_it_was_given(here):
         ({ERROR: {"sd": 1, "tolerance": 1}}, [ERROR, "either `sd` or `tolerance`"]),
         ({ERROR: {"sd": 1, "sds": 2}}, [ERROR, "remove `sds`"]),
         ({ERROR: {"tolerance": -1}}, ["tolerance is -1"]),
-        ({ERROR: {"sd": 1, "rescale": 95}}, [f"{ERROR}.rescale.j", "less than 1"]),
+        ({ERROR: {"sd": 1, "rescale": 95}}, [f"{ERROR}.rescale.quantile", "less than 1"]),
         ({ERROR: {"sd": 1, "rescale": 0.999}}, ["no room", "`probability` (0.995)"]),
         ({ERROR: {"sd": 1, "rescale": 0.9}, f"{FIELD}.threshold": 15}, ["19.812", "only 15"]),
         ({ERROR: {"sd": 1, "rescale": 0.9}, f"{FIELD}.basis.rotation": "never"}, ["a rotation"]),

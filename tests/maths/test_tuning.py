@@ -150,7 +150,7 @@ def test_the_implausibility_under_wider_errors_is_that_of_a_new_analysis():
 
     def analysis(variance):
         svd = weighted_svd(model(inputs), observed, Diagonal(np.full(80, variance)))
-        recipe = Recipe(**EmulatorSettings(extrapolation=0, error_axes=False).model_dump())
+        recipe = Recipe(**dict(EmulatorSettings(extrapolation=0, error_axes=False)))
         return svd, fit_implausibility(recipe, truncate(svd, 1.0), inputs, THRESHOLD, 80)
 
     (svd, narrow), (wider_svd, wider) = analysis(0.09), analysis(0.36)

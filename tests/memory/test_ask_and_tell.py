@@ -163,6 +163,28 @@ def test_objects_stand_for_files(reference, form):
     np.testing.assert_allclose(match.implausibility(POINTS), reference.implausibility(POINTS), 1e-3)
 
 
+def test_sds_in_the_observations_own_table_have_their_units(reference):
+    table = pd.DataFrame({"t": TIMES, "series (cm)": 100 * OBSERVED.values, "error": 10.0})
+    errors = {"observation_error": {"sd": {"file": table, "variable": "error"}}, "units": "m"}
+    found = one_wave(table, errors).implausibility(POINTS)
+    np.testing.assert_allclose(found, reference.implausibility(POINTS), 1e-3)
+
+
+def test_every_other_key_that_takes_a_file_takes_an_object_and_saves_it(here):
+    knots, sizes = pd.DataFrame({"t": [0.0, 1.5, 3.0]}), TABLE.set_index("t")["error"]
+    discrepancy = {
+        "tolerance": 3 * sizes,
+        "correlation": {"kernel": "matern32", "length": {"t": 1}, "knots": knots},
+        "regions": {"mask": OBSERVED > 3},
+    }
+    later = {2: {"observation_error": {"sd": 2 * sizes}}}
+    field = {"discrepancy": discrepancy, "basis": {"patterns": np.cos(TIMES)}, "from_wave": later}
+    match = small(field=field).run(model, waves=2)
+    assert match.summary["waves"][1]["fields"]["series"]["errors_changed"]
+    assert_same(HistoryMatch(match.save("study")), match)
+    assert len(list((here / "study/inputs").iterdir())) == 6
+
+
 def test_existing_runs_may_be_objects(reference):
     design = small().ask()
     existing = {1: {"design": design, "output": outputs_of(design)}}

@@ -94,9 +94,18 @@ def test_saving_again_keeps_the_configs_comments_and_the_inputs_that_it_replaces
     match = HistoryMatch("study").reconfigure(changes).run(model, waves=2)
     match.save("study")
     assert config.read_text().startswith("# Why these errors.")
-    earlier = xr.load_dataarray(here / "study/inputs/fields.series.observed.1.nc")
+    earlier = xr.load_dataarray(here / "study/inputs/fields.series.observed.nc")
     np.testing.assert_array_equal(earlier, OBSERVED)
     assert_same(HistoryMatch("study"), match)
+
+
+def test_new_observations_do_not_replace_the_table_that_the_sds_are_in(here):
+    table = pd.DataFrame({"t": TIMES, "series": OBSERVED.values, "sd": 0.1})
+    match = one_wave(table, {"observation_error": {"sd": table}})
+    match.reconfigure(
+        {"fields": {"series": {"observed": table.assign(series=table["series"] + 0.1, sd=9)}}}
+    )
+    assert_same(HistoryMatch(match.save("study")), match)
 
 
 def test_a_terminal_study_is_saved_with_its_proposed_mask(here):

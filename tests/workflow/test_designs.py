@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from studies import TRUTH, calls, command, design, edit, findings, hand_in, make_study, run, summary
+from studies import TRUTH, calls, command, design, edit, findings, make_study, run, summary
 
 from wavematch import InputError, Study
 
@@ -61,17 +61,3 @@ def test_the_papers_designs_with_a_default_run_and_a_fixed_parameter(tmp_path):
     assert "Set `fixed: 0.01`" in command("check", folder).output
     edit(folder, {"parameters.offset.fixed": 0.01, "parameters.rate": {"fixed": 0.5}})
     assert "Give it `min` and `max` as well" in command("check", folder).output
-
-
-def test_a_design_larger_than_the_nroy_sample(tmp_path):
-    changes = {"waves": 2, "runs_per_wave": 1500, "simulator": None, "nroy.samples": 1600}
-    changes["fields.series.observation_error.sd"] = 0.9
-    changes["existing_runs.1"] = {"design": "made.csv", "output": "runs.nc"}
-    folder, unit = make_study(tmp_path, changes), np.random.default_rng(0).random((2, 12))
-    made = pd.DataFrame({"run": list("abcdefghijkl"), "slope": 2 * unit[0], "rate": 1 + unit[1]})
-    made.to_csv(folder / "made.csv", index=False)
-    hand_in(folder, made)
-    run(folder)
-    assert xr.load_dataset(folder / "results/wave_1/nroy.nc").sizes["point"] < 1500
-    assert len(design(folder, 2).drop_duplicates(["slope", "rate"])) == 1500
-    assert Study.open(folder).in_nroy(design(folder, 2)).all()

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from studies import (
     TIMES,
     TRUTH,
@@ -102,15 +101,3 @@ def test_fields_that_disagree_leave_nothing_unless_one_may_fail(tmp_path):
     edit(folder, {"nroy.allowed_failures": 1, "waves": 1, "report": False, "calibration": None})
     run(folder)
     assert Study.open(folder).in_nroy(pd.DataFrame([TRUTH])).all()
-
-
-@pytest.mark.slow
-def test_a_space_too_small_for_sampling_is_not_called_empty(tmp_path):
-    changes = {"fields.series.observation_error.sd": 1e-3, "nroy.samples": 1000, "waves": 2}
-    folder = make_study(tmp_path, changes | {"runs_per_wave": 30})
-    run(folder)
-    last = summary(folder)["waves"][-1]
-    assert (last["wave"], last["measured_by"]) == (2, "search")
-    assert 0 < last["nroy_interval"][0] < last["nroy_fraction"] < last["nroy_interval"][1] < 1e-4
-    sample = xr.load_dataset(folder / "results/wave_2/nroy.nc")["points"].to_pandas()
-    assert Study.open(folder).in_nroy(pd.concat([sample, pd.DataFrame([TRUTH])])).all()

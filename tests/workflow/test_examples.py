@@ -1,5 +1,8 @@
 """The bundled examples, from `init` to their known answers."""
 
+from contextlib import chdir
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import problems
@@ -8,6 +11,7 @@ import xarray as xr
 from dense import paper_errors, squared_norm
 from studies import (
     CHECKOUT,
+    assert_same_results,
     command,
     design,
     edit,
@@ -22,9 +26,17 @@ from studies import (
 
 from wavematch import InputError, Study
 from wavematch.config.fields import Reading
+from wavematch.config.loading import read_yaml
 from wavematch.fields.reading import read_field
 from wavematch.matching.screening import screen
+from wavematch.memory.match import HistoryMatch
 from wavematch.simulators import idealised
+
+
+def in_memory(folder):
+    """From the study's config alone."""
+    with chdir(folder):
+        return HistoryMatch(read_yaml(Path("config/config.yaml")))
 
 
 @pytest.mark.slow
@@ -48,6 +60,7 @@ def test_the_papers_example(tmp_path):
     for wave in (2, 3):
         assert study.in_nroy(design(folder, wave), wave - 1).all()
     assert "Nothing to be done" in snakemake(folder)
+    assert_same_results(in_memory(folder).run(), study)
 
     # The same study on one core, and in two sittings.
     other = example("idealised", tmp_path / "one core")
@@ -108,27 +121,30 @@ def test_the_examples_observations_are_the_truth_plus_its_stated_error():
 def test_famous(tmp_path, data, sd, verdict, error_full, error_svd, error_basis, q):
     folder = example("famous", tmp_path, data)
     edit(folder, {"fields.broadleaf.observation_error.sd": sd, "nroy.samples": 20_000})
-    edit(folder, {"report": verdict == "terminal"})
-    output = run(folder)
-    found = summary(folder)["waves"][0]["fields"]["broadleaf"]
+    match = in_memory(folder)
+    found = match.summary["waves"][0]["fields"]["broadleaf"]
     expected = {"cells": 667, "threshold": 764.83, "verdict": verdict, "q_svd": 22, "q": q}
     expected |= {"error_full": error_full, "error_svd": error_svd, "error_basis": error_basis}
     assert {key: found[key] for key in expected} == pytest.approx(expected, abs=0.011)
     assert found["best_run_implausibility"] == pytest.approx(1935.8 * (0.1 / sd) ** 2, rel=1e-4)
     if verdict == "terminal":
-        assert summary(folder)["status"] == "terminal"
+        output = run(folder)
+        assert summary(folder)["status"] == match.summary["status"] == "terminal"
         assert "fields.broadleaf.discrepancy" in output
         assert "1.93" in output
         assert "Wave 1 is a terminal case" in page(folder)
         with pytest.raises(InputError, match="terminal"):
             Study.open(folder).in_nroy(design(folder, 1))
         return
+    if verdict == "rotated":
+        run(folder, "--config", "report=false")
+        assert_same_results(match, Study(folder))
     # At the runs themselves, the runs' misses are what the stated sd says that they are.
-    runs = design(folder, 1)
+    runs = pd.read_csv(folder / "data/design.csv").rename(columns={"FULL_ID": "run"})
     actual = xr.load_dataset(folder / "data/ensemble.nc")["broadleaf"].sel(
         run=runs["run"].to_numpy()
     )
-    predicted = Study.open(folder).predict(runs)
+    predicted = match.predict(runs)
     np.testing.assert_array_equal(predicted["broadleaf_mean"].isnull(), actual.isnull())
     misses = np.abs(predicted["broadleaf_mean"].values - actual.values)
     varying = predicted["broadleaf_sd"].values > 1e-6
@@ -162,7 +178,9 @@ def test_the_command_example_is_ready(tmp_path):
 
 
 def test_pulmonary(tmp_path, data):
-    run(folder := example("pulmonary", tmp_path, data), "--config", "nroy={samples: 100000}")
+    edit(folder := example("pulmonary", tmp_path, data), {"nroy.samples": 100_000})
+    run(folder)
+    assert_same_results(in_memory(folder), Study(folder))
     wave = summary(folder)["waves"][0]
     table = pd.DataFrame(wave["fields"]).T
     assert table["verdict"].to_dict() == {"flow17": "svd", "flow19": "svd", "pressure": "rotated"}

@@ -58,7 +58,8 @@ def test_reading_the_snakefile_imports_no_array_library(tmp_path):
 def test_every_rule_has_a_log_threads_and_resources():
     text = "".join(path.read_text() for path in (CHECKOUT / "workflow/rules").glob("*.smk"))
     rules = re.findall(r"^(?:rule|checkpoint) \w+:\n(?:    .*\n)+", text, flags=re.MULTILINE)
-    assert len(rules) == len(list((CHECKOUT / "scripts").glob("*.py")))
+    scripts = {re.search(r"scripts/(\w+\.py)", rule)[1] for rule in rules}
+    assert scripts == {path.name for path in (CHECKOUT / "scripts").glob("*.py")}
     for rule in rules:
         assert all(key in rule for key in ("log:", "threads:", "mem_mb=", "runtime=")), rule
 

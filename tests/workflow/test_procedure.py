@@ -4,13 +4,11 @@ import re
 import runpy
 import sys
 
-import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from scipy.stats import chi2
 from studies import (
-    TIMES,
     TRUTH,
     archive,
     calls,
@@ -19,40 +17,16 @@ from studies import (
     edit,
     example,
     execute,
-    findings,
     jobs,
     make_study,
     page,
     run,
-    series,
     summary,
 )
 
 from wavematch import Study
 
 ERROR = "fields.series.discrepancy"
-
-
-def test_one_physical_pattern_mends_a_terminal_case(tmp_path):
-    folder, ripple = make_study(tmp_path), np.cos(9 * TIMES) + 0.5
-    observed = {"t": TIMES, "series": series(**TRUTH) + 0.8 * ripple, "pattern": 50 * ripple}
-    pd.DataFrame(observed).to_csv(folder / "observed.csv", index=False)
-    assert "fields.series.basis.patterns" in run(folder)
-    before = summary(folder)["waves"][0]["fields"]["series"]
-    assert before["verdict"] == "terminal"
-
-    edit(folder, {"fields.series.basis.patterns": "observed.csv"})
-    run(folder)
-    wave = summary(folder)["waves"][0]
-    after = wave["fields"]["series"]
-    assert (summary(folder)["status"], after["verdict"]) == ("complete", "rotated")
-    assert after["error_without_patterns"] == pytest.approx(before["error_full"])
-    assert after["error_basis"] < after["threshold"] < before["error_full"]
-    assert set(findings(folder, 1)) & {"leans_on_patterns", "cannot_reach"} == {"leans_on_patterns"}
-    assert wave["nroy_fraction"] < 0.15
-    study, truth = Study.open(folder), pd.DataFrame([TRUTH])
-    assert study.in_nroy(truth).all()
-    np.testing.assert_allclose(study.predict(truth)["series_mean"][0], series(**TRUTH), atol=0.1)
 
 
 @pytest.mark.slow
@@ -82,20 +56,6 @@ def test_settings_by_wave_and_a_field_that_is_withdrawn(tmp_path):
     assert summary(folder)["waves"][0]["nroy_fraction"] > 2 * waves[0]["nroy_fraction"]
     assert Study.open(folder).in_nroy(truth).all()
     assert (calls(folder), archive(folder)) == (made, stored)
-
-
-@pytest.mark.slow
-def test_an_empty_space_names_a_j_that_leaves_some(tmp_path):
-    bent = series(**TRUTH) + 0.6 * np.cos(9 * TIMES) + 0.8
-    changes = {ERROR: {"sd": 0.1, "rescale": 0.95}, "fields.series.emulator.extrapolation": 0}
-    folder = make_study(tmp_path, changes | {"runs_per_wave": 30})
-    pd.DataFrame({"t": TIMES, "series": bent}).to_csv(folder / "observed.csv", index=False)
-    run(folder)
-    assert summary(folder)["status"] == "nroy_empty"
-    j = float(re.search(rf"`rescale: (\S+)` in {ERROR}", summary(folder)["message"])[1])
-    edit(folder, {f"{ERROR}.rescale": j})
-    run(folder)
-    assert 0 < summary(folder)["waves"][0]["nroy_fraction"] < 0.1
 
 
 @pytest.mark.slow

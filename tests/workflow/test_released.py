@@ -1,8 +1,9 @@
 """Studies that a released wavematch stored.
 
 format_1.tar.xz is two waves of the small study, made by commit 55561ac. format_2.tar.xz, made by
-commit adadbe8, awaits the manual runs of its second wave. In each, answers.csv holds what that
-commit's Study said of some points.
+commit adadbe8, awaits the manual runs of its second wave. 569547b.tar.xz, made by that commit, has
+two fields, failed runs, a rescaling and a posterior, and its config has the keys' older names. In
+each, answers.csv holds what that commit's Study said of some points.
 """
 
 import tarfile
@@ -10,9 +11,10 @@ import tarfile
 import numpy as np
 import pandas as pd
 import pytest
-from studies import CHECKOUT, TRUTH, archive, calls, command, page, run, summary
+from studies import CHECKOUT, TRUTH, archive, calls, command, design, page, run, summary
 
 from wavematch import Study
+from wavematch.memory.match import HistoryMatch
 from wavematch.plots.results import Results
 from wavematch.report.page import write_report
 
@@ -27,7 +29,7 @@ def folder(tmp_path, request):
 
 @pytest.mark.parametrize(
     ("folder", "then_status"),
-    [("format_1", "complete"), ("format_2", "awaiting_runs")],
+    [("format_1", "complete"), ("format_2", "awaiting_runs"), ("569547b", "complete")],
     indirect=["folder"],
 )
 def test_it_opens_and_gives_the_same_answers(folder, then_status):
@@ -44,6 +46,7 @@ def test_it_opens_and_gives_the_same_answers(folder, then_status):
     assert "slope lies from" in page(folder)
 
 
+@pytest.mark.slow
 def test_it_goes_on_to_another_wave_without_repeating_a_run(folder):
     stored, before = archive(folder), summary(folder)["waves"][0]["nroy_fraction"]
     output = run(folder, "--config", "waves=3", "report=false")
@@ -53,3 +56,29 @@ def test_it_goes_on_to_another_wave_without_repeating_a_run(folder):
     assert summary(folder)["waves"][2]["fields"]["series"]["out_of_sample"]
     assert (len(calls(folder)), stored.items() <= archive(folder).items()) == (8, True)
     assert Study.open(folder).in_nroy(pd.DataFrame([TRUTH])).all()
+
+
+@pytest.mark.parametrize("folder", ["569547b"], indirect=True)
+def test_the_last_release_gives_the_same_figures_and_goes_on_in_either_way(folder):
+    stored, then = archive(folder), summary(folder)["waves"]
+    posterior = Study(folder).posterior()
+    match = HistoryMatch(folder)
+    np.testing.assert_allclose(
+        match.posterior().mean().to_array(), posterior.mean().to_array(), 0.1
+    )
+    output = run(folder, "--config", "waves=3", "report=false", "calibration=false")
+    assert "keeps its design" not in output
+    assert (len(calls(folder)), stored.items() <= archive(folder).items()) == (10, True)
+    for now in (match.summary["waves"], summary(folder)["waves"]):
+        for before, after in zip(then, now[:2], strict=True):
+            assert after["nroy_fraction"] == pytest.approx(before["nroy_fraction"], rel=1e-3)
+            assert after["left_out"] == before["left_out"]
+    assert match.ask().equals(design(folder, 3).set_index("run"))
+
+
+@pytest.mark.parametrize("folder", ["format_1", "format_2"], indirect=True)
+def test_an_older_one_opens_in_memory_with_all_its_runs(folder):
+    match = HistoryMatch(folder)
+    runs = [wave["runs"] for wave in summary(folder)["waves"]]
+    assert [wave["runs"] for wave in match.summary["waves"]] == runs
+    assert match.in_nroy(pd.DataFrame([TRUTH])).all()

@@ -14,7 +14,9 @@ ANY_DENSE = any(
 def svd_settings(wildcards):
     """A rescaling depends on the rotation too."""
     rotation = ["total_variance", "min_variance"] if matching(wildcards).rescale else []
-    return field_settings(*ERRORS, "structural_error_sds", basis=["svd", "patterns", *rotation])(wildcards)
+    return field_settings(*ERRORS, "structural_error_sds", basis=["svd", "patterns", *rotation])(
+        wildcards
+    )
 
 
 def earlier_errors(wildcards):

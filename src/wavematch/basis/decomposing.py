@@ -18,9 +18,30 @@ def weighted_svd(
     covariance: Covariance,
     physical: FloatArray | None = None,
 ) -> Decomposition:
-    """Decompose runs (n, cells) and project the observations (cells,), in the norm of W.
+    """Decompose the runs and project the observations, in the norm of the errors' covariance W.
 
-    physical: (m, cells), patterns to join the span. Their sizes and signs do not matter.
+    Parameters
+    ----------
+    runs : ndarray, shape (n, cells)
+    observed : ndarray, shape (cells,)
+    covariance : Covariance
+        W, over the cells.
+    physical : ndarray, shape (m, cells), optional
+        Patterns to join the runs' span. Their sizes and signs do not matter.
+
+    Returns
+    -------
+    Decomposition
+        Of rank r, which is at most n - 1 + m.
+
+    Examples
+    --------
+    No run varies in the last cell, where the observations lie one sd away.
+
+    >>> runs = np.array([[0.0, 0.0, 1.0], [9.0, 1.0, 1.0], [18.0, 0.0, 1.0]])
+    >>> svd = weighted_svd(runs, np.array([9.0, 5.0, 2.0]), Diagonal(np.ones(3)))
+    >>> svd.rank, round(svd.unreachable, 6)
+    (2, 1.0)
     """
     runs, observed = np.asarray(runs, dtype=float), np.asarray(observed, dtype=float)
     if runs.ndim != 2 or len(runs) < 2 or observed.shape != runs.shape[1:]:

@@ -27,9 +27,26 @@ class InfeasibleRotation(ValueError):
 
 
 def optimal_direction(shares: FloatArray, observed: FloatArray, least: float) -> FloatArray:
-    """The unit vector x (r,) that maximises (observed . x)^2 with shares . x^2 >= least.
+    """The unit vector closest to the observations that explains enough of the variance.
 
-    The shares (r,) are in falling order.
+    It maximises (observed . x)^2, subject to shares . x^2 >= least.
+
+    Parameters
+    ----------
+    shares : ndarray, shape (r,)
+        Each SVD vector's share of the variance, in falling order.
+    observed : ndarray, shape (r,)
+        The observations on those vectors.
+    least : float
+
+    Returns
+    -------
+    ndarray, shape (r,)
+
+    Examples
+    --------
+    >>> optimal_direction(np.array([0.9, 0.1]), np.array([0.0, 1.0]), 0.5).round(3).tolist()
+    [0.707, 0.707]
     """
     if least > shares[0] * (1 + _TIE):
         raise InfeasibleRotation(1, least, float(shares[0]))
@@ -77,8 +94,33 @@ def rotate(
 ) -> Basis:
     """Take rotation steps, at least one, until the truncated basis is within the threshold.
 
-    min_variance is the paper's v. Past its end, step k asks for half of SVD vector k's share,
-    which can always be had. Raises InfeasibleRotation if a given share cannot.
+    Parameters
+    ----------
+    svd : Decomposition
+    threshold : float
+    total_variance : float, default 0.95
+        The share of the runs' variance that the kept vectors are to explain.
+    min_variance : sequence of float, optional
+        The share asked of each rotated vector, which is the paper's v. Past its end, step k asks
+        for half of SVD vector k's share, which can always be had.
+
+    Returns
+    -------
+    Basis
+
+    Raises
+    ------
+    InfeasibleRotation
+        If no vector explains a share that is asked for.
+    ValueError
+        In a terminal case.
+
+    Examples
+    --------
+    >>> runs = np.array([[0.0, 0.0, 1.0], [9.0, 1.0, 1.0], [18.0, 0.0, 1.0]])
+    >>> svd = weighted_svd(runs, np.array([9.0, 5.0, 2.0]), Diagonal(np.ones(3)))
+    >>> round(truncate(svd).error, 1), round(rotate(svd, threshold=10).error, 1)
+    (22.8, 1.0)
     """
     if svd.unreachable > threshold:
         raise ValueError(

@@ -11,11 +11,24 @@ from wavematch.arrays import FloatArray
 class Decomposition:
     """An ensemble and its observations in the coordinates of the W-weighted SVD.
 
-    coordinates: (n, r), the centred runs. The columns are orthogonal and fall in length.
-    observed: (r,), the centred observations.
-    unreachable: the squared W-length of the part of the observations outside the runs' span.
-    physical: (r, m), any physical patterns. What they add to the span makes the last columns of
-        `coordinates`, which are zero, and then counts as part of it.
+    Attributes
+    ----------
+    coordinates : ndarray, shape (n, r)
+        The centred runs. The columns are orthogonal and fall in length.
+    observed : ndarray, shape (r,)
+        The centred observations.
+    unreachable : float
+        The squared W-length of the part of the observations outside the runs' span.
+    physical : ndarray, shape (r, m), or None
+        Any physical patterns. What they add to the span makes the last columns of `coordinates`,
+        which are zero, and then counts as part of it.
+
+    Examples
+    --------
+    >>> runs = np.array([[0.0, 0.0, 1.0], [9.0, 1.0, 1.0], [18.0, 0.0, 1.0]])
+    >>> svd = weighted_svd(runs, np.array([9.0, 5.0, 2.0]), Diagonal(np.ones(3)))
+    >>> svd.run_implausibility().round(6).tolist()
+    [107.0, 17.0, 107.0]
     """
 
     coordinates: FloatArray
@@ -68,9 +81,23 @@ class Decomposition:
 class Basis:
     """A W-orthonormal basis of the ensemble's span, of which the first q vectors are kept.
 
-    vectors: (r, r), an orthogonal matrix whose columns are the basis in SVD coordinates. The runs'
+    Attributes
+    ----------
+    svd : Decomposition
+    vectors : ndarray, shape (r, r)
+        An orthogonal matrix whose columns are the basis in SVD coordinates. The runs'
         coefficients on the discarded vectors are uncorrelated with each other.
-    steps: how many leading vectors the rotation chose.
+    q : int
+    steps : int
+        How many leading vectors the rotation chose.
+
+    Examples
+    --------
+    >>> runs = np.array([[0.0, 0.0, 1.0], [9.0, 1.0, 1.0], [18.0, 0.0, 1.0]])
+    >>> svd = weighted_svd(runs, np.array([9.0, 5.0, 2.0]), Diagonal(np.ones(3)))
+    >>> basis = truncate(svd)
+    >>> basis.coefficients[:, : basis.q].shape  # what the emulators are fitted to
+    (3, 1)
     """
 
     svd: Decomposition
@@ -127,7 +154,25 @@ def vectors_needed(shares: FloatArray, total_variance: float) -> int:
 
 
 def truncate(svd: Decomposition, total_variance: float = 0.95) -> Basis:
-    """The W-weighted SVD basis, cut where it explains total_variance."""
+    """The W-weighted SVD basis, cut where it explains enough of the runs' variance.
+
+    Parameters
+    ----------
+    svd : Decomposition
+    total_variance : float, default 0.95
+        The share that the kept vectors are to explain.
+
+    Returns
+    -------
+    Basis
+
+    Examples
+    --------
+    >>> runs = np.array([[0.0, 0.0, 1.0], [9.0, 1.0, 1.0], [18.0, 0.0, 1.0]])
+    >>> svd = weighted_svd(runs, np.array([9.0, 5.0, 2.0]), Diagonal(np.ones(3)))
+    >>> truncate(svd).q, truncate(svd, total_variance=1).q
+    (1, 2)
+    """
     return Basis(svd, np.eye(svd.rank), vectors_needed(svd.shares, total_variance))
 
 

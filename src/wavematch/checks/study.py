@@ -2,6 +2,8 @@
 
 from contextlib import suppress
 
+from threadpoolctl import threadpool_limits
+
 from wavematch import workers
 from wavematch.checks.designs import check_design
 from wavematch.checks.fields import check_field
@@ -45,8 +47,10 @@ def check_study(config: Config, thorough: bool = True) -> list[str]:
             for wave, inventory in inventories.items()
             if inventory.used and field in config.read(wave)
         }
-        # A thorough check is `wavematch check`, which writes nothing.
-        found = check_field(config, field, ensembles, sum(sizes), FactorFiles(write=not thorough))
+        # A thorough check is `wavematch check`, which writes nothing. Otherwise the jobs reuse
+        # the factors made here, whose rounding must not depend on this machine's cores.
+        with threadpool_limits(None if thorough else 1):
+            found = check_field(config, field, ensembles, sum(sizes), FactorFiles(not thorough))
         lines += [f"{field}: {line}" for line in found]
     return lines
 

@@ -167,7 +167,7 @@ class Matching(Section):
             for part, path in term.files.items()
         }
         patterns = enumerate(self.basis.patterns)
-        return files | {f"basis.patterns.{k}": str(each.file) for k, each in patterns}
+        return files | {f"basis.patterns.{k}": each.file for k, each in patterns if each.file}
 
 
 class FieldSettings(Matching, Reading):

@@ -25,7 +25,17 @@ class Covariance(Protocol):
 
 
 class Diagonal:
-    """Independent errors with the given variances (cells,)."""
+    """Independent errors.
+
+    Parameters
+    ----------
+    variances : ndarray, shape (cells,)
+
+    Examples
+    --------
+    >>> Diagonal(np.array([4.0, 9.0])).whiten(np.array([2.0, 6.0])).tolist()
+    [1.0, 2.0]
+    """
 
     def __init__(self, variances: FloatArray) -> None:
         self._sd = _standard_deviations(np.asarray(variances, dtype=float))
@@ -35,7 +45,21 @@ class Diagonal:
 
 
 class LowRank:
-    """Independent errors with the given variances (cells,), plus root root^T, root (cells, m)."""
+    """Independent errors plus a few patterns: W = diag(variances) + root @ root.T.
+
+    Parameters
+    ----------
+    variances : ndarray, shape (cells,)
+    root : ndarray, shape (cells, m)
+
+    Examples
+    --------
+    An error that the three cells share makes a shared miss count for less.
+
+    >>> whitened = LowRank(np.ones(3), np.ones((3, 1))).whiten(np.ones(3))
+    >>> round(float(whitened @ whitened), 6)
+    0.75
+    """
 
     def __init__(self, variances: FloatArray, root: FloatArray) -> None:
         self._sd = _standard_deviations(np.asarray(variances, dtype=float))
@@ -48,9 +72,24 @@ class LowRank:
 
 
 class Dense:
-    """A full matrix (cells, cells), factorised as it is: no jitter is ever added.
+    """A full matrix, factorised as it is: no jitter is ever added.
 
-    With `overwrite`, the factor takes the matrix's place in memory.
+    Parameters
+    ----------
+    matrix : ndarray, shape (cells, cells)
+    overwrite : bool, default False
+        Let the factor take the matrix's place in memory.
+
+    Raises
+    ------
+    NotPositiveDefinite
+        If the matrix cannot serve as a covariance.
+
+    Examples
+    --------
+    >>> whitened = Dense(np.eye(3) + 1).whiten(np.ones(3))
+    >>> round(float(whitened @ whitened), 6)
+    0.75
     """
 
     def __init__(self, matrix: FloatArray, *, overwrite: bool = False) -> None:

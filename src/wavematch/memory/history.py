@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import xarray as xr
+from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from wavematch.arrays import FloatArray
@@ -19,7 +20,6 @@ from wavematch.memory.runs import WaveRuns
 from wavematch.progress import progress
 from wavematch.runs.inventory import NO_OUTPUT, Inventory, examine, listed, shortage
 from wavematch.waves.basis import check_terminal, choose_basis
-from wavematch.waves.calibration import sample_posterior
 from wavematch.waves.course import gather_verdicts
 from wavematch.waves.drawing import Draw, draw_for, run_ids
 from wavematch.waves.emulators import fit_emulators
@@ -50,6 +50,8 @@ from wavematch.waves.structural import propose_regions
 from wavematch.waves.svd import take_svd
 
 _T = TypeVar("_T")
+# For screening, as in the workflow.
+_MOST_THREADS = 16
 
 
 class Memory:
@@ -63,7 +65,6 @@ class Memory:
         self.config, self.root, self.factors = config, root, FactorsInMemory()
         self.runs: dict[int, WaveRuns] = {}
         self.replaced: dict[int, int] = {}
-        self.workers = 1
         # By (kind, wave), or (kind, wave, field).
         self._records: dict[tuple[Any, ...], Any] = {}
         self._is_working = False
@@ -71,7 +72,7 @@ class Memory:
     def under(self, config: Config, first_changed: int) -> "Memory":
         """Another with these runs and that config, which changes no wave before the one named."""
         other = Memory(config, self.root)
-        other.factors, other.workers, other.replaced = self.factors, self.workers, self.replaced
+        other.factors, other.replaced = self.factors, self.replaced
         other.runs = dict(self.runs)
         # One more wave may bring in a field, which the earlier runs must then have too.
         if all(config.read(wave) == self.config.read(wave) for wave in range(1, first_changed)):
@@ -180,7 +181,8 @@ class Memory:
         return self.basis(wave, field), self.emulators(wave, field)
 
     def nroy(self, wave: int) -> Nroy:
-        return self._kept(("nroy", wave), lambda: find_nroy(self.config, self, wave, self.workers))
+        threads = min(cpu_count(), _MOST_THREADS)
+        return self._kept(("nroy", wave), lambda: find_nroy(self.config, self, wave, threads))
 
     def nroy_report(self, wave: int) -> NroyReport:
         return self.nroy(wave).report
@@ -195,6 +197,8 @@ class Memory:
         return self.proposal(wave, field).report
 
     def calibration(self, wave: int) -> Calibration:
+        from wavematch.waves.calibration import sample_posterior  # slow to import
+
         return self._kept(("calibration", wave), lambda: sample_posterior(self.config, self, wave))
 
     def calibration_report(self, wave: int) -> CalibrationReport:

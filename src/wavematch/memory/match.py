@@ -24,7 +24,7 @@ from wavematch.memory.history import Memory
 from wavematch.memory.running import Model, make_runs
 from wavematch.memory.runs import design_of
 from wavematch.memory.saving import Home, save_study
-from wavematch.memory.settings import Settings, changed, held_in_memory
+from wavematch.memory.settings import Settings, changed, held_in_memory, named_apart
 from wavematch.queries import Queries
 from wavematch.report.status import render
 from wavematch.simulators.functions import load_function
@@ -176,14 +176,13 @@ class HistoryMatch(Queries):
 
         Examples
         --------
-        >>> match.run(model, waves=3, cores=4)
-        >>> match.run(model, waves=4)  # one more
+        >>> match.run(model, waves=3)
+        >>> match.run(model, waves=4, cores=2)  # one more
         """
         last = self._memory.config.waves if waves is None else _count("waves", waves)
         function, cores = self._function(model), _count("cores", cores)
         self._settings, self._memory = self._with_waves(last)
         memory = self._memory
-        memory.workers = cores
         while True:
             status, wave = outcome(memory.config, memory)
             if status not in UNANALYSED or wave > last:
@@ -223,7 +222,7 @@ class HistoryMatch(Queries):
         layer = held_in_memory(changes, self._memory.config.parameters)
         if "existing_runs" in layer:
             raise InputError("existing_runs: this cannot be changed. Give new runs to `tell`.")
-        settings = changed(self._settings, merged([layer]))
+        settings = changed(self._settings, named_apart(merged([layer]), self._settings))
         memory = progression.reconfigured(self._memory, validated([settings]))
         self._settings, self._memory = settings, memory
         return self

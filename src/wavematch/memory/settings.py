@@ -4,6 +4,7 @@ import logging
 import os
 import warnings
 from collections.abc import Callable, Collection, Mapping
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,8 @@ def held_in_memory(config: Mapping[Any, Any], parameters: Collection[str] = ()) 
     given = config.get("parameters")
     names = {*parameters, *(given if isinstance(given, Mapping) else ())}
 
+    files: dict[int, InMemory] = {}
+
     def plain(value: Any, place: _Place) -> Any:
         if isinstance(value, xr.DataArray) and not value.ndim and not value.attrs:
             value = value.values
@@ -46,12 +49,12 @@ def held_in_memory(config: Mapping[Any, Any], parameters: Collection[str] = ()) 
         if isinstance(value, _DATA) and (key := _file_key(place)):
             with blame(".".join(place)):
                 if key in _SOURCES:
-                    return _source({"file": value}, place)
+                    return _source({"file": value}, place, files)
                 return _held(_content(value, key, names), place)
         if isinstance(value, Mapping) and not isinstance(value, xr.Dataset):
             if isinstance(value.get("file"), _DATA) and _file_key(place):
                 with blame(".".join(place)):
-                    value = _source(value, place)
+                    value = _source(value, place, files)
             return {str(key): plain(each, (*place, str(key))) for key, each in value.items()}
         if isinstance(value, np.ndarray | pd.Series | pd.Index | range):
             value = list(value)
@@ -66,6 +69,25 @@ def held_in_memory(config: Mapping[Any, Any], parameters: Collection[str] = ()) 
         return os.fspath(value) if isinstance(value, PathLike) else value
 
     return plain(config, ())
+
+
+def named_apart(changes: Settings, settings: Settings) -> Settings:
+    """With a number in the name of any object whose own name the settings have for another file."""
+    taken: set[str] = set()
+
+    def note(name: str) -> str:
+        taken.add(name)
+        return name
+
+    def rename(name: str) -> str:
+        if not (isinstance(name, InMemory) and name in taken):
+            return name
+        stem, suffix = name.rsplit(".", 1)
+        numbered = (f"{stem}.{k}.{suffix}" for k in count(2))
+        return InMemory.holding(next(each for each in numbered if each not in taken), name.content)
+
+    with_files(settings, note)
+    return with_files(changes, rename)
 
 
 def with_files(settings: Any, change: Callable[[str], str], place: _Place = ()) -> Any:
@@ -106,9 +128,17 @@ def _file_key(place: _Place) -> str | None:
     return key if key in _FILE_KEYS and "select" not in place[2:] else None
 
 
-def _source(given: Mapping[str, Any], place: _Place) -> Settings:
-    """One array or column is the variable that is meant, whatever its name."""
+def _source(given: Mapping[str, Any], place: _Place, files: dict[int, InMemory]) -> Settings:
+    """One array or column is the variable that is meant, whatever its name.
+
+    files: by their `id`, the datasets and tables so far. One that is given twice is one file,
+        since an sd in the observations' own file has their units.
+    """
     source, data = dict(given), given["file"]
+    if isinstance(data, xr.Dataset | pd.DataFrame):
+        if id(data) not in files:
+            files[id(data)] = _held(_content(data, "file"), place)
+        return source | {"file": files[id(data)]}
     if isinstance(data, pd.Series) and _has_no_labels(data):
         data = data.to_numpy()
     if isinstance(data, xr.DataArray | pd.Series):

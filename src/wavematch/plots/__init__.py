@@ -1,8 +1,4 @@
-"""The report's figures. Each function takes a Study or its folder, and returns a matplotlib Figure.
-
-`wave` defaults to the last that has what the figure shows, and `field` to the only one. If there is
-nothing to draw, InputError says why.
-"""
+"""The report's figures, each as a function. If there is nothing to draw, InputError says why."""
 
 from wavematch.plots.bases import basis_vectors, reconstructions, varmse
 from wavematch.plots.emulators import leave_one_out, out_of_sample, sensitivity

@@ -13,7 +13,24 @@ from wavematch.text import number
 
 @styled
 def varmse(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
-    """The paper's VarMSE plot: the error left, and the variance explained, by the first vectors."""
+    """The paper's VarMSE plot: the error left, and the variance explained, by the first vectors.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    field : str, optional
+        By default the only one.
+    wave : int, optional
+        By default the last that has what this shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.varmse(study, "series")
+    """
     chosen = _varying(study, field, wave)
     bases, threshold = _bases(chosen), chosen.record["threshold"]
     figure, plots = panels(chosen.title("the basis's error and variance"), len(bases), 2, 3.2, 0.9)
@@ -48,7 +65,24 @@ def varmse(study: Source, field: str | None = None, wave: int | None = None) -> 
 
 @styled
 def reconstructions(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
-    """The observations, the runs' mean, and the closest that each basis comes."""
+    """The observations, the runs' mean, and the closest that each basis comes.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    field : str, optional
+        By default the only one.
+    wave : int, optional
+        By default the last that has what this shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.reconstructions(study, "series")
+    """
     chosen = Results.of(study).field(field, wave)
     arrays = {
         "observations": chosen.observed,
@@ -64,7 +98,26 @@ def reconstructions(study: Source, field: str | None = None, wave: int | None = 
 def basis_vectors(
     study: Source, field: str | None = None, wave: int | None = None, count: int = 4
 ) -> Figure:
-    """The leading vectors of the basis in use, each scaled to a largest size of 1."""
+    """The leading vectors of the basis in use, each scaled to a largest size of 1.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    field : str, optional
+        By default the only one.
+    wave : int, optional
+        By default the last that has what this shows.
+    count : int, default 4
+        How many vectors to show, at most.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.basis_vectors(study, "series")
+    """
     chosen = _varying(study, field, wave)
     basis, arrays = chosen.basis.basis, {}
     for k, values in enumerate(chosen.leading_patterns(max(count, 1))):

@@ -18,7 +18,24 @@ _PARAMETERS = 30
 
 @styled
 def leave_one_out(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
-    """Each run against its prediction from the others."""
+    """Each run against its prediction from the others.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    field : str, optional
+        By default the only one.
+    wave : int, optional
+        By default the last that has what this shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.leave_one_out(study, "series")
+    """
     chosen = Results.of(study).field(field, wave, "emulators", "emulators")
     emulators = chosen.implausibility.emulators
     actual, (errors, variances) = emulators.outputs, emulators.leave_one_out()
@@ -28,7 +45,24 @@ def leave_one_out(study: Source, field: str | None = None, wave: int | None = No
 
 @styled
 def out_of_sample(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
-    """A wave's runs against what the wave before predicted of them."""
+    """A wave's runs against what the wave before predicted of them.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    field : str, optional
+        By default the only one.
+    wave : int, optional
+        By default the last that has what this shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.out_of_sample(study, "series")
+    """
     results = Results.of(study)
     chosen = results.field(field, wave, "a test on new runs", "out_of_sample")
     before = Field(results, chosen.name, chosen.wave - 1).implausibility
@@ -81,7 +115,22 @@ def _all_scores(plot: Axes, scores: FloatArray, missed: np.ndarray) -> None:
 
 @styled
 def sensitivity(study: Source, wave: int | None = None) -> Figure:
-    """Sobol indices of each field's predicted mean over the whole space, in the errors' norm."""
+    """Sobol indices of each field's predicted mean over the whole space, in the errors' norm.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    wave : int, optional
+        By default the last that has what this shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.sensitivity(study)
+    """
     results = Results.of(study)
     wave = results.wave(wave, "emulators", lambda each: each["nroy_fraction"] is not None)
     space, found = results.space, {}

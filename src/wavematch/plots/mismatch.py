@@ -22,6 +22,22 @@ def anomalies(study: Source, field: str | None = None, wave: int | None = None) 
     """The default run and the best run, less the observations. White is within tolerance.
 
     If no run is at the default setting, its prediction stands in.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    field : str, optional
+        By default the only one.
+    wave : int, optional
+        By default the last that has what this shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.anomalies(study, "series")
     """
     chosen = Results.of(study).field(field, wave)
     svd = chosen.svd.decomposition
@@ -65,7 +81,24 @@ def _default_run(field: Field) -> dict[str, xr.DataArray]:
 
 @styled
 def structural_error(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
-    """The cells that are proposed as structural error."""
+    """The cells that are proposed as structural error.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    field : str, optional
+        By default the only one.
+    wave : int, optional
+        By default the last that has what this shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.structural_error(study, "series")
+    """
     results = Results.of(study)
     chosen = results.field(field, wave, "a proposed region", "structural_error")
     regions = results.history.proposal(chosen.wave, chosen.name).regions

@@ -29,8 +29,23 @@ def nroy_pairs(
 ) -> Figure:
     """The paper's pairs plot: the share of the settings behind each pixel that are NROY.
 
-    Panels above the diagonal share one scale, and those below have their own. `parameters` defaults
-    to the ten that are most constrained.
+    Panels above the diagonal share one scale, and those below have their own.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    wave : int, optional
+        By default the last that has what this shows.
+    parameters : sequence of str, optional
+        By default the ten that are most constrained.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.nroy_pairs(study, parameters=["slope", "rate"])
     """
     results = Results.of(study)
     wave = results.nroy_wave(wave)
@@ -61,6 +76,22 @@ def minimum_implausibility(
     """The least implausibility found behind each pixel, over its threshold, in the worst wave.
 
     It serves for an empty NROY space too. The true least may be lower, as this is from a sample.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    wave : int, optional
+        By default the last that has what this shows.
+    parameters : sequence of str, optional
+        By default the ten that are most constrained.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.minimum_implausibility(study, parameters=["slope", "rate"])
     """
     results = Results.of(study)
     wave = results.wave(wave, "emulators", lambda each: each["nroy_fraction"] is not None)
@@ -122,7 +153,22 @@ def _about_one(ratios: FloatArray) -> tuple[ScalarMappable, list[float]]:
 
 @styled
 def nroy_ranges(study: Source, wave: int | None = None) -> Figure:
-    """What is left of each parameter's range."""
+    """What is left of each parameter's range.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    wave : int, optional
+        By default the last that has what this shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.nroy_ranges(study)
+    """
     results = Results.of(study)
     wave, space = results.nroy_wave(wave), results.space
     free = np.flatnonzero(space.free)

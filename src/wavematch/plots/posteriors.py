@@ -33,7 +33,22 @@ from wavematch.waves.reports import has_posterior
 
 @styled
 def posterior(study: Source, wave: int | None = None) -> Figure:
-    """Each parameter's and derived quantity's posterior, over the NROY space that it lies in."""
+    """Each parameter's and derived quantity's posterior, over the NROY space that it lies in.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    wave : int, optional
+        By default the last that has what this shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.posterior(study)
+    """
     results = Results.of(study)
     wave, space, config = _calibrated(results, wave), results.space, results.config
     draws = _draws(results, wave)
@@ -110,7 +125,24 @@ def _histogram(plot: Axes, values: FloatArray, edges: FloatArray, **style: Any) 
 def posterior_pairs(
     study: Source, wave: int | None = None, parameters: Sequence[str] | None = None
 ) -> Figure:
-    """The posterior of each pair of parameters: by default of the ten that it constrains most."""
+    """The posterior of each pair of parameters.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    wave : int, optional
+        By default the last that has what this shows.
+    parameters : sequence of str, optional
+        By default the ten that are most constrained.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.posterior_pairs(study, parameters=["slope", "rate"])
+    """
     results = Results.of(study)
     wave, space = _calibrated(results, wave), results.space
     draws = _draws(results, wave)
@@ -126,7 +158,24 @@ def posterior_pairs(
 
 @styled
 def posterior_field(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
-    """What a run from the posterior is expected to give, against the observations."""
+    """What a run from the posterior is expected to give, against the observations.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    field : str, optional
+        By default the only one.
+    wave : int, optional
+        By default the last that has what this shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.posterior_field(study, "series")
+    """
     results = Results.of(study)
     chosen = results.field(field, _calibrated(results, wave))
     stored = results.history.calibration(chosen.wave).fields

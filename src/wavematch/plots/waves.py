@@ -14,7 +14,20 @@ from wavematch.text import percent
 
 @styled
 def progress(study: Source) -> Figure:
-    """The size of the NROY space, and the best run's mismatch, after each wave."""
+    """The size of the NROY space, and the best run's mismatch, after each wave.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.progress(study)
+    """
     results = Results.of(study)
     last = results.wave(None, "results", lambda each: True)
     figure, (left, right) = panels("From wave to wave", 2, 2, 3)
@@ -63,7 +76,19 @@ def _sizes(plot: Axes, results: Results) -> None:
 def designs(study: Source, parameters: Sequence[str] | None = None) -> Figure:
     """Every wave's runs, those that failed among them.
 
-    `parameters` defaults to the ten that the last NROY space constrains most.
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    parameters : sequence of str, optional
+        By default the ten that are most constrained.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.designs(study, parameters=["slope", "rate"])
     """
     results = Results.of(study)
     if not results.runs:

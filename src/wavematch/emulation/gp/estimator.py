@@ -35,6 +35,13 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
     ----------
     length_scale_, variance_, nugget_
         The values in use.
+
+    Examples
+    --------
+    >>> inputs = np.linspace(0, 3, 10)[:, None]
+    >>> mean, sd = GaussianProcess().fit(inputs, np.sin(inputs[:, 0])).predict([[1.5]], True)
+    >>> round(float(mean[0]), 2)
+    1.0
     """
 
     def __init__(
@@ -59,7 +66,18 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to inputs X (n, p) and one output y (n,)."""
+        """Fit to the runs.
+
+        Parameters
+        ----------
+        X : array, shape (n, p)
+        y : array, shape (n,)
+
+        Returns
+        -------
+        GaussianProcess
+            This one.
+        """
         inputs, outputs = validate_data(self, X, y, y_numeric=True, dtype=float, copy=True)
         outputs = np.array(outputs, dtype=float)
         self.process_ = fitted = fit_process(
@@ -82,13 +100,30 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
     def predict(
         self, X: ArrayLike, return_std: bool = False
     ) -> FloatArray | tuple[FloatArray, FloatArray]:
-        """The mean (m,) at X (m, p) and, if asked, the sd (m,) of a new run there."""
+        """Predict a new run at each point.
+
+        Parameters
+        ----------
+        X : array, shape (m, p)
+        return_std : bool, default False
+
+        Returns
+        -------
+        mean : ndarray, shape (m,)
+        sd : ndarray, shape (m,)
+            Only if `return_std`.
+        """
         check_is_fitted(self)
         means, variances = self.process_.predict(validate_data(self, X, reset=False, dtype=float))
         return (means, np.sqrt(variances)) if return_std else means
 
     def leave_one_out(self) -> tuple[FloatArray, FloatArray]:
-        """The mean (n,) and sd (n,) of each run given the others, at these hyperparameters."""
+        """Predict each run from the others, at these hyperparameters.
+
+        Returns
+        -------
+        mean, sd : ndarray, shape (n,)
+        """
         check_is_fitted(self)
         errors, variances = self.process_.leave_one_out()
         return self.process_.outputs - errors, np.sqrt(variances)

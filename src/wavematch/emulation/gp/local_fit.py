@@ -24,7 +24,7 @@ _LENGTH_PRIOR = 1.5
 
 
 def add_local(plain: FittedProcess, start: int | None = None) -> tuple[FittedProcess, int, float]:
-    """The same runs under both processes, the start that led to it, and the log process gained.
+    """The same runs under both processes, the start that led to it, and the log posterior gained.
 
     Without a given start, each is tried.
     """
