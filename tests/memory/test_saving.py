@@ -1,5 +1,8 @@
 """What `save` writes, and what opening a folder finds. Snakemake's part is in test_both_ways.py."""
 
+import copy
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,6 +109,27 @@ def test_new_observations_do_not_replace_the_table_that_the_sds_are_in(here):
         {"fields": {"series": {"observed": table.assign(series=table["series"] + 0.1, sd=9)}}}
     )
     assert_same(HistoryMatch(match.save("study")), match)
+
+
+def test_an_opened_study_keeps_to_what_was_excluded_and_redesigned(here):
+    one_wave().run(model, waves=2).save("study")
+    command("redesign", "study", "--wave", 2)
+    match = HistoryMatch("study")
+    assert match.ask().index[0] == "w2v2_001"
+    command("exclude", match.save("study"), "w2v2_003")
+    match = HistoryMatch("study")
+    match.tell(match.ask(), outputs_of(match.ask())).save("study")
+    assert list(match.summary["waves"][1]["left_out"]) == ["w2v2_003"]
+    assert Study("study").summary["waves"] == match.summary["waves"]
+
+
+def test_a_copy_goes_on_by_itself():
+    match = one_wave()
+    before = match.predict(POINTS)
+    for other in (copy.deepcopy(match), pickle.loads(pickle.dumps(match))):
+        assert_same(other.run(model, waves=2), small().run(model, waves=2))
+        xr.testing.assert_identical(other.predict(POINTS, wave=1), before)
+    assert len(match.summary["waves"]) == 1
 
 
 def test_a_terminal_study_is_saved_with_its_proposed_mask(here):

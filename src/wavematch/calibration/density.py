@@ -23,8 +23,10 @@ def log_prior(space: Space, priors: Sequence[Prior], points: FloatArray) -> Floa
         if isinstance(prior, Mapping):
             total -= 0.5 * ((values[:, k] - prior["mean"]) / prior["sd"]) ** 2
         # A log scale's cube is uniform in the logarithm already.
-        if power := int(space.log[k]) - (prior == "log_uniform"):
-            total += power * np.log(values[:, k])
+        if space.log[k] and prior != "log_uniform":
+            total += np.log(values[:, k])
+        elif not space.log[k] and prior == "log_uniform":
+            total -= np.log(values[:, k])
     return total
 
 

@@ -57,7 +57,7 @@ def table_of(process: FittedProcess, runs: int | None = None) -> FloatArray:
 
 def cost_of(process: FittedProcess, table: FloatArray) -> float:
     """Of a prediction, in entries of a product. Each entry of the table is used once."""
-    processes = 1 + bool(process.local) + bool(process.extra)
+    processes = len([each for each in (process, process.local, process.extra) if each])
     return len(table) + _CORRELATION_COST * processes * len(process.inputs)
 
 

@@ -127,7 +127,7 @@ def _station_column(table: pd.DataFrame, place: list[str], cells: Cells) -> str 
 def _identifying(table: pd.DataFrame, base: list[str], likely: Collection[object]) -> list[str]:
     """Columns go in turn if the rest can do without them: first the varied, on the right."""
 
-    def doubt(name: str) -> tuple[bool, bool, int]:
+    def dispensability(name: str) -> tuple[bool, bool, int]:
         known = bool(axes.meanings(name, {}) & _KNOWN)
         return name not in likely, not known, table[name].nunique()
 
@@ -136,7 +136,7 @@ def _identifying(table: pd.DataFrame, base: list[str], likely: Collection[object
 
     names = base + [name for name in table if name not in base]
     rows = distinct(names)
-    for name in sorted(names[len(base) :], key=doubt)[::-1]:
+    for name in sorted(names[len(base) :], key=dispensability)[::-1]:
         if distinct(others := [other for other in names if other != name]) == rows:
             names = others
     return names

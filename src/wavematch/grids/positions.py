@@ -85,7 +85,8 @@ def find_positions(
 def month_numbers(values: np.ndarray, attrs: Mapping[Any, Any]) -> FloatArray | None:
     """A count of months for each date, if they are those of a monthly series."""
     distinct, back = np.unique(values, return_inverse=True)
-    keys = (_date_keys(distinct) - 86400 - (axes.STAMPED_AT_END in attrs)) // (31 * 86400)
+    seconds_back = 1 if axes.STAMPED_AT_END in attrs else 0
+    keys = (_date_keys(distinct) - 86400 - seconds_back) // (31 * 86400)
     return keys[back] if len(keys) > 1 and np.diff(np.sort(keys)).min() == 1 else None
 
 

@@ -101,10 +101,10 @@ class Memory:
 
     def inventory(self, wave: int) -> Inventory:
         def look_at_outputs() -> Inventory:
-            located = self.runs[wave].located
+            located, excluded = self.runs[wave].located, self.runs[wave].excluded
             inventory = replace(
                 located,
-                used=dict(located.used),
+                used={run: files for run, files in located.used.items() if run not in excluded},
                 failed=dict(located.failed),
                 waiting=dict(located.waiting),
                 notes=list(located.notes),
@@ -142,11 +142,11 @@ class Memory:
             inventory, settings = self.inventory(wave), self.config.fields[field]
             files = {run: inventory.used[run] for run in self.run_list(wave)["used"]}
             with progress(f"wave {wave}, reading {field}", len(files), "runs") as advance:
-                ensemble = read_field(field, settings, files, inventory.stacked, advance)
-            ensemble["output"].values.flags.writeable = False
-            return ensemble
+                return read_field(field, settings, files, inventory.stacked, advance)
 
-        return self._kept(("ensemble", wave, field), read)
+        ensemble = self._kept(("ensemble", wave, field), read)
+        ensemble["output"].values.flags.writeable = False
+        return ensemble
 
     def observed(self, wave: int, field: str) -> FloatArray:
         return self.ensemble(wave, field)["observed"].values

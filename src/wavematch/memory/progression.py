@@ -17,7 +17,6 @@ from wavematch.memory.runs import WaveRuns, in_order_of, is_same
 from wavematch.memory.settings import Settings, held_in_memory
 from wavematch.runs import archive
 from wavematch.runs.plan import open_study
-from wavematch.store.layout import SUPERSEDED
 from wavematch.waves.course import analysed_waves, outcome
 from wavematch.waves.design import draw_design
 from wavematch.waves.drawing import run_ids
@@ -50,8 +49,7 @@ def from_folder(folder: Path) -> tuple[Settings, Memory]:
         for wave, existing in config.existing_runs.items():
             if existing.design is None:
                 settings["existing_runs"][str(wave)].pop("design", None)
-        for wave in range(1, len(list(SUPERSEDED.glob("*/wave_*"))) + config.waves + 1):
-            memory.replaced[wave] = archive.designs_replaced(wave)
+        memory.replaced = archive.designs_replaced()
         for wave in range(1, config.waves + 1):
             if (runs := WaveRuns.stored(config, wave)) is None:
                 break
@@ -141,6 +139,7 @@ def told(
         memory.runs[wave] = WaveRuns.existing(memory.config, wave)
         return settings, memory
     runs = memory.runs[wave] = WaveRuns.drawn(frozen, design.names)
+    runs.excluded = asked.excluded if asked else {}
     for row, run in enumerate(design.ids):
         runs.finish(wave, run, stacked.isel({RUN_COLUMN: row}).drop_vars(RUN_COLUMN))
     return settings, memory

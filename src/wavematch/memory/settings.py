@@ -44,7 +44,11 @@ def held_in_memory(config: Mapping[Any, Any], parameters: Collection[str] = ()) 
     def plain(value: Any, place: _Place) -> Any:
         if isinstance(value, xr.DataArray) and not value.ndim and not value.attrs:
             value = value.values
-        if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim):
+        if isinstance(value, np.ndarray) and not value.ndim:
+            value = value[()]
+        if isinstance(value, np.datetime64 | pd.Timestamp):
+            return pd.Timestamp(value).isoformat()
+        if isinstance(value, np.generic):
             return value.item()
         if isinstance(value, _DATA) and (key := _file_key(place)):
             with blame(".".join(place)):
@@ -56,7 +60,7 @@ def held_in_memory(config: Mapping[Any, Any], parameters: Collection[str] = ()) 
                 with blame(".".join(place)):
                     value = _source(value, place, files)
             return {str(key): plain(each, (*place, str(key))) for key, each in value.items()}
-        if isinstance(value, np.ndarray | pd.Series | pd.Index | range):
+        if isinstance(value, np.ndarray | pd.Series | pd.Index | range | set):
             value = list(value)
         if isinstance(value, list | tuple):
             return [plain(each, (*place, str(k))) for k, each in enumerate(value)]

@@ -56,7 +56,7 @@ def paint(plot: Axes, values: xr.DataArray, scale: ScalarMappable) -> None:
             for each in xr.broadcast(values[places[0]], values[places[1]], values)
         )
         area = float(np.clip(20_000 / values.size, 0.5, 60))
-        colours, rim = scale.to_rgba(np.ma.masked_invalid(flat)), area / 120 * (area > 8)
+        colours, rim = scale.to_rgba(np.ma.masked_invalid(flat)), area / 120 if area > 8 else 0.0
         plot.scatter(east, north, area, colours, edgecolors="0.4", linewidths=rim)
         plot.set(xlabel=_label(values[places[1]]), ylabel=_label(values[places[0]]))
         plot.set_facecolor("0.94")

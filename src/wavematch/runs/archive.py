@@ -4,6 +4,7 @@ Reading the Snakefile imports this, so it imports no array library.
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import cast
@@ -30,8 +31,10 @@ def stored_runs(wave: int) -> list[Path]:
     return sorted(in_archive(wave).glob(f"w{wave}*_*"))
 
 
-def designs_replaced(wave: int) -> int:
-    return len(list(SUPERSEDED.glob(f"*/wave_{wave}")))
+def designs_replaced() -> Counter[int]:
+    """By wave, how many of its designs `redesign` has archived."""
+    names = (path.name.removeprefix("wave_") for path in SUPERSEDED.glob("*/wave_*"))
+    return Counter(int(name) for name in names if name.isdecimal())
 
 
 def freeze_design(wave: int, design: FrozenDesign) -> None:

@@ -58,7 +58,7 @@ def makes_more_runs(config: Config) -> bool:
 
 
 def _current_draw(config: Config, wave: int) -> Draw:
-    return draw_for(config, wave, archive.designs_replaced(wave))
+    return draw_for(config, wave, archive.designs_replaced()[wave])
 
 
 def _with_own_designs(config: Config) -> Config:
