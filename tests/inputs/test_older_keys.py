@@ -1,8 +1,11 @@
+import json
+
+import jsonschema
 import pytest
-from studies import small_config
+from studies import CHECKOUT, small_config
 
 from wavematch import InputError
-from wavematch.config.loading import validated
+from wavematch.config.loading import merged, validated
 
 
 def config(*layers):
@@ -34,6 +37,14 @@ def test_either_name_sets_a_key_and_results_hold_both():
 def test_an_override_by_one_name_replaces_a_value_by_the_other():
     assert config(PRESENT, {"near": 5}).fields["series"].structural_error_sds == 5
     assert config(OLDER, {"structural_error_sds": 5}).fields["series"].structural_error_sds == 5
+
+
+def test_an_editor_accepts_both():
+    schema = json.loads((CHECKOUT / "workflow/schemas/config.schema.json").read_text())
+    for field in (OLDER, PRESENT):
+        settings = merged([small_config()])
+        settings["fields"]["series"] |= json.loads(json.dumps(field))
+        jsonschema.validate(settings, schema)
 
 
 def test_mistakes_are_named_as_they_were_written():

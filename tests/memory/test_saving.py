@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from climate import monthly
 from small import OBSERVED, POINTS, Counted, assert_same, model, one_wave, outputs_of, small
-from studies import TIMES, archive, command, edit, make_study, page, summary
+from studies import TIMES, TRUTH, archive, command, edit, make_study, page, summary
 
 from wavematch import HistoryMatch, InputError, Study
 
@@ -137,6 +138,19 @@ def test_a_terminal_study_is_saved_with_its_proposed_mask(here):
     assert summary(folder)["status"] == "terminal" and "Run again" in summary(folder)["message"]
     assert (folder / "results/proposed/wave_1/series.png").exists()
     assert Study(folder).proposed_regions("series")["mask"].any()
+
+
+def test_monthly_outputs_keep_their_calendar_and_bounds(here):
+    def dated(setting):
+        return monthly("360_day").assign(
+            v=lambda run: run["v"] * setting["slope"] + setting["rate"]
+        )
+
+    observed = xr.decode_cf(dated(TRUTH))
+    field = {"variable": "v", "reduce": {"season": "JJA", "mean": ["lat", "lon"]}}
+    match = small(observed, field).run(dated)
+    assert match.in_nroy(pd.DataFrame([TRUTH])).all()
+    assert_same(HistoryMatch(match.save("study")), match)
 
 
 def test_packed_outputs_keep_their_valid_range(here):

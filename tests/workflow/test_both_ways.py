@@ -7,10 +7,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import xarray as xr
-from small import OBSERVED, POINTS, Counted, model, one_wave, settings
+from small import OBSERVED, POINTS, Counted, model, one_wave, outputs_of, settings
 from studies import (
+    COMMAND,
     MODEL,
+    SCRIPT,
     archive,
+    assert_paired,
     assert_same_results,
     calls,
     design,
@@ -77,3 +80,24 @@ def test_a_saved_study_with_no_simulator_awaits_its_next_wave(tmp_path):
     assert Study(folder).in_nroy(POINTS).equals(match.in_nroy(POINTS))
     for each in (match, HistoryMatch(folder)):
         pd.testing.assert_frame_equal(each.ask(), design(folder, 2).set_index("run"))
+
+
+@pytest.mark.slow
+def test_a_command_finishes_the_wave_that_a_function_began(tmp_path):
+    def interrupt(number, setting):
+        if number == 9:
+            raise KeyboardInterrupt
+        return model(setting).drop_attrs()
+
+    made = POINTS.iloc[:12].rename_axis("run")
+    match = HistoryMatch(settings(waves=2)).tell(made, outputs_of(made))
+    with pytest.raises(KeyboardInterrupt):
+        match.run(Counted(interrupt))
+    folder = match.save(tmp_path / "study")
+    (folder / "model.sh").write_text(SCRIPT)
+    (folder / "model.sh").chmod(0o755)
+    edit(folder, {"simulator": COMMAND})
+    run(folder)
+    assert sorted(calls(folder)) == [f"w2_{k:03d}" for k in range(9, 13)]
+    assert [wave["runs"] for wave in summary(folder)["waves"]] == [12, 12]
+    assert_paired(folder, 2)

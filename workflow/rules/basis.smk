@@ -14,9 +14,8 @@ ANY_DENSE = any(
 def svd_settings(wildcards):
     """A rescaling depends on the rotation too."""
     rotation = ["total_variance", "min_variance"] if matching(wildcards).rescale else []
-    return field_settings(*ERRORS, "structural_error_sds", basis=["svd", "patterns", *rotation])(
-        wildcards
-    )
+    basis = ["svd", "patterns", *rotation]
+    return field_settings(*ERRORS, "structural_error_sds", basis=basis)(wildcards)
 
 
 def earlier_errors(wildcards):

@@ -68,12 +68,14 @@ def _structural(proposal: ProposalReport, cells: int, name: str, wave: int) -> s
     who = "no run and no NROY prediction" if "nroy_cells" in proposal else "no run"
     caution = " One wave is weak evidence: later runs may yet come near." if wave == 1 else ""
     picture = proposal.get("picture", "`plots.structural_error`")
-    mask = proposal.get("mask", f'match.proposed_regions("{name}", {wave})')
+    regions = f'"regions": [{{"mask": match.proposed_regions("{name}", {wave})}}]'
+    if "mask" in proposal:
+        regions = f"regions: [{{mask: {proposal['mask']}}}]"
     return (
         f"In {proposal['cells']} of the {cells} cells, {who} comes within {proposal['sds']:g} sds "
         f"of the observations. {_worst(proposal['patches'][0], proposal)} See {picture}.{caution} "
         f"If you judge that no setting can mend them, add this to the discrepancy of {name}:\n"
-        f"  regions: [{{mask: {mask}}}]"
+        f"  {regions}"
     )
 
 

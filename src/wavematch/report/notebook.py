@@ -19,7 +19,7 @@ def as_html(summary: Summary, directions: Directions) -> str:
 
 def _table(table: Table) -> Markup:
     def row(tag: str, cells: Sequence[object]) -> Markup:
-        cell = Markup('<{0} style="text-align: {1}">{2}</{0}>')
+        cell = Markup('<{0} style="text-align: {1}; padding: 0.2em 0.6em">{2}</{0}>')
         sides = ("left" if k in table.words else "right" for k in range(len(cells)))
         found = (cell.format(tag, side, each) for side, each in zip(sides, cells, strict=True))
         return Markup("<tr>{}</tr>").format(Markup("").join(found))

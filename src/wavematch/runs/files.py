@@ -2,6 +2,7 @@
 
 import json
 import logging
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,13 @@ def save_run(path: Path, result: object, parameters: Mapping[str, float]) -> Non
 
 def write_output(path: Path, dataset: xr.Dataset) -> None:
     """No variable that NetCDF cannot hold may cost the rest."""
+    with warnings.catch_warnings():
+        # Dates and their bounds then each state their own units, and read back as they were.
+        warnings.filterwarnings("ignore", "Variable .* has datetime type and a bounds variable")
+        _write_what_can_be(path, dataset)
+
+
+def _write_what_can_be(path: Path, dataset: xr.Dataset) -> None:
     try:
         write_dataset(path, dataset)
     except (TypeError, ValueError, RuntimeError):
