@@ -14,7 +14,6 @@ import numpy as np
 from wavematch.arrays import FloatArray
 from wavematch.config.sources import InMemory
 from wavematch.errors import InputError, listing, suggestion
-from wavematch.formats.npy import is_npy
 from wavematch.store.files import whole
 from wavematch.text import parse_number, read_text
 
@@ -110,7 +109,7 @@ def parse_table(text: str, path: Path) -> Table:
 
 def read_matrix(file: str | Path) -> FloatArray:
     """A matrix from a .npy file, or from text that holds nothing but its numbers."""
-    if is_npy(path := Path(file)):
+    if (path := Path(file)).suffix.lower() == ".npy":
         try:
             values = (
                 file.content if isinstance(file, InMemory) else np.load(path, allow_pickle=False)
