@@ -1,3 +1,4 @@
+import importlib
 import os
 
 import numpy as np
@@ -31,6 +32,15 @@ def test_several_cores_give_the_same_results(reference, tmp_path):
 
     assert_same(small(waves=2).run(noting, cores=2), reference)
     assert {int(path.name) for path in tmp_path.iterdir()} - {os.getpid()}
+
+
+def test_workers_take_up_a_model_that_was_edited_since_the_last_call(reference, here):
+    (source := here / "edited_model.py").write_text("def run(setting): raise OSError('a bug')")
+    match, module = small(waves=2), importlib.import_module("edited_model")
+    with pytest.raises(OSError, match="a bug"):
+        match.run(module.run, cores=2)
+    source.write_text("import small\ndef run(setting): return small.model(setting)")
+    assert_same(match.run(importlib.reload(module).run, cores=2), reference)
 
 
 def test_after_ctrl_c_only_the_unfinished_runs_are_made(reference):
@@ -103,6 +113,22 @@ def test_an_output_that_does_not_fit_costs_one_run(reference):
         match.run(misnamed)
     assert len(misnamed.calls) == 1
     assert_same(match.run(model), reference)
+
+
+def test_a_mistake_in_the_config_costs_no_finished_run(reference):
+    def interrupt(number, setting):
+        if number == 9:
+            raise KeyboardInterrupt
+
+    match, counted = small(waves=2), Counted(interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        match.run(counted)
+    match.reconfigure({"fields": {"series": {"variable": "serie"}}})
+    with pytest.raises(InputError, match="no variable `serie`"):
+        match.run(counted)
+    match.reconfigure({"fields": {"series": {"variable": None}}})
+    assert_same(match.run(counted), reference)
+    assert len(counted.calls) == 24 + 2
 
 
 def test_a_model_may_reuse_its_array_and_leave_the_folder(reference, here):

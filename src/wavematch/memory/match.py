@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from contextlib import chdir
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -21,7 +22,7 @@ from wavematch.findings.summary import summarise
 from wavematch.matching.nroy import NroySpace
 from wavematch.memory import progression
 from wavematch.memory.history import Memory
-from wavematch.memory.running import Model, make_runs
+from wavematch.memory.running import Model, fresh_workers, make_runs
 from wavematch.memory.runs import design_of
 from wavematch.memory.saving import Home, save_study
 from wavematch.memory.settings import Settings, changed, held_in_memory, named_apart
@@ -30,7 +31,7 @@ from wavematch.report.status import render
 from wavematch.simulators.functions import load_function
 from wavematch.store.files import FORMAT_VERSION
 from wavematch.store.layout import SUMMARY
-from wavematch.waves.course import UNANALYSED, outcome
+from wavematch.waves.course import outcome
 from wavematch.waves.reports import Summary
 
 
@@ -182,16 +183,10 @@ class HistoryMatch(Queries):
         last = self._memory.config.waves if waves is None else _count("waves", waves)
         function, cores = self._function(model), _count("cores", cores)
         self._settings, self._memory = self._with_waves(last)
-        memory = self._memory
-        while True:
-            status, wave = outcome(memory.config, memory)
-            if status not in UNANALYSED or wave > last:
-                break
-            if wave not in memory.config.existing_runs:
-                progression.drawn(memory, wave)
-                with chdir(memory.root if model is None else "."):
-                    make_runs(memory, wave, function, cores)
-            progression.accept(memory, wave)
+        with chdir(self._memory.root if model is None else "."), fresh_workers(cores):
+            progression.run_waves(
+                self._memory, last, partial(make_runs, model=function, cores=cores)
+            )
         return self
 
     def reconfigure(self, changes: Mapping[str, Any]) -> Self:

@@ -1,5 +1,6 @@
 """Take a study in memory from wave to wave: open it, draw, take in runs, and analyse them."""
 
+from collections.abc import Callable
 from contextlib import chdir
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from wavematch.memory.runs import WaveRuns, in_order_of, is_same
 from wavematch.memory.settings import Settings, held_in_memory
 from wavematch.runs import archive
 from wavematch.runs.plan import open_study
-from wavematch.waves.course import analysed_waves, outcome
+from wavematch.waves.course import UNANALYSED, analysed_waves, outcome
 from wavematch.waves.design import draw_design
 from wavematch.waves.drawing import run_ids
 from wavematch.waves.runs import Design
@@ -103,6 +104,18 @@ def drawn(memory: Memory, wave: int) -> WaveRuns:
             frozen = draw_design(memory.draw(wave), memory, wave)
         memory.runs[wave] = WaveRuns.drawn(frozen, list(memory.config.parameters))
     return memory.runs[wave]
+
+
+def run_waves(memory: Memory, last: int, make_runs: Callable[[Memory, int], None]) -> None:
+    """Up to that wave, or to one that leaves no space."""
+    while True:
+        status, wave = outcome(memory.config, memory)
+        if status not in UNANALYSED or wave > last:
+            return
+        if wave not in memory.config.existing_runs:
+            drawn(memory, wave)
+            make_runs(memory, wave)
+        accept(memory, wave)
 
 
 def require_new(memory: Memory, design: Design) -> None:

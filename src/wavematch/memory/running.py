@@ -3,13 +3,14 @@
 import logging
 import multiprocessing
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import chdir
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import chdir, contextmanager
 from typing import Any, NamedTuple
 
 import cloudpickle
 import xarray as xr
 from joblib import Parallel, delayed, parallel_config
+from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 from wavematch.errors import InputError
@@ -32,15 +33,47 @@ class _Outcome(NamedTuple):
     traceback: str = ""
 
 
+@contextmanager
+def fresh_workers(cores: int) -> Iterator[None]:
+    """joblib keeps its processes, and with them an earlier folder and an earlier model's code."""
+
+    def end_them() -> None:
+        if cores > 1:
+            get_reusable_executor(reuse=True).shutdown()
+
+    end_them()
+    try:
+        yield
+    finally:
+        end_them()
+
+
 def make_runs(memory: Memory, wave: int, model: Model, cores: int) -> None:
     """Make those that are awaited, or have failed. Whatever stops it, the finished ones are kept.
 
     A run that raises has failed. Once too many have, the last one's exception is raised again.
     """
+    runs = memory.runs[wave]
+    misfits, fits = _misfits(memory, wave)
+    # The config may be at fault, so these are given up only once the model has made one that fits.
+    if misfits and not fits:
+        fits = _make(memory, wave, [misfits.pop()], model, 1, fits)
+    for run in misfits if fits else ():
+        runs.await_again(run)
+    memory.forget(wave)
+    for run in memory.inventory(wave).failed:
+        runs.await_again(run)
+    memory.forget(wave)
+    due = [run for run in runs.design.ids if run in runs.located.waiting]
+    _make(memory, wave, due, model, cores, fits)
+
+
+def _make(
+    memory: Memory, wave: int, due: Sequence[str], model: Model, cores: int, fits: bool
+) -> bool:
+    """Until one is known to fit the config, each is checked. Returns whether one is."""
     config, runs = memory.config, memory.runs[wave]
-    fits = _await_unusable(memory, wave)
-    settings, inventory = runs.design.settings(), runs.located
-    due, count = [run for run in settings if run in inventory.waiting], len(inventory)
+    settings, inventory, count = runs.design.settings(), runs.located, len(runs.located)
     stops: list[BaseException] = []
 
     def tasks() -> Iterator[Any]:
@@ -78,6 +111,7 @@ def make_runs(memory: Memory, wave: int, model: Model, cores: int) -> None:
             advance(1)
     if stops:
         raise stops[0]
+    return fits
 
 
 def _attempt(model: Model, run: str, parameters: Setting, retries: int) -> _Outcome:
@@ -111,17 +145,13 @@ def _fits(memory: Memory, wave: int, run: str) -> bool:
         return fits_config(memory.config, wave, {run: memory.runs[wave].located.used[run]})
 
 
-def _await_unusable(memory: Memory, wave: int) -> bool:
-    """The model may have been mended since. Returns whether one of its runs is known to fit."""
-    runs, fits = memory.runs[wave], False
-    for run in list(runs.located.used):
+def _misfits(memory: Memory, wave: int) -> tuple[list[str], bool]:
+    """The finished runs that do not fit the config, up to the first that does; and if one does."""
+    misfits: list[str] = []
+    for run in memory.runs[wave].located.used:
         try:
-            if fits := _fits(memory, wave, run):
-                break
+            if _fits(memory, wave, run):
+                return misfits, True
         except InputError:
-            runs.await_again(run)
-    memory.forget(wave)
-    for run in list(memory.inventory(wave).failed):
-        runs.await_again(run)
-    memory.forget(wave)
-    return fits
+            misfits.append(run)
+    return misfits, False
