@@ -38,7 +38,6 @@ def held_in_memory(config: Mapping[Any, Any], parameters: Collection[str] = ()) 
     """Plain settings, in which an InMemory that holds a copy stands for each of those objects."""
     given = config.get("parameters")
     names = {*parameters, *(given if isinstance(given, Mapping) else ())}
-
     files: dict[int, InMemory] = {}
 
     def plain(value: Any, place: _Place) -> Any:
@@ -167,18 +166,26 @@ def _content(data: Any, key: str, parameters: Collection[str] = ()) -> Content |
         raise InputError("this DataArray has no name. Name it after the model's variable.")
     if isinstance(data, xr.Dataset | xr.DataArray):
         return as_if_read(data)
-    labelled = not _has_no_labels(data)
     if key == "design" and isinstance(data, pd.DataFrame):
         # The index holds the run ids, unless a column may.
-        if RUN_COLUMN in data.columns or not (labelled or set(data.columns) <= set(parameters)):
+        has_others = not set(data.columns) <= set(parameters)
+        if RUN_COLUMN in data.columns or (has_others and _has_no_labels(data)):
             return data.to_csv(index=False)
         return data.to_csv(index_label=data.index.name or RUN_COLUMN)
-    return data.to_csv(index=labelled)
+    if None in data.index.names and not _has_no_labels(data):
+        raise InputError(
+            "its index has no name. Name it after the model's coordinate, such as by "
+            "`rename_axis('time')`."
+        )
+    return data.to_csv(index=not _has_no_labels(data))
 
 
 def _has_no_labels(data: pd.DataFrame | pd.Series) -> bool:
-    """An index of unnamed whole numbers only counts the rows."""
-    return data.index.names == [None] and data.index.dtype.kind in "iu"
+    """Whether its index only counts the rows, or did before a table was sorted or cut."""
+    if data.index.names != [None] or data.index.dtype.kind not in "iu":
+        return False
+    has_other_columns = data.ndim == 2 and data.shape[1] > 1
+    return has_other_columns or data.index.equals(pd.RangeIndex(len(data)))
 
 
 def _held(content: Content | str, place: _Place) -> InMemory:
