@@ -1,6 +1,7 @@
 """The one exception that is meant for a person, and help with wording it."""
 
 import difflib
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -30,3 +31,8 @@ def suggestion(word: str, known: Iterable[object]) -> str:
     folded = {str(name).casefold(): str(name) for name in known}
     close = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=0.7)
     return f" Did you mean `{folded[close[0]]}`?" if close else ""
+
+
+def repeats(names: Iterable[str]) -> list[str]:
+    """Those that occur more than once."""
+    return [name for name, count in Counter(names).items() if count > 1]

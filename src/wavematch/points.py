@@ -1,11 +1,13 @@
-"""A user's table of parameter settings, as arrays."""
+"""A user's table of parameter settings as arrays, and a design as such a table."""
 
 import numpy as np
 import pandas as pd
 
 from wavematch.arrays import FloatArray
+from wavematch.config import RUN_COLUMN
 from wavematch.design.space import Space
 from wavematch.errors import InputError, listing, suggestion
+from wavematch.waves.runs import Design
 
 
 def values_of(points: pd.DataFrame, space: Space, name: str = "points") -> FloatArray:
@@ -38,3 +40,9 @@ def in_unit_cube(values: FloatArray, space: Space, index: pd.Index) -> FloatArra
             f"{index[rows[0]]}, but is on a log scale. Give a value above 0."
         )
     return space.to_unit(values)
+
+
+def as_table(design: Design) -> pd.DataFrame:
+    """A copy for the user, with the run ids as its index."""
+    ids = pd.Index(design.ids, name=RUN_COLUMN)
+    return pd.DataFrame(design.values, ids, design.names, copy=True)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from wavematch.arrays import BoolArray, FloatArray
+from wavematch.compiled.emulators import compiled_field
 from wavematch.config import RUN_COLUMN
 from wavematch.design.space import Space
 from wavematch.errors import InputError
@@ -134,8 +135,6 @@ class Queries(ABC):
         given = values_of(points, space)
         unit, fields = in_unit_cube(given, space, points.index), nroy.waves[-1].fields
         if len(unit) >= _MANY:
-            from wavematch.compiled.emulators import compiled_field  # slow to import
-
             fields = {field: compiled_field(each) for field, each in fields.items()}
         values = {field: each.at(unit) for field, each in fields.items()}
         table = pd.DataFrame(values, index=points.index)

@@ -31,6 +31,10 @@ def require_data(path: Path) -> None:
         require_file(path)
 
 
+def is_npy(path: Path) -> bool:
+    return path.suffix.lower() == ".npy"
+
+
 def is_zarr(path: Path) -> bool:
     marks = ("zarr.json", ".zgroup")
     return path.is_dir() and (path.suffix == ".zarr" or any((path / m).exists() for m in marks))

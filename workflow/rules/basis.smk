@@ -7,7 +7,7 @@ ANY_DENSE = any(
     term.is_dense
     for wave in WAVES
     for field in study.matched(wave)
-    for term in study.fields[field].in_wave(wave).errors.values()
+    for term in study.matching(field, wave).errors.values()
 )
 
 

@@ -1,9 +1,11 @@
 """Check a design that is known beforehand against the parameters."""
 
 import logging
+from collections.abc import Mapping
 
 import numpy as np
 
+from wavematch.config.limits import require_runs
 from wavematch.config.schema import Config
 from wavematch.design.space import Space
 from wavematch.errors import InputError, listing
@@ -55,3 +57,13 @@ def _check_fixed(space: Space, design: Design, table: str, wave: int) -> None:
                 f"{held} has runs from {values.min():g} to {values.max():g}. Give it `min` and "
                 "`max` as well, so that their effect can be emulated."
             )
+
+
+def check_size(config: Config, designs: Mapping[int, Design]) -> int:
+    """Returns how many runs the whole study will have, given the designs that are known."""
+    sizes = [
+        len(designs[wave].ids) if wave in designs else config.runs(wave)
+        for wave in range(1, config.waves + 1)
+    ]
+    require_runs("existing_runs", config.most_pooled(sizes))
+    return sum(sizes)

@@ -5,10 +5,9 @@ from contextlib import suppress
 from threadpoolctl import threadpool_limits
 
 from wavematch import workers
-from wavematch.checks.designs import check_design
+from wavematch.checks.designs import check_design, check_size
 from wavematch.checks.fields import check_field
 from wavematch.checks.simulator import check_simulator
-from wavematch.config import limits
 from wavematch.config.schema import Config
 from wavematch.errors import InputError
 from wavematch.fields.reading import read_field
@@ -31,8 +30,7 @@ def check_study(config: Config, thorough: bool = True) -> list[str]:
     workers.require_installed(config.screening)
     waves = range(1, config.waves + 1)
     designs = {wave: design for wave in waves if (design := known_design(config, wave))}
-    sizes = [len(designs[wave].ids) if wave in designs else config.runs(wave) for wave in waves]
-    limits.require_runs("existing_runs", config.most_pooled(sizes))
+    runs = check_size(config, designs)
     inventories = {}
     for wave, design in designs.items():
         table = config.given_design(wave) or f"wave {wave}'s design"
@@ -50,7 +48,7 @@ def check_study(config: Config, thorough: bool = True) -> list[str]:
         # A thorough check is `wavematch check`, which writes nothing. Otherwise the jobs reuse
         # the factors made here, whose rounding must not depend on this machine's cores.
         with threadpool_limits(None if thorough else 1):
-            found = check_field(config, field, ensembles, sum(sizes), FactorFiles(not thorough))
+            found = check_field(config, field, ensembles, runs, FactorFiles(not thorough))
         lines += [f"{field}: {line}" for line in found]
     return lines
 

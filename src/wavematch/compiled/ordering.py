@@ -29,10 +29,8 @@ class Limits:
         A point that a term rules out counts as 1. One that it brings nearer counts for less, so
         that a field which rules out only by many terms together is not left to the last.
         """
-        remaining, weights = (
-            np.outer(self.remaining, np.ones(values.shape[1])),
-            np.ones(values.shape[1]),
-        )
+        weights = np.ones(values.shape[1])
+        remaining = np.outer(self.remaining, weights)
         waiting, order = list(range(len(owners))), []
         while waiting:
             left = remaining[owners[waiting]]

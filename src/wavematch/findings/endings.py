@@ -30,7 +30,7 @@ def _lower_levels(config: Config, levels: Sequence[LevelThatPasses]) -> str:
     changes = {}
     for each in sorted(levels, key=lambda each: -(each["quantile"] or 0)):
         key = f"{config.key(each['field'], each['wave'])}.discrepancy"
-        settings = config.fields[each["field"]].in_wave(each["wave"]).errors["discrepancy"]
+        settings = config.matching(each["field"], each["wave"]).errors["discrepancy"]
         size = f"{1.005 * each['factor'] * settings.variance_factor:.3g}"
         changes[key] = (
             f"`rescale: {each['quantile']:g}` in {key} (a factor of about {each['factor']:.3g})"

@@ -14,10 +14,6 @@ from wavematch.formats.faults import Damaged
 UNLABELLED = "wavematch_unlabelled"
 
 
-def is_npy(path: Path) -> bool:
-    return path.suffix.lower() == ".npy"
-
-
 def open_npy(path: Path) -> AbstractContextManager[np.ndarray]:
     try:
         return nullcontext(np.load(path, mmap_mode="r", allow_pickle=False))

@@ -1,6 +1,5 @@
 """One variable of a run's output, or of many runs stacked in one file, in any format."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from wavematch.errors import InputError, listing
+from wavematch.errors import InputError, listing, repeats
 from wavematch.formats import axes
 from wavematch.formats.cells import cells_in
 from wavematch.formats.faults import Damaged, Lacking, lacking
@@ -141,7 +140,7 @@ def _pick_runs(
         )
     name, dim = best[0], labels[best[0]].dims[0]
     stored = axes.as_labels(labels[name].values)
-    if repeated := [run for run, count in Counter(stored).items() if count > 1]:
+    if repeated := repeats(stored):
         raise InputError(f"{source} repeats the run id {listing(repeated)}. Keep one of each.")
     found = {run: row for run, row in zip(ids, rows[name], strict=True) if row >= 0}
     if len(set(found.values())) < len(found):

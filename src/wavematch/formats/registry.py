@@ -9,9 +9,9 @@ import xarray as xr
 
 from wavematch.config.sources import InMemory
 from wavematch.formats.netcdf import is_netcdf, open_netcdf, open_zarr
-from wavematch.formats.npy import is_npy, open_npy
+from wavematch.formats.npy import open_npy
 from wavematch.formats.tables import Table, read_table
-from wavematch.text import is_zarr, require_data
+from wavematch.text import is_npy, is_zarr, require_data
 
 # Whatever its format, a file holds one of these.
 Content = xr.Dataset | Table | np.ndarray

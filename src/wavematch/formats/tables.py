@@ -15,7 +15,7 @@ from wavematch.arrays import FloatArray
 from wavematch.config.sources import InMemory
 from wavematch.errors import InputError, listing, suggestion
 from wavematch.store.files import whole
-from wavematch.text import parse_number, read_text
+from wavematch.text import is_npy, parse_number, read_text
 
 _logger = logging.getLogger(__name__)
 
@@ -109,7 +109,7 @@ def parse_table(text: str, path: Path) -> Table:
 
 def read_matrix(file: str | Path) -> FloatArray:
     """A matrix from a .npy file, or from text that holds nothing but its numbers."""
-    if (path := Path(file)).suffix.lower() == ".npy":
+    if is_npy(path := Path(file)):
         try:
             values = (
                 file.content if isinstance(file, InMemory) else np.load(path, allow_pickle=False)

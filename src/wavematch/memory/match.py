@@ -13,7 +13,6 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from wavematch.config import RUN_COLUMN
 from wavematch.config.loading import merged, validated
 from wavematch.design.space import Space
 from wavematch.errors import InputError
@@ -26,6 +25,7 @@ from wavematch.memory.running import Model, fresh_workers, make_runs
 from wavematch.memory.runs import design_of
 from wavematch.memory.saving import Home, save_study
 from wavematch.memory.settings import Settings, changed, held_in_memory, named_apart
+from wavematch.points import as_table
 from wavematch.queries import Queries
 from wavematch.report.status import render
 from wavematch.simulators.functions import load_function
@@ -113,9 +113,7 @@ class HistoryMatch(Queries):
         settings, memory = self._with_waves(wave)
         design = progression.drawn(memory, wave).design
         self._settings, self._memory = settings, memory
-        return pd.DataFrame(
-            design.values, pd.Index(design.ids, name=RUN_COLUMN), design.names, copy=True
-        )
+        return as_table(design)
 
     def tell(self, design: pd.DataFrame, outputs: xr.Dataset) -> Self:
         """Give the next wave its runs, and analyse it.

@@ -4,18 +4,16 @@ from collections.abc import Callable
 from contextlib import chdir
 from pathlib import Path
 
-import pandas as pd
-
-from wavematch.checks.designs import check_design
+from wavematch.checks.designs import check_design, check_size
 from wavematch.checks.fields import check_field
 from wavematch.config import RUN_COLUMN
-from wavematch.config.limits import require_runs
 from wavematch.config.loading import CONFIG_FILE, merged, read_yaml, require_inputs, validated
 from wavematch.config.schema import Config
 from wavematch.errors import InputError, listing
 from wavematch.memory.history import Memory
 from wavematch.memory.runs import WaveRuns, in_order_of, is_same
 from wavematch.memory.settings import Settings, held_in_memory
+from wavematch.points import as_table
 from wavematch.runs import archive
 from wavematch.runs.plan import open_study
 from wavematch.waves.course import UNANALYSED, analysed_waves, outcome
@@ -43,8 +41,9 @@ def from_folder(folder: Path) -> tuple[Settings, Memory]:
     with chdir(folder):
         settings = merged([read_yaml(CONFIG_FILE)])
         # `--config waves=...` may have added some.
-        while archive.frozen_design(validated([settings]).waves + 1):
-            settings["waves"] = validated([settings]).waves + 1
+        waves = validated([settings]).waves
+        while archive.frozen_design(waves + 1):
+            settings["waves"] = waves = waves + 1
         config = open_study(overrides=settings)
         memory = Memory(config, folder)
         for wave, existing in config.existing_runs.items():
@@ -82,11 +81,7 @@ def take_existing(memory: Memory) -> None:
 def check(memory: Memory, first: int = 1) -> None:
     """Refuse bad settings now, and not after more runs. Waves before `first` have been checked."""
     config, waves = memory.config, range(first, finished_waves(memory) + 1)
-    sizes = [
-        len(memory.runs[wave].design.ids) if wave in memory.runs else config.runs(wave)
-        for wave in range(1, config.waves + 1)
-    ]
-    require_runs("existing_runs", config.most_pooled(sizes))
+    total = check_size(config, {wave: runs.design for wave, runs in memory.runs.items()})
     require_installed(config.screening)
     for wave, runs in memory.runs.items():
         if wave >= first:
@@ -94,7 +89,7 @@ def check(memory: Memory, first: int = 1) -> None:
     with memory.working():
         for field in config.fields:
             found = {k: memory.ensemble(k, field) for k in waves if field in config.read(k)}
-            check_field(config, field, found, sum(sizes), memory.factors)
+            check_field(config, field, found, total, memory.factors)
 
 
 def drawn(memory: Memory, wave: int) -> WaveRuns:
@@ -134,16 +129,16 @@ def told(
     stacked = in_order_of(outputs, design.ids, map(config.variable, config.read(wave)))
     if asked is None and set(design.ids) == set(run_ids(wave, memory.draw(wave))):
         asked = drawn(memory.under(config, wave), wave)
-    frozen = asked.frozen if asked and is_same(design, asked.design) else None
-    if asked and asked.located.used and not is_same(design, asked.design):
+    was_asked = asked is not None and is_same(design, asked.design)
+    frozen = asked.frozen if asked and was_asked else None
+    if asked and asked.located.used and not was_asked:
         raise InputError(
             f"design: wave {wave} has {len(asked.located.used)} finished run(s) of another design, "
             "which would be lost. Finish that wave first, and give these runs to the next."
         )
     existing = {k: v for k, v in settings.get("existing_runs", {}).items() if k != str(wave)}
     if frozen is None:
-        table = pd.DataFrame(design.values, pd.Index(design.ids, name=RUN_COLUMN), design.names)
-        own = {"existing_runs": {wave: {"design": table, "output": stacked}}}
+        own = {"existing_runs": {wave: {"design": as_table(design), "output": stacked}}}
         existing |= held_in_memory(own)["existing_runs"]
     if existing or "existing_runs" in settings:
         settings = settings | {"existing_runs": existing}

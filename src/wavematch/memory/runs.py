@@ -1,6 +1,5 @@
 """A wave's runs in memory, from wherever they come."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Self
@@ -13,7 +12,7 @@ from wavematch.config import RUN_COLUMN
 from wavematch.config.schema import Config
 from wavematch.config.sources import InMemory
 from wavematch.design.space import Space
-from wavematch.errors import InputError, listing
+from wavematch.errors import InputError, listing, repeats
 from wavematch.formats import axes
 from wavematch.formats.outputs import rows_of
 from wavematch.memory.settings import as_if_read
@@ -90,7 +89,7 @@ def design_of(table: pd.DataFrame, space: Space) -> Design:
     if table.index.nlevels > 1 or table.index.hasnans or not len(table):
         raise InputError("design: give it a row for each run, and each row one id as its index.")
     ids = axes.as_labels(table.index.to_numpy())
-    if repeated := [run for run, count in Counter(ids).items() if count > 1]:
+    if repeated := repeats(ids):
         raise InputError(f"design: the run id {listing(repeated)} repeats. Give each run its own.")
     return Design(ids, list(space.names), values)
 
@@ -122,7 +121,7 @@ def in_order_of(outputs: object, ids: Sequence[str], variables: Iterable[str]) -
         if name in dataset and RUN_COLUMN not in dataset[name].dims:
             raise InputError(f"outputs: `{name}` does not lie along `run`. Give each run's own.")
     stored = axes.as_labels(dataset[RUN_COLUMN].values)
-    if repeated := [run for run, count in Counter(stored).items() if count > 1]:
+    if repeated := repeats(stored):
         raise InputError(f"outputs: the run id {listing(repeated)} repeats. Keep one of each.")
     rows = rows_of(ids, dataset[RUN_COLUMN].values)
     if lacking := [run for run, row in zip(ids, rows, strict=True) if row < 0]:

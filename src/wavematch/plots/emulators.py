@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from wavematch.arrays import FloatArray
+from wavematch.compiled.emulators import compiled_field
 from wavematch.emulation.sensitivity import sobol_indices
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.plots.results import Field, Results, Source
@@ -159,8 +160,6 @@ def sensitivity(study: Source, wave: int | None = None) -> Figure:
 
 def _indices(field: Field) -> FloatArray:
     """First-order and total (2, free)."""
-    from wavematch.compiled.emulators import compiled_field  # slow to import
-
     space, predict = field.results.space, compiled_field(field.implausibility).emulators.predict
     found = sobol_indices(lambda free: predict(space.embed(free))[0], int(space.free.sum()))
     return np.clip(found, 0, 1)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from wavematch.arrays import FloatArray
+from wavematch.compiled.emulators import compiled_space
 from wavematch.plots.pairs import Pairs, columns_for, sample_density, windows
 from wavematch.plots.results import Results, Source
 from wavematch.plots.style import BLUE, MARKS, legend_below, panels, short, styled
@@ -103,8 +104,6 @@ def minimum_implausibility(
         good = space.to_unit(np.array([[best[name] for name in space.names]]))
     pairs = Pairs(results, f"Wave {wave}: the least implausibility", columns, window)
     points = np.where(space.free, _around(good, columns, window), good[0])
-    from wavematch.compiled.emulators import compiled_space  # slow to import
-
     scores = compiled_space(nroy_after(results.history, wave)[0]).score(points).clip(1e-3)
     pixel, least = pairs.binned(points, _PIXELS), {}
     for i, j in [*pairs.pairs(), *((k, k) for k in range(len(columns)))]:

@@ -96,10 +96,8 @@ class Results:
         if self.summary["status"] in UNANALYSED and self.history.has_design(last + 1):
             last += 1
         for wave in range(1, last + 1):
-            design, listed = (
-                self.history.design(wave, self.space.names),
-                self.history.run_list(wave),
-            )
+            design = self.history.design(wave, self.space.names)
+            listed = self.history.run_list(wave)
             found[wave] = Runs(design, list(listed["used"]), listed["waiting"], listed["left_out"])
         return found
 

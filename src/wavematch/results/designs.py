@@ -1,13 +1,12 @@
 """Design tables: run ids and parameter values, in the user's units."""
 
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from wavematch.config import RUN_COLUMN
-from wavematch.errors import InputError, listing
+from wavematch.errors import InputError, listing, repeats
 from wavematch.formats.tables import read_table, write_table
 from wavematch.waves.runs import Design
 
@@ -28,7 +27,7 @@ def read_design(
     ids = table.text(id_column)
     if "" in ids:
         raise InputError(f"{path}, line {table.lines[ids.index('')]}: no run id. Give it one.")
-    if repeated := [run for run, count in Counter(ids).items() if count > 1]:
+    if repeated := repeats(ids):
         raise InputError(f"{path} repeats the run id {listing(repeated)}. Give each run its own.")
     return Design(ids, list(names), values)
 

@@ -117,9 +117,10 @@ def basis_dataset(stored: xr.Dataset) -> xr.Dataset:
 
 def svd_dataset(stored: xr.Dataset) -> xr.Dataset:
     """What was not recorded of each cell is NaN."""
-    unknown = stored["leftover_variance"] * float("nan")
-    names = ("observed", "stated_sd", "tolerance", "runs_gap")
-    stored = basis_dataset(stored.assign({name: unknown for name in names if name not in stored}))
+    stored = basis_dataset(stored)
+    for name in ("observed", "stated_sd", "tolerance", "runs_gap"):
+        if name not in stored:
+            stored = stored.assign({name: stored["leftover_variance"] * float("nan")})
     facts = {"rescaling": None, "cells_beyond_runs": 0}
     facts |= json.loads(stored.attrs.get("facts", "{}"))
     if isinstance(rescaling := facts["rescaling"], dict):

@@ -52,10 +52,8 @@ def sample_posterior(config: Config, history: History, wave: int) -> Calibration
             progress=advance,
         )
 
-    free, quantities = (
-        chains.points.reshape(-1, start.shape[1]),
-        _quantities(space, chains, options.derived),
-    )
+    free = chains.points.reshape(-1, start.shape[1])
+    quantities = _quantities(space, chains, options.derived)
     some = space.embed(random.choice(free, min(_PREDICTED, len(free)), replace=False))
     fields = {
         name: averaged_field(history.basis(wave, name), each.emulators, some)

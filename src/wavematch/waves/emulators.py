@@ -21,11 +21,8 @@ from wavematch.waves.runs import used_settings
 
 def fit_emulators(config: Config, history: History, wave: int, field: str) -> FieldEmulators:
     settings, record = config.matching(field, wave), history.basis(wave, field)
-    basis, space, recipe = (
-        record.basis,
-        Space.from_ranges(config.ranges),
-        Recipe(**dict(settings.emulator)),
-    )
+    basis, space = record.basis, Space.from_ranges(config.ranges)
+    recipe = Recipe(**dict(settings.emulator))
     inputs = space.to_unit(used_settings(history, config.pooled_waves(field, wave), space.names))
     cells = int(record.pool.used.sum()) if settings.implausibility == "field" else None
     bound = threshold(settings.threshold, cells or basis.q, settings.probability)

@@ -226,7 +226,6 @@ class Summary(TypedDict):
     waves: list[WaveSummary]
     wavematch: str
     config: dict[str, Any]
-    format_version: NotRequired[int]
 
 
 def has_posterior(wave: WaveSummary) -> bool:
