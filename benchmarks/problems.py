@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import simulators
 import xarray as xr
 
 from wavematch.arrays import FloatArray
@@ -23,7 +24,8 @@ Model = Callable[[FloatArray], FloatArray]
 class Problem:
     """model maps points (m, dimensions) to fields (m, cells); each run adds noise of sd `noise`.
 
-    covariance: of the errors, as one variance for every cell or as a matrix.
+    covariance: of the errors, as one variance for every cell, one for each, or a matrix.
+    truth: the setting that made the observations.
     """
 
     model: Model
@@ -31,11 +33,12 @@ class Problem:
     runs: int
     observed: FloatArray
     covariance: float | FloatArray
+    truth: list[float]
     noise: float = 0.0
 
     @cached_property
     def errors(self) -> Covariance:
-        if np.ndim(self.covariance):
+        if np.ndim(self.covariance) == 2:
             return Dense(self.covariance)
         return Diagonal(np.full(len(self.observed), self.covariance))
 
@@ -47,8 +50,8 @@ class Problem:
     def config(self) -> dict[str, Any]:
         cells = {"cell": np.arange(len(self.observed))}
         error = {"matrix": self.covariance}
-        if not np.ndim(self.covariance):
-            error = {"sd": self.covariance**0.5}
+        if np.ndim(self.covariance) < 2:
+            error = {"sd": xr.DataArray(np.full(len(self.observed), self.covariance**0.5), cells)}
         field = {"observed": xr.DataArray(self.observed, cells), "observation_error": error}
         return {
             "runs_per_wave": self.runs,
@@ -72,11 +75,14 @@ class Problem:
         return self.distance(self.model(points)) <= self.threshold
 
 
-def observe(model: Model, truth: list[float], runs: int, sd: float, noise: float = 0.0) -> Problem:
-    """Observations of the model at `truth`, with independent errors."""
+def observe(
+    model: Model, truth: list[float], runs: int, sd: float, share: float = 0.0, noise: float = 0.0
+) -> Problem:
+    """Observations at `truth`, with independent errors of `sd` plus a share of the true value."""
     field = model(np.array([truth]))[0]
-    observed = field + sd * np.random.default_rng(0).standard_normal(len(field))
-    return Problem(model, len(truth), runs, observed, sd**2, noise)
+    sds = sd + share * field if share else sd
+    observed = field + sds * np.random.default_rng(0).standard_normal(len(field))
+    return Problem(model, len(truth), runs, observed, sds**2, truth, noise)
 
 
 def example() -> Problem:
@@ -88,7 +94,8 @@ def example() -> Problem:
     def model(points: FloatArray) -> FloatArray:
         return idealised.noiseless(2 * points - 1).reshape(len(points), -1)
 
-    return Problem(model, 6, 60, table["field"].to_numpy(), errors, idealised.NOISE_SD)
+    truth = ((np.array(idealised.TRUTH) + 1) / 2).tolist()
+    return Problem(model, 6, 60, table["field"].to_numpy(), errors, truth, idealised.NOISE_SD)
 
 
 def smooth() -> Problem:
@@ -168,6 +175,21 @@ def tipping() -> Problem:
     return observe(model, [0.9, 0.7, 0.5, 0.4], 40, 0.15)
 
 
-PROBLEMS = {
-    each.__name__: each for each in (example, smooth, front, noisy, twins, resonance, tipping)
+# The true setting, the runs of a wave, and the errors' sd and share, of each realistic simulator.
+_REALISTIC = {
+    simulators.epidemic: ([0.55, 0.4, 0.45, 0.6, 0.5, 0.5], 60, 60, 0.2),
+    simulators.ice: ([0.45, 0.45, 0.55, 0.45, 0.6], 50, 1.5),
+    simulators.ash: ([0.65, 0.35, 0.4, 0.5, 0.3], 50, 0.15, 0.4),
+    simulators.flood: ([0.45, 0.6, 0.55, 0.35, 0.4], 50, 0.08, 0.15),
+    simulators.predators: ([0.4, 0.45, 0.55, 0.5, 0.6], 50, 1.0, 0.1),
+    simulators.river: ([0.4, 0.55, 0.6, 0.4, 0.5, 0.55], 60, 0.15, 0.15),
+    simulators.spectrum: ([0.6, 0.35, 0.65, 0.4, 0.55], 50, 0.08),
+    # These two played no part in the choice of the method or its constants.
+    simulators.snow: ([0.55, 0.4, 0.6, 0.45, 0.5], 50, 10.0, 0.15),
+    simulators.reactor: ([0.5, 0.5, 0.6, 0.4, 0.45], 50, 0.2),
+}
+
+PROBLEMS: dict[str, Callable[[], Problem]] = {
+    **{each.__name__: each for each in (example, smooth, front, noisy, twins, resonance, tipping)},
+    **{model.__name__: partial(observe, model, *rest) for model, rest in _REALISTIC.items()},
 }

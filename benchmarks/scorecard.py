@@ -95,7 +95,12 @@ def _coverage(
     """Of the wave's emulators, which the public API does not show, on runs that they never saw."""
     basis, emulators = match._history.predictors(wave, "field")
     coefficients = project(runs - basis.pool.mean.values, basis.patterns[:], problem.errors)
-    rows = validate(emulators.implausibility, points, coefficients, act=False)[1]
+    rows = validate(
+        emulators.implausibility,
+        points,
+        coefficients @ emulators.implausibility.emulators.axes,
+        act=False,
+    )[1]
     return float(np.mean([row["coverage"] for row in rows]))
 
 

@@ -17,9 +17,10 @@ from wavematch.findings.directions import Directions
 from wavematch.matching.nroy import NroySpace, WaveImplausibility
 from wavematch.matching.screening import CHUNK
 from wavematch.points import in_unit_cube, values_of
+from wavematch.waves.best import recommend
 from wavematch.waves.history import History
-from wavematch.waves.prediction import predict_field, side_by_side
-from wavematch.waves.reports import Summary, has_posterior
+from wavematch.waves.prediction import Predictor, side_by_side
+from wavematch.waves.reports import Best, Summary, has_posterior
 
 # From this many points on, machine code repays the time that it takes to load.
 _MANY = 100_000
@@ -170,8 +171,7 @@ class Queries(ABC):
                 f"study, but row {points.index[row]} has another value. Leave the column out."
             )
         for field in nroy.waves[-1].fields:
-            basis, record = self._history.predictors(number, field)
-            fields[field] = predict_field(basis, record.implausibility.emulators, unit)
+            fields[field] = Predictor.of(self._history, number, field).at(unit)
         settings = dict(zip(space.names, given.T, strict=True))
         return side_by_side(fields, settings).assign_attrs(wave=number)
 
@@ -213,6 +213,41 @@ class Queries(ABC):
         """
         nroy = self._history.nroy(self._chosen(wave))
         return pd.DataFrame(nroy.points, columns=nroy.parameters, copy=True)
+
+    def best_setting(self, wave: int | None = None) -> pd.Series:
+        """The recommended setting: the one at which a run is expected to match best.
+
+        The summary has its predicted misfits and any alternatives, under the wave's `best`.
+
+        Parameters
+        ----------
+        wave : int, optional
+            By default the last that has an NROY space.
+
+        Returns
+        -------
+        pandas.Series of float, shape (parameters,)
+            In the user's units.
+
+        Examples
+        --------
+        >>> study.best_setting()["slope"]
+        """
+        return pd.Series(self._best(wave)["recommended"]["parameters"], name="recommended")
+
+    def _best(self, wave: int | None) -> Best:
+        sample = self._history.nroy(wave := self._chosen(wave))
+        if "best" in sample.report:
+            return sample.report["best"]
+        if not len(sample.points):
+            raise InputError(
+                f"Wave {wave} rules out every setting, so none can be recommended. The study's "
+                "status names the one that came closest, and says what you can change."
+            )
+        # Earlier releases stored no recommendation.
+        nroy, space = self._nroy_space(wave)
+        points = space.to_unit(sample.settings(space.names))[:, space.free]
+        return recommend(self._history, nroy, space, points, {})
 
     def next_runs(self, wave: int | None = None) -> pd.DataFrame:
         """Settings that stand for the posterior, and are worth running. The most probable is first.

@@ -10,7 +10,7 @@ from small import POINTS, model, small
 from studies import TRUTH, page
 
 from wavematch import InputError, Study
-from wavematch.emulation.contract import Emulators
+from wavematch.emulation.contract import BasisEmulators
 from wavematch.emulation.families import FAMILIES
 
 
@@ -20,7 +20,7 @@ def terms(points):
 
 
 @dataclass(frozen=True)
-class Polynomials(Emulators):
+class Polynomials(BasisEmulators):
     weights: np.ndarray
 
     @classmethod

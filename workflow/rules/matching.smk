@@ -1,5 +1,14 @@
 # From bases to the space that is not ruled out yet.
 
+from wavematch.simulators.functions import source_checksum
+
+EMULATED = ("emulator", "transform", "implausibility", "threshold", "probability")
+
+
+def regressor_checksum(wildcards):
+    family = matching(wildcards).emulator.family
+    return source_checksum(family) if ":" in family else None
+
 
 def is_terminal(wildcards):
     verdicts = checkpoints.verdicts.get(wave=wildcards.wave).output.verdicts
@@ -23,7 +32,7 @@ def predictors(wildcards):
     if is_terminal(wildcards):
         return []
     own = [in_field(name, wildcards.wave, wildcards.field) for name in ("basis.nc", "emulators.nc")]
-    return [*own, in_wave("nroy.nc", wildcards.wave)]
+    return [*own, *pooled_ensembles(wildcards), in_wave("nroy.nc", wildcards.wave)]
 
 
 rule emulators:
@@ -31,7 +40,9 @@ rule emulators:
         designs=lambda wildcards: [in_wave("design.csv", wave) for wave in pooled(wildcards)],
         runs=lists_so_far,
         basis=in_field("basis.nc"),
+        ensembles=pooled_ensembles,
         earlier=from_wave_before("emulators.nc"),
+        earlier_basis=from_wave_before("basis.nc"),
     output:
         emulators=in_field("emulators.nc"),
         diagnostics=in_field("diagnostics.json"),
@@ -39,10 +50,12 @@ rule emulators:
         log_file("{field}/emulators"),
     threads: 1
     resources:
-        mem_mb=memory(2),
+        mem_mb=covariance_memory,
         runtime=120,
     params:
-        settings=field_settings("emulator", "implausibility", "threshold", "probability"),
+        settings=field_settings(*EMULATED),
+        regressor=regressor_checksum,
+        refits=lambda wildcards: study.refits_wave_before(wildcards.field, int(wildcards.wave)),
         ranges=study.ranges,
     script:
         "../../scripts/emulators.py"
@@ -53,6 +66,11 @@ checkpoint implausibility:
         designs=designs_so_far,
         runs=lists_so_far,
         emulators=emulators_so_far,
+        bases=lambda wildcards: [
+            in_field("basis.nc", wildcards.wave, field)
+            for field in study.matched(int(wildcards.wave))
+        ],
+        before=lambda wildcards: [in_wave("nroy.nc", wave) for wave in so_far(wildcards)[-2:-1]],
     output:
         nroy=in_wave("nroy.nc"),
         about=in_wave("nroy.json"),
@@ -68,6 +86,7 @@ checkpoint implausibility:
         settings=config["nroy"],
         seed=study.seed,
         fields=fields_so_far,
+        defaults=study.defaults,
     script:
         "../../scripts/implausibility.py"
 

@@ -1,5 +1,7 @@
 """What a basis makes of runs that it was not built from."""
 
+from typing import Literal
+
 import numpy as np
 
 from wavematch.arrays import FloatArray
@@ -26,11 +28,14 @@ def novelty(svd: Decomposition) -> FloatArray:
     return distances
 
 
-def reachable_by_a_new_run(svd: Decomposition, cells: int) -> float:
+def reachable_by_a_new_run(
+    svd: Decomposition, cells: int, weights: FloatArray | None = None
+) -> float:
     """How much of svd.unreachable a further run might well remove.
 
     That is the novelty that 1 run in 20 exceeds, but no more than the errors leave unexplained:
-    they alone put 1 into each direction outside the span.
+    they alone put 1 into each direction outside the span. With weights (n,), the runs count by those.
     """
-    most = np.quantile(novelty(svd), 0.95)
+    method: Literal["linear", "inverted_cdf"] = "linear" if weights is None else "inverted_cdf"
+    most = np.quantile(novelty(svd), 0.95, method=method, weights=weights)
     return float(np.clip(svd.unreachable - (cells - svd.rank), 0.0, most))

@@ -63,6 +63,12 @@ class Decomposition:
         """Each run's own squared W-distance from the observations (n,); no emulator enters."""
         return self.unreachable + np.sum((self.coordinates - self.observed) ** 2, axis=1)
 
+    def patterns_along(self, axes: FloatArray, runs: FloatArray) -> FloatArray:
+        """The patterns on the grid (q, cells) of axes (r, q) that lie within the runs' span."""
+        coordinates = self.coordinates[:, : self.spanned]
+        blend = (coordinates / np.sum(coordinates**2, axis=0)) @ axes[: self.spanned]
+        return blend.T @ centre(runs)
+
     def patterns(self, runs: FloatArray, physical: FloatArray | None = None) -> FloatArray:
         """The vectors on the grid (r, cells), given the runs and any physical patterns on it."""
         coordinates = self.coordinates[:, : self.spanned]

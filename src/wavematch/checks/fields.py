@@ -10,6 +10,7 @@ from wavematch.config import limits
 from wavematch.config.fields import Matching
 from wavematch.config.schema import Config
 from wavematch.emulation.families import family_named
+from wavematch.emulation.focused.regressors import load_regressor
 from wavematch.errors import InputError, blame
 from wavematch.fields.comparison import is_moved
 from wavematch.fields.ensembles import pool, valid_cells
@@ -48,14 +49,22 @@ def check_field(
         used, notes = valid_cells(ensemble)
         limits.require_cells("the field", used.size, runs)
     for key, matching in {config.key(field, w): settings.in_wave(w) for w in waves}.items():
-        with blame(f"{key}.emulator.family"):
-            family_named(matching.emulator.family)
+        _check_family(key, matching.emulator.family)
         _check_threshold(key, matching, int(used.sum()))
         notes += Pooled.of(key, matching, ensemble, factors).errors.notes
     if not seen:
         return [f"{used.sum()} observed cells; the model's grid is checked at its first run."]
     count = f"{used.sum()} of the model's {used.size} cells are valid in the runs and observations."
     return [count, *dict.fromkeys(notes)]
+
+
+def _check_family(key: str, family: str) -> None:
+    if ":" in family:
+        with blame(key):
+            load_regressor(family)
+    elif family not in ("auto", "networks"):
+        with blame(f"{key}.emulator.family"):
+            family_named(family)
 
 
 def _check_threshold(key: str, settings: Matching, cells: int) -> None:

@@ -77,7 +77,7 @@ SieveTerm = AxisTerm | FieldTerm
 
 def terms_of(owner: int, field: FieldImplausibility) -> list[SieveTerm]:
     if not isinstance(field.emulators, GaussianProcesses):
-        return [FieldTerm(owner, field)]
+        return [FieldTerm(owner, field)] if field.axes_in_use else []
     processes = [CompiledProcess.of(each) for each in field.emulators.processes]
     return [AxisTerm(owner, field, j, processes[j], processes[j].table) for j in field.axes_in_use]
 

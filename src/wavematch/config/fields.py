@@ -73,8 +73,8 @@ class BasisSettings(Section):
 
 
 class EmulatorSettings(Section):
-    family: Text = "gp"
-    """The kind of emulator. gp is the Gaussian process."""
+    family: Text = "auto"
+    """auto, gp (Gaussian processes), networks, or a regressor of your own as module:Class."""
     kernel: Literal["matern52", "squared_exponential"] = "matern52"
     mean: Literal["constant", "linear"] = "constant"
     length_prior: NonNegative = 1.5
@@ -89,6 +89,11 @@ class EmulatorSettings(Section):
     """The size of the extrapolation allowance; 0 turns it off."""
 
     calibrate = older_name("cautious")
+
+    @property
+    def is_tailored(self) -> bool:
+        """Whether any key is changed that only the processes on the kept vectors have."""
+        return self != EmulatorSettings(family=self.family)
 
 
 class Reduction(Section):
@@ -124,6 +129,8 @@ class Matching(Section):
     discrepancy: Discrepancy | None = None
     basis: BasisSettings = BasisSettings()
     emulator: EmulatorSettings = EmulatorSettings()
+    transform: Literal["auto", "none", "log", "sqrt", "asinh", "logit"] = "auto"
+    """The scale on which the field is emulated. It never changes what counts as a match."""
     implausibility: Literal["field", "coefficients"] = "field"
     threshold: Annotated[str | float, PlainValidator(_threshold, ThresholdRule | float)] = "auto"
     """auto is three_sigma for one number and chi2 for more."""
@@ -146,7 +153,26 @@ class Matching(Section):
         if self.basis.rotation == "never" and (self.rescale or self.basis.patterns):
             key = "discrepancy.rescale" if self.rescale else "basis.patterns"
             raise ValueError(f"{key} works by a rotation. Remove it, or `rotation: never`.")
+        if self.needs_focus and self.implausibility == "coefficients":
+            raise ValueError(
+                "implausibility: coefficients is for Gaussian processes of the kept vectors. "
+                "Remove it, or else remove `transform` and `emulator.family`."
+            )
         return self
+
+    @property
+    def needs_focus(self) -> bool:
+        """Whether the family or the transform is one that only focused emulators have."""
+        family = self.emulator.family
+        return family == "networks" or ":" in family or self.transform not in ("auto", "none")
+
+    @property
+    def may_focus(self) -> bool:
+        """Whether auto may choose them. Settings that shape the paper's method rule that out."""
+        family = self.emulator.family
+        is_open = family == "auto" or (family == "gp" and self.transform == "auto")
+        is_shaped = self.rescale or self.basis.patterns or self.emulator.is_tailored
+        return is_open and self.implausibility == "field" and not is_shaped
 
     @property
     def errors(self) -> dict[str, ErrorTerm]:

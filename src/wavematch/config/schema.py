@@ -291,6 +291,14 @@ class Config(Section):
         """Whether the wave before has emulators of the field, for this wave's runs to test."""
         return wave > 1 and self.fields[field].is_matched(wave - 1)
 
+    def refits_wave_before(self, field: str, wave: int) -> bool:
+        """Whether this wave puts the same question as that one, to all of its runs and more."""
+        if not self.tests_wave_before(field, wave) or self.pooling != "all":
+            return False
+        now, before = self.matching(field, wave), self.matching(field, wave - 1)
+        keys = ("errors", "threshold", "probability", "implausibility")
+        return not now.rescale and all(getattr(now, key) == getattr(before, key) for key in keys)
+
     def key(self, field: str, wave: int) -> str:
         """Where the config has the settings of a field that hold in a wave."""
         start = self.fields[field].last_change(wave)

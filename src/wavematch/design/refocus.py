@@ -5,11 +5,17 @@ import numpy as np
 from wavematch.arrays import FloatArray, IntArray
 
 _CLOSEST_SHARES = (0.001, 0.05)
+_MOST, _BEYOND_MATCHING = 0.8, 1.5
 _BANDS = 10
 
 
 def next_design(
-    candidates: FloatArray, ranking: FloatArray, earlier: FloatArray, runs: int, kind: str = "mix"
+    candidates: FloatArray,
+    ranking: FloatArray,
+    earlier: FloatArray,
+    runs: int,
+    kind: str = "mix",
+    matching: float = 0.0,
 ) -> IntArray:
     """Choose `runs` of the distinct candidates (m, p), and return their rows.
 
@@ -19,6 +25,8 @@ def next_design(
     - maximin: all the candidates.
     - mix: for half the runs, those lowest in the ranking (m,), a share that grows from 0.1% to 5%;
       then all.
+    - matching: for most runs, the lowest `matching` share of the ranking, and half as many again.
+      They then cover the settings that match and the edge of those, and not just the very best.
     - stratified: ten equally wide bands of the ranking, in turn.
     """
     if len(candidates) < runs:
@@ -31,14 +39,14 @@ def next_design(
     for point in earlier:
         keep_away_from(point)
     chosen = np.empty(runs, dtype=np.intp)
-    for k, pool in enumerate(_pools(kind, ranking, runs)):
+    for k, pool in enumerate(_pools(kind, ranking, runs, matching)):
         chosen[k] = pool[distance[pool].argmax()]
         keep_away_from(candidates[chosen[k]])
         distance[chosen[k]] = -1.0
     return chosen
 
 
-def _pools(kind: str, ranking: FloatArray, runs: int) -> list[IntArray]:
+def _pools(kind: str, ranking: FloatArray, runs: int, matching: float) -> list[IntArray]:
     """The rows to choose each run from. None is drawn on more often than it has rows."""
     everyone = np.arange(len(ranking))
     if kind == "maximin":
@@ -48,6 +56,10 @@ def _pools(kind: str, ranking: FloatArray, runs: int) -> list[IntArray]:
         sizes = np.geomspace(*_CLOSEST_SHARES, half) * len(ranking)
         closest = [order[: max(int(size), k + 1)] for k, size in enumerate(sizes)]
         return closest + [everyone] * (runs - half)
+    if kind == "matching":
+        share, most = max(_BEYOND_MATCHING * matching, _CLOSEST_SHARES[1]), round(_MOST * runs)
+        size = max(int(share * len(ranking)), min(2 * most, len(ranking)))
+        return [np.argsort(ranking, kind="stable")[:size]] * most + [everyone] * (runs - most)
     if kind == "stratified":
         edges = np.linspace(ranking.min(), ranking.max(), min(_BANDS, runs) + 1)[1:-1]
         bands = [np.flatnonzero(np.digitize(ranking, edges) == k) for k in range(len(edges) + 1)]

@@ -32,12 +32,12 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Emulators(ABC):
-    """The emulators of one field's q kept coefficients, fitted to n runs of p parameters.
+    """The emulators of one field, fitted to n runs of p parameters.
 
     There is one for each of q axes, which the family chooses so that their errors can be taken as
     independent. Points lie in the unit cube, and outputs are in sds of the field's errors.
 
-    axes: (q, q), orthogonal. Emulator j predicts coefficients @ axes[:, j].
+    axes: orthonormal columns. Emulator j predicts coefficients @ axes[:, j].
     inputs: (n, p), the runs' settings.
     outputs: (n, q), their coefficients along the axes.
     inflation: (q,), the factor by which each variance has been widened since the fit. Every
@@ -48,22 +48,6 @@ class Emulators(ABC):
     inputs: FloatArray
     outputs: FloatArray
     inflation: FloatArray
-
-    @classmethod
-    @abstractmethod
-    def fit(
-        cls,
-        recipe: Recipe,
-        inputs: FloatArray,
-        coefficients: FloatArray,
-        apart: FloatArray,
-        progress: Callable[[int], object],
-    ) -> "Emulators":
-        """Fit coefficients (n, q) at inputs (n, p). The same data must give the same fit.
-
-        apart: (q, k), orthonormal columns that are to be the last axes as they are.
-        progress: to be called with the number of fits made, from time to time.
-        """
 
     @abstractmethod
     def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -114,6 +98,26 @@ class Emulators(ABC):
 
     def has_local_process(self, j: int) -> bool:
         return False
+
+
+class BasisEmulators(Emulators):
+    """A family that emulates the kept coefficients themselves. Its axes (q, q) turn those."""
+
+    @classmethod
+    @abstractmethod
+    def fit(
+        cls,
+        recipe: Recipe,
+        inputs: FloatArray,
+        coefficients: FloatArray,
+        apart: FloatArray,
+        progress: Callable[[int], object],
+    ) -> "Emulators":
+        """Fit coefficients (n, q) at inputs (n, p). The same data must give the same fit.
+
+        apart: (q, k), orthonormal columns that are to be the last axes as they are.
+        progress: to be called with the number of fits made, from time to time.
+        """
 
 
 def distinct_runs(inputs: FloatArray, coefficients: FloatArray) -> BoolArray:

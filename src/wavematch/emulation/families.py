@@ -1,19 +1,20 @@
-"""The families of emulators, by their names in the config and in results."""
+"""The families that emulate a basis's kept coefficients, by their names in config and results."""
 
-from wavematch.emulation.contract import Emulators
+from wavematch.emulation.contract import BasisEmulators, Emulators
 from wavematch.emulation.gp.family import GaussianProcesses
 from wavematch.errors import InputError, listing, suggestion
 
-FAMILIES: dict[str, type[Emulators]] = {
+FAMILIES: dict[str, type[BasisEmulators]] = {
     "gp": GaussianProcesses,
 }
 
 
-def family_named(name: str) -> type[Emulators]:
+def family_named(name: str) -> type[BasisEmulators]:
     if name not in FAMILIES:
+        known = ["auto", *FAMILIES, "networks"]
         raise InputError(
-            f"this wavematch has no emulator family `{name}`.{suggestion(name, FAMILIES)} Choose "
-            f"from {listing(FAMILIES)}."
+            f"this wavematch has no emulator family `{name}`.{suggestion(name, known)} Choose "
+            f"from {listing(known)}, or name a regressor of your own as module:Class."
         )
     return FAMILIES[name]
 

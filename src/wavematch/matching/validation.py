@@ -33,15 +33,14 @@ class Revision:
 def validate(
     implausibility: FieldImplausibility,
     inputs: FloatArray,
-    coefficients: FloatArray,
+    outputs: FloatArray,
     act: bool = True,
 ) -> tuple[Revision, list[NewRunScores]]:
-    """What new runs, at inputs (n, p) with these kept coefficients (n, q), show of each emulator.
+    """What new runs at inputs (n, p) with these outputs (n, q) along its axes, show of each one.
 
     One fails if its mean squared standardised error is above both 2 and what chance explains. If
     `act`, it is widened until that mean is 1, or set aside if a constant predicts better.
     """
-    outputs = coefficients @ implausibility.emulators.axes
     means, variances = implausibility.emulators.predict(inputs)
     limit = max(2.0, float(chdtri(len(inputs), _FALSE_ALARM)) / len(inputs))
     widening, set_aside, rows = np.ones(means.shape[1]), np.zeros(means.shape[1], dtype=bool), []

@@ -107,8 +107,9 @@ def _named_files(
     copies, moved = dict[Path, Path](), dict[str, str]()
     with memory.working():
         names += map(str, commands.programs(simulator))
-        if simulator.python:
-            names.append(str(module_file(simulator.python)))
+        families = (each.emulator.family for f in config.fields.values() for each in f.versions)
+        code = filter(None, [simulator.python, *(each for each in families if ":" in each)])
+        names += map(str, map(module_file, code))
         for name in names:
             if isinstance(name, InMemory) or Path(name).is_absolute():
                 continue

@@ -67,8 +67,10 @@ def out_of_sample(study: Source, field: str | None = None, wave: int | None = No
     results = Results.of(study)
     chosen = results.field(field, wave, "a test on new runs", "out_of_sample")
     before = Field(results, chosen.name, chosen.wave - 1).implausibility
-    assert chosen.basis.pool.new_coefficients is not None
-    actual = chosen.basis.pool.new_coefficients @ before.emulators.axes
+    actual = results.history.emulators(chosen.wave, chosen.name).new_outputs
+    if actual is None:
+        assert chosen.basis.pool.new_coefficients is not None
+        actual = chosen.basis.pool.new_coefficients @ before.emulators.axes
     title = chosen.title(f"the new runs, as wave {chosen.wave - 1} predicted them")
     return _checks(title, before, actual, *before.emulators.predict(results.inputs(chosen.wave)))
 

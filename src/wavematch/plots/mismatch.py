@@ -13,6 +13,7 @@ from wavematch.plots.style import as_png, short, styled, with_units
 from wavematch.store.files import whole
 from wavematch.store.netcdf import read_dataset
 from wavematch.text import number
+from wavematch.waves.prediction import Predictor
 
 _WHO = {"": "no run and no NROY prediction", "nroy_": "no NROY prediction"}
 
@@ -73,10 +74,9 @@ def _default_run(field: Field) -> dict[str, xr.DataArray]:
             return {f"default run, {short(run)}": conform(output, field.observed, run)[0]}
     if "emulators" not in field.record:
         return {}
-    basis, emulators = field.basis.basis, field.implausibility.emulators
-    means = emulators.predict(results.space.to_unit(default[None]))[0][0]
-    weights = basis.vectors[:, : basis.q] @ emulators.axes @ means
-    return {"default setting, as predicted": field.blend(weights)}
+    predictor = Predictor.of(results.history, field.wave, field.name)
+    predicted = predictor.at(results.space.to_unit(default[None]))[1][0]
+    return {"default setting, as predicted": field.on_grid(predicted)}
 
 
 @styled

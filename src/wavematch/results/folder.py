@@ -138,7 +138,7 @@ class Folder(StoredReports):
 
     def _emulators(self, wave: int, field: str) -> tuple[FieldEmulators, str]:
         path = self._in_field(wave, field, "emulators.nc")
-        return read_emulators(path, self.diagnostics(wave, field))
+        return read_emulators(path, self.diagnostics(wave, field), self.root)
 
     def _checksums(self, wave: int, fields: Iterable[str]) -> dict[str, str]:
         return {field: checksum(self._in_field(wave, field, "emulators.nc")) for field in fields}

@@ -21,7 +21,7 @@ from wavematch.progress import progress
 from wavematch.waves.course import obstacle
 from wavematch.waves.history import History
 from wavematch.waves.nroy import nroy_space
-from wavematch.waves.prediction import averaged_field, side_by_side, variable_names
+from wavematch.waves.prediction import Predictor, side_by_side, variable_names
 from wavematch.waves.records import Calibration
 from wavematch.waves.reports import CalibrationReport, NextRun, Quantity
 from wavematch.waves.runs import Design
@@ -56,7 +56,9 @@ def sample_posterior(config: Config, history: History, wave: int) -> Calibration
     quantities = _quantities(space, chains, options.derived)
     some = space.embed(random.choice(free, min(_PREDICTED, len(free)), replace=False))
     fields = {
-        name: averaged_field(history.basis(wave, name), each.emulators, some)
+        name: Predictor(history, wave, name, history.basis(wave, name), each.emulators).averaged(
+            some
+        )
         for name, each in latest.fields.items()
     }
     rows, shares = representatives(free, chains.log_density.ravel(), options.next_runs, random)

@@ -9,6 +9,7 @@ from wavematch.errors import InputError
 from wavematch.waves.drawing import DesignOptions, Draw, FrozenDesign, run_ids
 from wavematch.waves.history import History
 from wavematch.waves.nroy import nroy_after
+from wavematch.waves.reports import NroyReport
 from wavematch.waves.runs import Design, crashed_settings, used_settings
 
 # A design is chosen among at least this many candidates for each run.
@@ -62,8 +63,30 @@ def _within_nroy(
         from wavematch.design.crashes import safer_points  # slow to import
 
         rows = safer_points(runs, np.arange(len(runs)) >= len(used), points, 2 * count, random)
-    chosen = rows[next_design(points[rows], ranking[rows], runs, count, kind)]
-    return values[chosen], 1 - len(rows) / len(points)
+    if kind == "mix" and any(_is_focused(history, wave, field) for field in nroy.fields[-1]):
+        kind = "matching"
+    matching = nroy.report.get("share_predicted_to_match", 0.0)
+    checked = _to_check(nroy.report, space, runs)
+    runs = np.vstack([runs, space.to_unit(checked)[:, space.free]])
+    others = rows[(values[rows, None] != checked).any(axis=2).all(axis=1)]
+    count -= len(checked)
+    chosen = others[next_design(points[others], ranking[others], runs, count, kind, matching)]
+    return np.vstack([checked, values[chosen]]), 1 - len(rows) / len(points)
+
+
+def _to_check(report: NroyReport, space: Space, runs: FloatArray) -> FloatArray:
+    """The recommended setting (1, p), for a real run to check; or none (0, p), if one has."""
+    if "best" not in report:
+        return np.empty((0, len(space.names)))
+    recommended = report["best"]["recommended"]["parameters"]
+    values = np.array([[recommended[name] for name in space.names]])
+    is_new = np.abs(runs - space.to_unit(values)[:, space.free]).max(axis=1).min() > 1e-9
+    return values if is_new else values[:0]
+
+
+def _is_focused(history: History, wave: int, field: str) -> bool:
+    report = history.diagnostics(wave, field)
+    return "choice" in report and report["choice"]["focused"]
 
 
 def _candidates(

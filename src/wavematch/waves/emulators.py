@@ -1,50 +1,99 @@
 """Fit one field's emulators, and test those of the wave before on this wave's runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 
+from wavematch.arrays import FloatArray
 from wavematch.config.schema import Config
 from wavematch.design.space import Space
 from wavematch.emulation.contract import Recipe
+from wavematch.errors import blame
 from wavematch.matching import NewRunScores
+from wavematch.matching.focused import FocusedImplausibility
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.matching.safeguards import fit_implausibility
 from wavematch.matching.thresholds import threshold
-from wavematch.matching.validation import validate
+from wavematch.matching.validation import Revision, validate
 from wavematch.progress import progress
+from wavematch.waves.choice import choose
+from wavematch.waves.focusing import Focusing
 from wavematch.waves.history import History
+from wavematch.waves.pooling import Pooled
 from wavematch.waves.records import FieldEmulators
 from wavematch.waves.reports import Diagnostics, EmulatorScores
 from wavematch.waves.runs import used_settings
+from wavematch.waves.svd import on_earlier_patterns
 
 
 def fit_emulators(config: Config, history: History, wave: int, field: str) -> FieldEmulators:
     settings, record = config.matching(field, wave), history.basis(wave, field)
-    basis, space = record.basis, Space.from_ranges(config.ranges)
-    recipe = Recipe(**dict(settings.emulator))
+    basis, space, pool = record.basis, Space.from_ranges(config.ranges), record.pool
     inputs = space.to_unit(used_settings(history, config.pooled_waves(field, wave), space.names))
-    cells = int(record.pool.used.sum()) if settings.implausibility == "field" else None
+    cells = int(pool.used.sum()) if settings.implausibility == "field" else None
     bound = threshold(settings.threshold, cells or basis.q, settings.probability)
-    with progress(f"wave {wave}, emulating {field}", None, "fits") as advance:
-        found = fit_implausibility(recipe, basis, inputs[record.pool.rows], bound, cells, advance)
-
-    revision, tested, new = None, list[NewRunScores](), record.pool.new_coefficients
-    if config.tests_wave_before(field, wave) and new is not None:
+    every = cache(lambda: Pooled.so_far(config, history, wave, field))
+    earlier = None
+    if config.tests_wave_before(field, wave):
         earlier = history.emulators(wave - 1, field).implausibility
-        revision, tested = validate(earlier, inputs[-len(new) :], new, recipe.cautious)
+
+    def plain(family: str) -> FieldImplausibility:
+        recipe = Recipe(**dict(settings.emulator) | {"family": family})
+        return fit_implausibility(recipe, basis, inputs[pool.rows], bound, cells, advance)
+
+    focusing = Focusing(
+        basis, inputs[pool.rows], bound, int(pool.used.sum()), lambda: every().of_runs(pool.rows)
+    )
+    was_focused = isinstance(earlier, FocusedImplausibility)
+    with (
+        progress(f"wave {wave}, emulating {field}", None, "fits") as advance,
+        blame(config.key(field, wave)),
+    ):
+        found, choice = choose(settings, plain, focusing, was_focused, advance)
+
+    revision, tested, outputs = None, list[NewRunScores](), None
+    replaces = (was_focused or choice["focused"]) and config.refits_wave_before(field, wave)
+    if earlier is not None:
+        outputs = _new_outputs(config, history, wave, field, earlier, every)
+        act = settings.emulator.cautious and not replaces
+        revision, tested = validate(earlier, inputs[-len(outputs) :], outputs, act)
+        if replaces:
+            revision = Revision(revision.widening, np.ones_like(revision.set_aside))
 
     discarded = np.var(basis.coefficients[:, basis.q :], axis=0, ddof=1).sum()
+    constant = focusing.unreachable if choice["focused"] else basis.constant
     report = Diagnostics(
         implausibility_threshold=found.threshold,
         allowance=float(found.allowance[:1].sum()),
-        credit=basis.constant - found.constant if cells else 0.0,
+        credit=constant - found.constant if cells else 0.0,
         discarded_share_of_room=float(discarded / found.emulated_threshold),
         distinct_runs=len(found.emulators.inputs),
         emulators=list(_scores(found)),
         out_of_sample=tested,
+        choice=choice,
+        replaces_wave_before=replaces,
     )
-    return FieldEmulators(found, config.ranges, revision, report)
+    return FieldEmulators(found, config.ranges, revision, report, outputs if was_focused else None)
+
+
+def _new_outputs(
+    config: Config,
+    history: History,
+    wave: int,
+    field: str,
+    earlier: FieldImplausibility,
+    every: Callable[[], Pooled],
+) -> FloatArray:
+    """This wave's runs (new, q), along the axes of the emulators of the wave before."""
+    axes = earlier.emulators.axes
+    if not isinstance(earlier, FocusedImplausibility):
+        coefficients = history.basis(wave, field).pool.new_coefficients
+        assert coefficients is not None
+        return coefficients @ axes
+    before = history.basis(wave - 1, field)
+    patterns = before.basis.svd.patterns_along(axes, every().of_runs(before.pool.rows).runs)
+    return on_earlier_patterns(config, history, wave, field, every(), before.pool, patterns)
 
 
 def _scores(field: FieldImplausibility) -> Iterator[EmulatorScores]:

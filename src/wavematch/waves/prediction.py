@@ -1,48 +1,79 @@
-"""Take emulated coefficients back to the grid."""
+"""Take what the emulators predict back to the grid."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from wavematch.arrays import FloatArray
+from wavematch.arrays import FloatArray, blocks
 from wavematch.emulation.contract import Emulators
+from wavematch.emulation.focused.family import FocusedEmulators
+from wavematch.emulation.focused.fields import predicted_cells
+from wavematch.fields.ensembles import pool
+from wavematch.waves.history import History
 from wavematch.waves.records import FieldBasis
 
-
-def predict_field(
-    basis: FieldBasis, emulators: Emulators, points: FloatArray
-) -> tuple[xr.DataArray, FloatArray, FloatArray]:
-    """The field's grid, and its mean and sd (m, ...) at points (m, p) of the unit cube."""
-    grid, patterns = basis.pool.mean, _axes_on_grid(basis, emulators)
-    means, variances = emulators.predict(points)
-    mean = grid.values + np.tensordot(means, patterns, axes=1)
-    variance = basis.truncation_variance + np.tensordot(variances, patterns**2, axes=1)
-    return grid, mean, np.sqrt(variance)
+# A field's grid, and its mean and sd (m, ...) on it.
+Prediction = tuple[xr.DataArray, FloatArray, FloatArray]
 
 
-def averaged_field(
-    basis: FieldBasis, emulators: Emulators, points: FloatArray
-) -> tuple[xr.DataArray, FloatArray, FloatArray]:
-    """The same (1, ...) for a run at one of the points, taken at random."""
-    grid, patterns = basis.pool.mean, _axes_on_grid(basis, emulators)
-    means, variances = emulators.predict(points)
-    centre = means.mean(axis=0)
-    covariance = (means - centre).T @ (means - centre) / len(means) + np.diag(
-        variances.mean(axis=0)
-    )
-    spread = np.sum(patterns * np.tensordot(covariance, patterns, axes=1), axis=0)
-    mean = grid.values + np.tensordot(centre, patterns, axes=1)
-    return grid, mean[None], np.sqrt(basis.truncation_variance + spread)[None]
+@dataclass(frozen=True)
+class Predictor:
+    """One field in one wave. Points (m, p) lie in the emulators' unit cube."""
 
+    history: History
+    wave: int
+    field: str
+    basis: FieldBasis
+    emulators: Emulators
 
-def _axes_on_grid(basis: FieldBasis, emulators: Emulators) -> FloatArray:
-    """The pattern (q, ...) whose size each emulator predicts."""
-    return np.tensordot(emulators.axes.T, basis.patterns[:], axes=1)
+    @classmethod
+    def of(cls, history: History, wave: int, field: str) -> Self:
+        basis, record = history.predictors(wave, field)
+        return cls(history, wave, field, basis, record.implausibility.emulators)
+
+    def at(self, points: FloatArray) -> Prediction:
+        grid = self.basis.pool.mean
+        means, sds = np.empty((2, len(points), grid.size))
+        for part, mean, variance in self.cells(points):
+            means[:, part], sds[:, part] = mean, np.sqrt(variance)
+        return grid, means.reshape(-1, *grid.shape), sds.reshape(-1, *grid.shape)
+
+    def averaged(self, points: FloatArray) -> Prediction:
+        """For one run, at any of the points, taken at random."""
+        grid = self.basis.pool.mean
+        means, sds = np.empty((2, grid.size))
+        for part, mean, variance in self.cells(points):
+            means[part] = mean.mean(axis=0)
+            sds[part] = np.sqrt(mean.var(axis=0) + variance.mean(axis=0))
+        return grid, means.reshape(1, *grid.shape), sds.reshape(1, *grid.shape)
+
+    def cells(self, points: FloatArray) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
+        """Some cells at a time: which they are, and their means and variances (m, some)."""
+        emulators, basis, size = self.emulators, self.basis, self.basis.pool.used.size
+        if isinstance(emulators, FocusedEmulators):
+            yield from predicted_cells(emulators, self._runs()[emulators.rows], points)
+            return
+        means, variances = emulators.predict(points)
+        patterns = basis.patterns[:].reshape(-1, size)
+        centre, discarded = basis.pool.mean.values.ravel(), basis.truncation_variance.ravel()
+        for part in blocks(size, len(points), fewest=64):
+            along = emulators.axes.T @ patterns[:, part]
+            yield part, centre[part] + means @ along, discarded[part] + variances @ along**2
+
+    def _runs(self) -> FloatArray:
+        """Those that the basis is made from (n, cells)."""
+        members, wave, ensembles = self.basis.pool, self.wave, dict[str, xr.Dataset]()
+        while sum(each.sizes["run"] for each in ensembles.values()) <= members.rows[-1]:
+            ensembles = {f"wave {wave}": self.history.ensemble(wave, self.field)} | ensembles
+            wave -= 1
+        return pool(ensembles)["output"].values.reshape(-1, members.used.size)[members.rows]
 
 
 def side_by_side(
-    fields: Mapping[str, tuple[xr.DataArray, FloatArray, FloatArray]],
+    fields: Mapping[str, Prediction],
     parameters: Mapping[str, FloatArray],
 ) -> xr.Dataset:
     """All predictions together. A coordinate whose name is taken gets its field's in front."""

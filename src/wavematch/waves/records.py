@@ -99,12 +99,14 @@ class FieldEmulators:
     """ranges: those of the unit cube that they work in.
 
     revision: what this wave's runs have done to the field's emulators of the wave before.
+    new_outputs: (new runs, q), this wave's runs along those emulators' axes, if they were focused.
     """
 
     implausibility: FieldImplausibility
     ranges: dict[str, Range]
     revision: Revision | None
     report: Diagnostics
+    new_outputs: FloatArray | None = None
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from wavematch.grids import Patch
 from wavematch.matching import NewRunScores
 
 Status = Literal["complete", "awaiting_runs", "stopped", "terminal", "nroy_empty"]
+Reason = Literal["config", "few", "accurate", "no_better", "better"]
 Setting = dict[str, float]
 
 
@@ -91,6 +92,23 @@ class EmulatorScores(Scores):
     set_aside: bool
 
 
+class Tried(TypedDict):
+    """A way to emulate a field. error: that of held-out runs near a match, in the errors' sds."""
+
+    family: str
+    transform: str
+    focused: bool
+    error: NotRequired[float]
+
+
+class Choice(Tried):
+    """The way that was taken. Only focused emulators have a margin, in their own sds."""
+
+    reason: Reason
+    tried: list[Tried]
+    margin: NotRequired[float]
+
+
 class Diagnostics(TypedDict, total=False):
     """A terminal wave has none of these."""
 
@@ -101,6 +119,8 @@ class Diagnostics(TypedDict, total=False):
     distinct_runs: int
     emulators: list[EmulatorScores]
     out_of_sample: list[NewRunScores]
+    choice: Choice
+    replaces_wave_before: bool
 
 
 class FieldShares(TypedDict, total=False):
@@ -130,6 +150,35 @@ class LevelThatPasses(TypedDict):
     factor: float
 
 
+class Misfit(TypedDict):
+    """One field's. A prediction has its median, and the ends of its 90% interval."""
+
+    misfit: float
+    low: float
+    high: float
+    threshold: float
+
+
+class JudgedSetting(TypedDict):
+    """chance: that a run there matches. run: its id, if these are a real run's figures.
+
+    share: of the NROY space, in the piece that it stands for.
+    """
+
+    parameters: Setting
+    chance: float
+    fields: dict[str, Misfit]
+    run: NotRequired[str]
+    share: NotRequired[float]
+
+
+class Best(TypedDict):
+    recommended: JudgedSetting
+    alternatives: list[JudgedSetting]
+    best_run: JudgedSetting
+    default: NotRequired[JudgedSetting]
+
+
 class NroySize(TypedDict, total=False):
     """A terminal wave has only the fraction, which is None. The last two are of an empty space."""
 
@@ -139,6 +188,10 @@ class NroySize(TypedDict, total=False):
     samples: int
     nroy_fraction_without_allowance: float
     share_predicted_to_match: float
+    runs_that_match: int
+    share_that_matches: float
+    unconstrained: list[str]
+    best: Best
     least_implausible: LeastImplausible
     levels_that_pass: list[LevelThatPasses]
 

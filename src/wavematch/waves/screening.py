@@ -3,6 +3,7 @@
 from itertools import compress
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from wavematch.arrays import BoolArray, FloatArray
 from wavematch.compiled.sieve import Sieve
@@ -10,15 +11,21 @@ from wavematch.config.schema import Config
 from wavematch.design.space import Space
 from wavematch.matching.histograms import Histograms
 from wavematch.matching.screening import sample_chunk, screen
+from wavematch.matching.shape import narrowing
 from wavematch.matching.volume import Measured, measure
 from wavematch.progress import progress
+from wavematch.waves.best import recommend
 from wavematch.waves.emptiness import least_implausible, levels_that_pass
+from wavematch.waves.headroom import share_that_matches
 from wavematch.waves.history import History
 from wavematch.waves.nroy import nroy_space
 from wavematch.waves.records import Nroy
 from wavematch.waves.reports import FieldShares, NroyReport
 from wavematch.waves.runs import used_settings
 from wavematch.workers import remote_map
+
+# A parameter whose NROY values say less than this about it, in nats, counts as unconstrained.
+_HARDLY = 0.05
 
 
 def find_nroy(config: Config, history: History, wave: int, workers: int = 1) -> Nroy:
@@ -49,6 +56,14 @@ def find_nroy(config: Config, history: History, wave: int, workers: int = 1) -> 
             for (name, each), mismatch in zip(latest.fields.items(), mismatches.T, strict=True)
         },
     )
+    if len(points):
+        report["runs_that_match"], report["share_that_matches"] = share_that_matches(
+            history, nroy, runs, found.fraction
+        )
+        names = compress(space.names, space.free)
+        report["unconstrained"] = list(compress(names, narrowing(found.points) < _HARDLY))
+        with threadpool_limits(1):
+            report["best"] = recommend(history, nroy, space, found.points, config.defaults)
     if found.best is not None:
         report["least_implausible"] = least_implausible(nroy, space, found.best[None])
         report["levels_that_pass"] = levels_that_pass(history, nroy, space, found.best[None])

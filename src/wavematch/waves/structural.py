@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from wavematch.arrays import FloatArray, blocks
+from wavematch.arrays import FloatArray
 from wavematch.config.schema import Config
 from wavematch.design.space import Space
 from wavematch.grids import Patch
@@ -11,6 +11,7 @@ from wavematch.grids.patches import worst_patches
 from wavematch.matching.structural import beyond_chance, gaps
 from wavematch.waves.course import obstacle
 from wavematch.waves.history import History
+from wavematch.waves.prediction import Predictor
 from wavematch.waves.records import Proposal
 from wavematch.waves.reports import ProposalReport, proposes_cells
 
@@ -62,12 +63,9 @@ def _marked(mask: xr.DataArray, gap: xr.DataArray) -> tuple[int, list[Patch]]:
 
 def _predicted_range(history: History, wave: int, field: str) -> tuple[FloatArray, FloatArray]:
     """The lowest and the highest mean over the NROY space, in the cells that are used."""
-    basis, record = history.predictors(wave, field)
-    space, emulators = Space.from_ranges(record.ranges), record.implausibility.emulators
+    predictor = Predictor.of(history, wave, field)
+    space = Space.from_ranges(history.emulators(wave, field).ranges)
     points = space.to_unit(history.nroy(wave).settings(space.names)[:_POINTS])
-    means, used = emulators.predict(points)[0] @ emulators.axes.T, basis.pool.used.ravel()
-    patterns = basis.patterns[:].reshape(-1, len(used))[:, used]
-    fields = (means @ patterns[:, part] for part in blocks(patterns.shape[1], len(means)))
-    ends = np.hstack([(each.min(axis=0), each.max(axis=0)) for each in fields])
-    lowest, highest = basis.pool.mean.values.ravel()[used] + ends
+    ends = [(means.min(axis=0), means.max(axis=0)) for _, means, _ in predictor.cells(points)]
+    lowest, highest = np.hstack(ends)[:, predictor.basis.pool.used.ravel()]
     return lowest, highest

@@ -84,12 +84,26 @@ def _on_earlier_basis(
     """The coefficients (new, q) that the wave before should have predicted for this wave's runs."""
     if not config.tests_wave_before(field, wave):
         return None
-    earlier, errors, used = history.basis(wave - 1, field), pooled.errors, pooled.used
+    earlier = history.basis(wave - 1, field)
+    patterns = earlier.patterns[:].reshape(-1, len(pooled.used))
+    return on_earlier_patterns(config, history, wave, field, pooled, earlier.pool, patterns)
+
+
+def on_earlier_patterns(
+    config: Config,
+    history: History,
+    wave: int,
+    field: str,
+    pooled: Pooled,
+    earlier: Pool,
+    patterns: FloatArray,
+) -> FloatArray:
+    """This wave's runs (new, q) on patterns (q, cells) of the wave before, under its errors."""
+    errors, used = pooled.errors, pooled.used
     if (then := config.matching(field, wave - 1).errors) != config.matching(field, wave).errors:
         key = config.key(field, wave - 1)
         errors = ErrorModel(key, then, pooled.ensemble, used, history.factors)
     new = len(history.run_list(wave)["used"])
-    anomalies = pooled.runs[-new:] - earlier.pool.mean.values.ravel()
-    patterns = earlier.patterns[:].reshape(-1, len(used))
-    covariance = errors.covariance(earlier.pool.discrepancy_factor)
+    anomalies = pooled.runs[-new:] - earlier.mean.values.ravel()
+    covariance = errors.covariance(earlier.discrepancy_factor)
     return np.ascontiguousarray(project(anomalies[:, used], patterns[:, used], covariance))

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from wavematch.arrays import FloatArray
-from wavematch.emulation.contract import Emulators, Parts, Recipe
+from wavematch.emulation.contract import BasisEmulators, Parts, Recipe
 from wavematch.emulation.gp.local import Local
 from wavematch.emulation.gp.process import ExtraVariance, FittedProcess
 from wavematch.emulation.scores import scores
@@ -22,7 +22,7 @@ _LOCAL_VECTORS = ("centre", "width", "across", "length_scale")
 
 
 @dataclass(frozen=True)
-class GaussianProcesses(Emulators):
+class GaussianProcesses(BasisEmulators):
     """One independent process for each axis. Their variances include the inflation."""
 
     processes: tuple[FittedProcess, ...]

@@ -1,0 +1,67 @@
+"""Choose a scale and learners for a field, by how they predict held-out runs near a match."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavematch.arrays import FloatArray
+from wavematch.emulation.focused.committee import Committee
+from wavematch.emulation.focused.focus import Focus
+from wavematch.emulation.focused.learners import Learner, Lessons
+from wavematch.emulation.focused.networks import Networks
+from wavematch.emulation.focused.process import FocusedProcess
+from wavematch.emulation.focused.regressors import Regressors
+from wavematch.emulation.focused.scale import Cells, Scale
+from wavematch.emulation.focused.transforms import Transform
+
+# The networks join the process unless that makes the error this many times as large. Their
+# held-out error is that of one member with fewer runs, so it flatters the process.
+_BENEFIT_OF_DOUBT = 3.0
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """error: the typical squared error of its held-out runs near the observations."""
+
+    lessons: Lessons
+    scale: Scale
+    committee: Committee
+    error: float
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The runs that candidates are tried on: their settings (n, p) and judged outputs (n, q)."""
+
+    inputs: FloatArray
+    outputs: FloatArray
+    focus: Focus
+    progress: Callable[[int], object]
+
+    def tried(self, family: str, scales: Sequence[tuple[Transform, Cells]]) -> list[Candidate]:
+        """The family on each scale. The one to use comes first."""
+        first = "gp" if family == "auto" else family
+        found = sorted((self._on_scale(first, *each) for each in scales), key=lambda c: c.error)
+        if family != "auto":
+            return found
+        best = found[0]
+        learners = {**best.committee.learners, "networks": self._fitted("networks", best.lessons)}
+        both = self._scored(best.lessons, best.scale, learners)
+        return [both, *found] if both.error <= _BENEFIT_OF_DOUBT * best.error else [*found, both]
+
+    def _on_scale(self, family: str, transform: Transform, cells: Cells) -> Candidate:
+        scale, coefficients = Scale.fit(transform, cells, self.outputs, self.focus.weights)
+        lessons = Lessons(self.inputs, coefficients, self.focus.weights)
+        return self._scored(lessons, scale, {family: self._fitted(family, lessons)})
+
+    def _fitted(self, family: str, lessons: Lessons) -> Learner:
+        self.progress(1)
+        if family == "gp":
+            return FocusedProcess.fit(lessons)
+        return Networks.fit(lessons) if family == "networks" else Regressors(lessons, family)
+
+    def _scored(self, lessons: Lessons, scale: Scale, learners: Mapping[str, Learner]) -> Candidate:
+        committee = Committee(learners, lessons.weights)
+        errors = self.outputs - scale.outputs(committee.held_out()[0])
+        return Candidate(lessons, scale, committee, self.focus.typical(np.sum(errors**2, axis=1)))

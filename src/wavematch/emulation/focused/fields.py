@@ -1,0 +1,54 @@
+"""Whole fields from focused emulators, with sds from the misses of similar held-out runs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavematch.arrays import FloatArray, blocks
+from wavematch.emulation.focused.family import FocusedEmulators
+from wavematch.emulation.focused.scale import transformed
+
+# A prediction's error is judged from this many runs: those whose fields are most like it.
+_NEIGHBOURS = 12
+# This many sds on the transformed scale are taken back to the field's own.
+_REACH = 2.0
+
+
+def predicted_cells(
+    emulators: FocusedEmulators, runs: FloatArray, points: FloatArray
+) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
+    """Some cells at a time: which they are, and their means and variances (m, some).
+
+    runs: (n, cells), the emulators' own, on any cells. A transform makes errors lopsided, and the
+    sd is that of their longer side.
+    """
+    scale, weights, back = (
+        emulators.scale,
+        emulators.lessons.weights,
+        emulators.scale.transform.back,
+    )
+    coefficients, doubts = emulators.committee.predict(points)
+    held_out, held_out_doubts = emulators.committee.held_out()
+    shares = _neighbours(coefficients, emulators.lessons.coefficients)
+    # Few neighbours give only a rough sd, and Student's t makes up for that.
+    count = min(_NEIGHBOURS, len(runs))
+    shares *= np.maximum(doubts / (shares @ held_out_doubts), 1)[:, None] * count / (count - 2)
+    for part in blocks(runs.shape[1], max(len(points), len(runs)), fewest=64):
+        scaled = transformed(scale.transform, runs[:, part], scale.guides, weights)
+        centre = np.average(scaled, axis=0, weights=weights)
+        patterns = scale.blend @ (scaled - centre)
+        reach = _REACH * np.sqrt(shares @ (scaled - centre - held_out @ patterns) ** 2)
+        middle = centre + coefficients @ patterns
+        means = back(middle)
+        longer = np.maximum(back(middle + reach) - means, means - back(middle - reach))
+        yield part, means, (longer / _REACH) ** 2
+
+
+def _neighbours(coefficients: FloatArray, runs: FloatArray) -> FloatArray:
+    """Equal shares (m, n) for the runs (n, k) that are nearest to each row of coefficients."""
+    from scipy.spatial.distance import cdist  # slow to import
+
+    nearest = np.argsort(cdist(coefficients, runs), axis=1, kind="stable")[:, :_NEIGHBOURS]
+    shares = np.zeros((len(coefficients), len(runs)))
+    np.put_along_axis(shares, nearest, 1 / nearest.shape[1], axis=1)
+    return shares

@@ -1,0 +1,144 @@
+"""The setting to recommend, with any alternatives, the best run so far and the default."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavematch.arrays import BoolArray, FloatArray
+from wavematch.design.space import Space
+from wavematch.matching.nroy import NroySpace
+from wavematch.matching.pieces import separate_pieces
+from wavematch.waves.history import History
+from wavematch.waves.misfits import Misfits
+from wavematch.waves.reports import Best, JudgedSetting, Misfit
+from wavematch.waves.runs import crashed_settings, used_settings
+
+# Pieces are found among this many of the NROY points, and count if they hold this share of them.
+_LINKED, _LEAST_SHARE = 300, 0.02
+_ALTERNATIVES = 3
+# The search for a piece's best setting: the points that it keeps, and its rounds.
+_POPULATION, _ROUNDS = 40, 25
+_RANKED, _DRAWS = 4000, 2000
+
+
+def recommend(
+    history: History,
+    nroy: NroySpace,
+    space: Space,
+    sample: FloatArray,
+    defaults: Mapping[str, float | None],
+) -> Best:
+    """sample: (m, free parameters), points of the unit cube that are spread over the NROY space."""
+    waves, random = range(1, len(nroy.waves) + 1), np.random.default_rng(0)
+    runs = used_settings(history, waves, space.names)
+    ids = [run for each in waves for run in history.run_list(each)["used"]]
+    misfits = Misfits.of(history, nroy, space.to_unit(runs))
+    search, actual = _Search(nroy, space, misfits, random), misfits.of_runs
+
+    sample = sample[:_RANKED]
+    crashed = crashed_settings(history, waves, space.names)
+    if len(crashed):
+        from wavematch.design.crashes import safer_points  # slow to import
+
+        tried = space.to_unit(np.vstack([runs, crashed]))[:, space.free]
+        sample = sample[safer_points(tried, np.arange(len(tried)) >= len(runs), sample, 1, random)]
+    # A search could stray to where runs crash.
+    found = search.best_of_each_piece(sample, refine=not len(crashed))
+    settings = [search.predicted(space.settings(free[None])[0]) for free, _ in found]
+    for setting, (_, share) in zip(settings, found, strict=True):
+        setting["share"] = share
+
+    def of_run(row: int) -> JudgedSetting:
+        return search.judged(runs[row], actual[row : row + 1]) | {"run": ids[row]}
+
+    complete = np.flatnonzero(np.isfinite(actual).all(axis=1))
+    best = Best(
+        recommended=settings[0],
+        alternatives=settings[1:],
+        best_run=of_run(complete[misfits.overall(actual[complete]).argmin()]),
+    )
+    default = np.array([defaults.get(name) for name in space.names], dtype=float)
+    if not np.isnan(default := np.where(space.free, default, space.fixed)).any():
+        same = complete[np.isclose(runs[complete], default, rtol=1e-6, atol=0).all(axis=1)]
+        if len(same):
+            best["default"] = of_run(same[0])
+        elif not space.outside(default[None]).any():
+            best["default"] = search.predicted(default)
+    return best
+
+
+@dataclass(frozen=True)
+class _Search:
+    """Points are of the free parameters, in the unit cube. Settings are in the user's units."""
+
+    nroy: NroySpace
+    space: Space
+    misfits: Misfits
+    random: np.random.Generator
+
+    def best_of_each_piece(
+        self, sample: FloatArray, refine: bool
+    ) -> list[tuple[FloatArray, float]]:
+        """The best first, each with the share of the sample that its piece holds."""
+        from scipy.spatial.distance import cdist  # slow to import
+
+        linked, scores = sample[:_LINKED], self._score(sample)
+        pieces = separate_pieces(linked, self._contains)[cdist(sample, linked).argmin(axis=1)]
+        shares, order = np.bincount(pieces) / len(pieces), np.argsort(scores, kind="stable")
+        first, *others = dict.fromkeys(pieces[order])
+        found = []
+        for piece in [first, *(k for k in others if shares[k] >= _LEAST_SHARE)][
+            : 1 + _ALTERNATIVES
+        ]:
+            ranked = sample[order[pieces[order] == piece]]
+            found.append((self._refined(ranked) if refine else ranked[0], float(shares[piece])))
+        return sorted(found, key=lambda each: self._score(each[0][None])[0])
+
+    def _refined(self, ranked: FloatArray) -> FloatArray:
+        """A better NROY point than the first of a piece's, if one lies within their bounds."""
+        from scipy.optimize import differential_evolution  # slow to import
+
+        if len(ranked) < _POPULATION or not np.ptp(ranked, axis=0).all():
+            return np.asarray(ranked[0])
+        found = differential_evolution(
+            lambda columns: self._score(columns.T),
+            np.column_stack([ranked.min(axis=0), ranked.max(axis=0)]),
+            init=ranked[:_POPULATION],
+            maxiter=_ROUNDS,
+            mutation=(0.3, 0.8),
+            recombination=0.9,
+            tol=0,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            rng=self.random,
+        )
+        points = np.vstack([found.population[self._contains(found.population)], ranked[:1]])
+        return np.asarray(points[self._score(points).argmin()])
+
+    def _score(self, points: FloatArray) -> FloatArray:
+        return self.misfits.overall(self.misfits.cautious(self.space.embed(points)))
+
+    def _contains(self, points: FloatArray) -> BoolArray:
+        return self.nroy.contains(self.space.embed(points))
+
+    def predicted(self, setting: FloatArray) -> JudgedSetting:
+        point, fields = self.space.to_unit(setting[None])[0], self.misfits.fields.values()
+        drawn = [each.drawn(point, _DRAWS, self.random) for each in fields]
+        return self.judged(setting, np.column_stack(drawn))
+
+    def judged(self, setting: FloatArray, misfits: FloatArray) -> JudgedSetting:
+        """misfits: (draws, fields), or the one row of a real run."""
+        ranges = np.quantile(misfits, [0.05, 0.5, 0.95], axis=0).T.tolist()
+        fields = {
+            name: Misfit(misfit=median, low=low, high=high, threshold=each.threshold)
+            for (name, each), (low, median, high) in zip(
+                self.misfits.fields.items(), ranges, strict=True
+            )
+        }
+        return JudgedSetting(
+            parameters=dict(zip(self.space.names, setting.tolist(), strict=True)),
+            chance=float(self.misfits.match(misfits).mean()),
+            fields=fields,
+        )

@@ -1,0 +1,129 @@
+"""Fit a field's focused emulators: what they are judged on, and the scales that are tried."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wavematch.arrays import FloatArray, IntArray, blocks
+from wavematch.basis.new_runs import reachable_by_a_new_run
+from wavematch.basis.svd import Basis, Decomposition
+from wavematch.emulation.contract import distinct_runs
+from wavematch.emulation.focused.choice import Candidate, Contest
+from wavematch.emulation.focused.family import FocusedEmulators
+from wavematch.emulation.focused.focus import Focus, leading_patterns
+from wavematch.emulation.focused.scale import Cells
+from wavematch.emulation.focused.transforms import DOMAINS, Transform, covers, worth_trying
+from wavematch.errors import InputError
+from wavematch.matching.focused import FocusedImplausibility
+from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.waves.pooling import Pooled
+
+# A field is judged along this many axes, and one more for the rest of the observations.
+_AXES = 32
+_FEWEST_RUNS = 4
+
+
+@dataclass(frozen=True)
+class Focusing:
+    """One field's runs in one wave: their basis, their settings (n, p), and how to read them."""
+
+    basis: Basis
+    inputs: FloatArray
+    threshold: float
+    cells: int
+    pooled: Callable[[], Pooled]
+
+    @property
+    def svd(self) -> Decomposition:
+        return self.basis.svd
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether the field varies, and there are runs enough to hold some out."""
+        return bool(self.svd.spanned) and len(self.rows) >= _FEWEST_RUNS
+
+    @cached_property
+    def rows(self) -> IntArray:
+        return np.flatnonzero(distinct_runs(self.inputs, self.svd.coordinates))
+
+    @cached_property
+    def focus(self) -> Focus:
+        return Focus.of(self.svd.run_implausibility()[self.rows], self.threshold, self.cells)
+
+    @cached_property
+    def axes(self) -> FloatArray:
+        """(r, q). No run shows which settings make a physical pattern, so none is judged."""
+        own, svd = slice(self.svd.spanned), self.svd
+        runs = svd.coordinates[self.rows, own]
+        patterns = leading_patterns(runs, svd.observed[own], self.focus.weights, _AXES)[0]
+        return np.pad(patterns.T, ((0, svd.rank - svd.spanned), (0, 0)))
+
+    @cached_property
+    def outputs(self) -> FloatArray:
+        return self.svd.coordinates[self.rows] @ self.axes
+
+    @property
+    def unreachable(self) -> float:
+        """The SVD's, and what lies along vectors that are too faint in the runs to be judged."""
+        svd, own = self.svd, slice(self.svd.spanned)
+        centre = np.average(svd.coordinates[self.rows], axis=0, weights=self.focus.weights)
+        gap = (svd.observed - centre)[own]
+        return svd.unreachable + float(np.sum((gap - self.axes[own] @ (gap @ self.axes[own])) ** 2))
+
+    def error_of(self, plain: FieldImplausibility) -> float:
+        """That of emulators of the kept vectors, measured as a candidate's is."""
+        basis, runs = self.basis, self.svd.coordinates[self.rows]
+        axes = basis.vectors[:, : basis.q] @ plain.emulators.axes
+        # Two runs may differ only in what the basis discards, and then count as one there.
+        distinct = distinct_runs(self.inputs, basis.coefficients[:, : basis.q])
+        errors = np.zeros((len(distinct), basis.q))
+        errors[distinct] = plain.emulators.leave_one_out()[0]
+        predicted = (runs @ axes - errors[self.rows]) @ axes.T
+        return self.focus.typical(np.sum(((runs - predicted) @ self.axes) ** 2, axis=1))
+
+    def candidates(
+        self, family: str, transform: str, progress: Callable[[int], object]
+    ) -> list[Candidate]:
+        """The one to use comes first."""
+        contest = Contest(self.inputs[self.rows], self.outputs, self.focus, progress)
+        return contest.tried(family, self._scales(transform))
+
+    def implausibility(self, chosen: Candidate) -> FocusedImplausibility:
+        parts = chosen.lessons, chosen.scale, chosen.committee
+        emulators = FocusedEmulators.of(self.axes, self.outputs, *parts, self.rows)
+        weights = np.zeros(len(self.inputs))
+        weights[self.rows] = self.focus.weights
+        constant = self.unreachable - reachable_by_a_new_run(self.svd, self.cells, weights)
+        observed = self.svd.observed @ emulators.axes
+        return FocusedImplausibility.of(emulators, observed, constant, self.focus)
+
+    def _scales(self, wanted: str) -> list[tuple[Transform, Cells]]:
+        """Each transform to try, with the cells to fit it on."""
+        pooled = self.pooled()
+        runs = pooled.runs[:, np.isfinite(pooled.runs).all(axis=0)]
+        if wanted != "auto" and not covers(wanted, runs):
+            low, high = DOMAINS[wanted]
+            raise InputError(
+                f"transform: {wanted} is for values from {low:g} to {high:g}, but the runs have "
+                f"values from {runs.min():.4g} to {runs.max():.4g}. Use asinh, which is like log "
+                "and takes any value, or auto."
+            )
+        used = pooled.runs[:, pooled.used]
+        cells = Cells(used[self.rows], pooled.observed[pooled.used], pooled.errors.sd)
+        sampled = cells.sampled(self._importance(used, cells.sd))
+        judged = Cells(self.outputs, self.svd.observed @ self.axes, np.ones(self.axes.shape[1]))
+        kinds = worth_trying(runs) if wanted == "auto" else [wanted]
+        transforms = [Transform.suited_to(kind, cells.runs, cells.sd) for kind in kinds]
+        return [(each, judged if each.is_linear else sampled) for each in transforms]
+
+    def _importance(self, runs: FloatArray, sd: FloatArray) -> FloatArray:
+        """Of each cell (cells,): its share in the judged axes, and in the close runs' spread."""
+        shares = np.empty((2, len(sd)))
+        spread = np.sqrt(self.focus.weights)[:, None] * self.outputs
+        spread -= spread.mean(axis=0)
+        for part in blocks(len(sd), len(runs)):
+            patterns = self.svd.patterns_along(self.axes, runs[:, part]) / sd[part]
+            shares[:, part] = [np.sum(each**2, axis=0) for each in (patterns, spread @ patterns)]
+        return np.asarray(np.sum(shares / shares.sum(axis=1, keepdims=True), axis=0))

@@ -1,0 +1,34 @@
+"""How far there is to go: the share of an NROY space that truly matches, by the wave's own runs."""
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from wavematch.arrays import FloatArray
+from wavematch.matching.nroy import NroySpace
+from wavematch.waves.history import History
+from wavematch.waves.misfits import Misfits
+
+
+def share_that_matches(
+    history: History, nroy: NroySpace, runs: FloatArray, fraction: float
+) -> tuple[int, float]:
+    """How many of the last wave's runs match, and the share of its NROY space that does.
+
+    runs: (n, p), all so far, in the unit cube. fraction: the size of that space.
+
+    The wave's runs were drawn from the space before, and all that matched there is still left. They
+    favour the settings that were predicted best, so they count by how much of that space was
+    predicted as well as they were.
+    """
+    wave = len(nroy.waves)
+    misfits, new = Misfits.of(history, nroy, runs), len(history.run_list(wave)["used"])
+    matches = misfits.match(misfits.of_runs[-new:])
+    size = float(matches.mean())
+    if wave > 1:
+        before, judge = history.nroy(wave - 1), nroy.waves[-2]
+        ranking = judge.overall(judge.mismatches(runs[-new:]))
+        order = np.argsort(ranking, kind="stable")
+        chances = isotonic_regression(matches[order], increasing=False).x
+        share = np.interp(before.mismatch, ranking[order], chances).mean()
+        size = float(share) * (before.report["nroy_fraction"] or 0.0)
+    return int(matches.sum()), min(size / fraction, 1.0)

@@ -1,0 +1,109 @@
+"""How far runs lie from the observations, and how far a run at a new setting would."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from wavematch.arrays import BoolArray, FloatArray
+from wavematch.emulation.focused.family import FocusedEmulators
+from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.matching.nroy import NroySpace
+from wavematch.waves.history import History
+from wavematch.waves.records import FieldBasis
+
+# What the emulators do not cover of a misfit is taken from this many runs with similar fields.
+_SIMILAR = 8
+# A run's say in the risk at a setting falls with this power of its distance from it.
+_LOCALITY = 8
+
+
+@dataclass(frozen=True)
+class FieldMisfits:
+    """runs: (n, p), the settings of those in the basis, in the unit cube."""
+
+    basis: FieldBasis
+    implausibility: FieldImplausibility
+    runs: FloatArray
+
+    @property
+    def threshold(self) -> float:
+        return self.basis.report["threshold"]
+
+    @cached_property
+    def of_runs(self) -> FloatArray:
+        """Of those in the basis (n,)."""
+        return self.basis.basis.svd.run_implausibility()
+
+    def cautious(self, points: FloatArray) -> FloatArray:
+        """The mean misfit (m,) at points (m, p), and more where the runs nearby missed by far.
+
+        The best setting may lie at the edge of a jump, which emulators cannot place exactly.
+        """
+        from scipy.spatial.distance import cdist  # slow to import
+
+        field = self.implausibility
+        means, variances = field.emulators.predict(points)
+        expected = field.constant + np.sum((means - field.observed) ** 2 + variances, axis=1)
+        room = max(self.threshold - self.basis.report["cells"], 0.1 * self.threshold)
+        missed = np.maximum(self.of_runs - self.threshold, 0)
+        say = np.maximum(cdist(points, self.runs), 1e-9) ** -_LOCALITY
+        return np.asarray(expected + room * say @ (missed / (missed + 10 * room)) / say.sum(axis=1))
+
+    def drawn(self, point: FloatArray, count: int, random: np.random.Generator) -> FloatArray:
+        """Misfits (count,) that a run at the point (p,) might have."""
+        field, basis = self.implausibility, self.basis.basis
+        (mean,), (variance,) = field.emulators.predict(point[None])
+        focused = isinstance(field.emulators, FocusedEmulators)
+        runs = basis.svd.coordinates if focused else basis.coefficients[:, : basis.q]
+        runs = runs @ field.emulators.axes
+        similar = np.argsort(np.sum((runs - mean) ** 2, axis=1), kind="stable")[:_SIMILAR]
+        rest = self.of_runs[similar] - np.sum((runs[similar] - field.observed) ** 2, axis=1)
+        outputs = random.normal(mean, np.sqrt(variance + field.allowance), (count, len(mean)))
+        return np.asarray(random.choice(rest, count) + np.sum((outputs - field.observed) ** 2, 1))
+
+
+@dataclass(frozen=True)
+class Misfits:
+    """Of a wave's fields, by name. A setting may miss up to allowed_failures of them.
+
+    of_runs: (n, fields), for all the runs so far. It is infinite where a field omits a run.
+    """
+
+    fields: dict[str, FieldMisfits]
+    allowed_failures: int
+    of_runs: FloatArray
+
+    @classmethod
+    def of(cls, history: History, nroy: NroySpace, runs: FloatArray) -> Self:
+        """Of the last wave. runs: (n, p), all so far, in the unit cube."""
+        latest, fields = nroy.waves[-1], {}
+        of_runs = np.full((len(runs), len(latest.fields)), np.inf)
+        for column, (name, implausibility) in zip(of_runs.T, latest.fields.items(), strict=True):
+            basis = history.basis(len(nroy.waves), name)
+            # A field may leave out the first waves, but it always has the last run.
+            rows = basis.pool.rows + len(runs) - 1 - basis.pool.rows[-1]
+            fields[name] = FieldMisfits(basis, implausibility, runs[rows])
+            column[rows] = fields[name].of_runs
+        return cls(fields, latest.allowed_failures, of_runs)
+
+    @property
+    def thresholds(self) -> FloatArray:
+        return np.array([each.threshold for each in self.fields.values()])
+
+    def cautious(self, points: FloatArray) -> FloatArray:
+        return np.column_stack([each.cautious(points) for each in self.fields.values()])
+
+    def match(self, misfits: FloatArray) -> BoolArray:
+        """Whether each row of misfits (m, fields) is a match."""
+        return np.asarray(np.sum(misfits > self.thresholds, axis=1) <= self.allowed_failures)
+
+    def overall(self, misfits: FloatArray) -> FloatArray:
+        """One figure (m,) to rank them by, which the field that is nearest to missing rules.
+
+        Each field counts in the sds that a misfit of its size has by chance.
+        """
+        excess = (misfits - self.thresholds) / np.sqrt(2 * self.thresholds)
+        counted = np.sort(excess, axis=1)[:, : len(self.fields) - self.allowed_failures]
+        return np.asarray(np.logaddexp.reduce(counted, axis=1))
