@@ -34,7 +34,7 @@ def reachable_by_a_new_run(
     """How much of svd.unreachable a further run might well remove.
 
     That is the novelty that 1 run in 20 exceeds, but no more than the errors leave unexplained:
-    they alone put 1 into each direction outside the span. With weights (n,), the runs count by those.
+    they alone put 1 into each direction outside the span. Runs count by any weights (n,).
     """
     method: Literal["linear", "inverted_cdf"] = "linear" if weights is None else "inverted_cdf"
     most = np.quantile(novelty(svd), 0.95, method=method, weights=weights)

@@ -24,6 +24,18 @@ _MULTIPLIERS = np.geomspace(1e-4, 1e3, 29)
 
 
 @dataclass(frozen=True)
+class Jump:
+    """Emulators smear a jump in the output, and would rule out the matches just short of it.
+
+    So a setting whose predicted misfit is below `mismatch` is also judged by emulators of the runs
+    on the observations' side alone, and the lower of the two figures counts.
+    """
+
+    near_side: FieldImplausibility
+    mismatch: float
+
+
+@dataclass(frozen=True)
 class FocusedImplausibility(FieldImplausibility):
     """The least misfit of any field that lies within `margin` sds of the prediction.
 
@@ -32,6 +44,7 @@ class FocusedImplausibility(FieldImplausibility):
     """
 
     emulators: FocusedEmulators
+    jump: Jump | None = None
 
     @classmethod
     def of(
@@ -60,7 +73,13 @@ class FocusedImplausibility(FieldImplausibility):
         means, doubts = self.emulators.predict_with_doubt(points)
         misfits, multipliers = self._penalised(means)
         misfits -= np.outer(self.margin**2 * doubts, multipliers)
-        return np.asarray(constant + misfits.max(axis=1, initial=0.0) / factor)
+        least = misfits.max(axis=1, initial=0.0)
+        if self.jump:
+            mismatch = self.constant + np.sum((means - self.observed) ** 2, axis=1)
+            short = mismatch < self.jump.mismatch
+            near_side = self.jump.near_side.at(points[short]) - self.constant
+            least[short] = np.clip(near_side, 0, least[short])
+        return np.asarray(constant + least / factor)
 
     def _penalised(self, means: FloatArray) -> tuple[FloatArray, FloatArray]:
         """For each multiplier u, the least (m, u) of: misfit + u * (sds from the means)^2.

@@ -1,6 +1,7 @@
 """emulators.nc, for any family of emulators."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import xarray as xr
 from wavematch.emulation.families import family_named, name_of
 from wavematch.emulation.focused.family import FocusedEmulators
 from wavematch.errors import blame
-from wavematch.matching.focused import FocusedImplausibility
+from wavematch.matching.focused import FocusedImplausibility, Jump
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.matching.validation import Revision
 from wavematch.results import older
@@ -22,44 +23,55 @@ from wavematch.waves.reports import Diagnostics
 _FORMAT = 2
 # The name that focused emulators are stored under, and the first format that has them.
 _FOCUSED, _FOCUSED_FORMAT = "focused", 3
+# In front of every name that belongs to the emulators of the runs on the near side of a jump.
+_JUMP = "jump_"
 
 
 def write_emulators(path: Path, record: FieldEmulators, basis_checksum: str) -> None:
-    field, emulators = record.implausibility, record.implausibility.emulators
-    errors, variances = emulators.leave_one_out()
-    focused = isinstance(emulators, FocusedEmulators)
-    by_run = ("emulator", "run")
-    variables: dict[str, Any] = {
-        "inputs": (("run", "parameter"), emulators.inputs.reshape(-1, len(record.ranges))),
-        "outputs": (by_run, emulators.outputs.T),
-        "inflation": ("emulator", emulators.inflation),
-        "axes": (("vector" if focused else "kept_vector", "emulator"), emulators.axes),
-        "observed": ("emulator", field.observed),
-        "allowance": ("emulator", field.allowance),
-        "set_aside": ("emulator", field.set_aside),
-        "margin": field.margin,
-        "constant": field.constant,
-        "threshold": field.threshold,
-        "leave_one_out_error": (by_run, errors.T),
-        "leave_one_out_sd": (by_run, np.sqrt(variances.T)),
-    }
+    field = record.implausibility
+    variables, attrs = _contents(field, len(record.ranges))
+    if isinstance(field, FocusedImplausibility) and field.jump:
+        arrays, words = _contents(field.jump.near_side, len(record.ranges))
+        for name, (dims, values) in arrays.items():
+            variables[_JUMP + name] = ([_JUMP + dim for dim in dims], values)
+        variables[f"{_JUMP}mismatch"] = ((), field.jump.mismatch)
+        attrs |= {_JUMP + name: word for name, word in words.items()}
     if record.revision:
         variables["earlier_widening"] = ("earlier_emulator", record.revision.widening)
         variables["earlier_set_aside"] = ("earlier_emulator", record.revision.set_aside)
     if record.new_outputs is not None:
         variables["new_outputs"] = (("new_run", "earlier_emulator"), record.new_outputs)
-    attrs = {
-        "family": _FOCUSED if focused else name_of(emulators),
-        "ranges": json.dumps(record.ranges),
-        "basis_checksum": basis_checksum,
+    attrs |= {"ranges": json.dumps(record.ranges), "basis_checksum": basis_checksum}
+    dataset = xr.Dataset(variables, {"parameter": list(record.ranges)}, attrs)
+    write_dataset(path, dataset, _FOCUSED_FORMAT if attrs["family"] == _FOCUSED else _FORMAT)
+
+
+def _contents(field: FieldImplausibility, parameters: int) -> tuple[dict[str, Any], dict[str, str]]:
+    """The variables, each with its dimensions, and the attributes."""
+    emulators, by_run, each = field.emulators, ("emulator", "run"), ("emulator",)
+    errors, variances = emulators.leave_one_out()
+    focused = isinstance(emulators, FocusedEmulators)
+    variables: dict[str, Any] = {
+        "inputs": (("run", "parameter"), emulators.inputs.reshape(-1, parameters)),
+        "outputs": (by_run, emulators.outputs.T),
+        "inflation": (each, emulators.inflation),
+        "axes": (("vector" if focused else "kept_vector", "emulator"), emulators.axes),
+        "observed": (each, field.observed),
+        "allowance": (each, field.allowance),
+        "set_aside": (each, field.set_aside),
+        "margin": ((), field.margin),
+        "constant": ((), field.constant),
+        "threshold": ((), field.threshold),
+        "leave_one_out_error": (by_run, errors.T),
+        "leave_one_out_sd": (by_run, np.sqrt(variances.T)),
     }
+    attrs = {"family": _FOCUSED if focused else name_of(emulators)}
     for name, part in emulators.parts().items():
         if isinstance(part, str):
             attrs[name] = part
         else:
             variables[name] = part
-    dataset = xr.Dataset(variables, {"parameter": list(record.ranges)}, attrs)
-    write_dataset(path, dataset, _FOCUSED_FORMAT if focused else _FORMAT)
+    return variables, attrs
 
 
 def read_emulators(path: Path, report: Diagnostics, root: Path) -> tuple[FieldEmulators, str]:
@@ -67,14 +79,28 @@ def read_emulators(path: Path, report: Diagnostics, root: Path) -> tuple[FieldEm
     stored = older.emulators_dataset(read_dataset(path))
     parts: dict[str, Any] = {str(name): each.values for name, each in stored.data_vars.items()}
     parts |= stored.attrs | {"folder": root}
-    focused = parts["family"] == _FOCUSED
     with blame(str(path)):
-        family = FocusedEmulators if focused else family_named(parts["family"])
-    emulators = family.from_parts(
-        parts["axes"], parts["inputs"], parts["outputs"].T, parts["inflation"], parts
-    )
-    field = (FocusedImplausibility if focused else FieldImplausibility)(
-        emulators,
+        field = _implausibility(parts)
+    if near := {k.removeprefix(_JUMP): part for k, part in parts.items() if k.startswith(_JUMP)}:
+        assert isinstance(field, FocusedImplausibility)
+        jump = Jump(_implausibility(near | {"folder": root}), float(near["mismatch"]))
+        field = replace(field, jump=jump)
+    revision = None
+    if "earlier_widening" in parts:
+        revision = Revision(parts["earlier_widening"], parts["earlier_set_aside"])
+    ranges = json.loads(parts["ranges"])
+    record = FieldEmulators(field, ranges, revision, report, parts.get("new_outputs"))
+    return record, parts["basis_checksum"]
+
+
+def _implausibility(parts: dict[str, Any]) -> FieldImplausibility:
+    focused = parts["family"] == _FOCUSED
+    family = FocusedEmulators if focused else family_named(parts["family"])
+    kind: type[FieldImplausibility] = FocusedImplausibility if focused else FieldImplausibility
+    return kind(
+        family.from_parts(
+            parts["axes"], parts["inputs"], parts["outputs"].T, parts["inflation"], parts
+        ),
         parts["observed"],
         float(parts["constant"]),
         float(parts["threshold"]),
@@ -82,9 +108,3 @@ def read_emulators(path: Path, report: Diagnostics, root: Path) -> tuple[FieldEm
         parts["set_aside"].astype(bool),
         float(parts["margin"]),
     )
-    revision = None
-    if "earlier_widening" in parts:
-        revision = Revision(parts["earlier_widening"], parts["earlier_set_aside"])
-    ranges = json.loads(parts["ranges"])
-    record = FieldEmulators(field, ranges, revision, report, parts.get("new_outputs"))
-    return record, parts["basis_checksum"]

@@ -1,19 +1,26 @@
 """Decide how a field is emulated in a wave: on the basis's kept vectors, or focused on a match."""
 
 from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 
 from wavematch.config.fields import Matching
 from wavematch.emulation.focused.choice import Candidate
+from wavematch.emulation.focused.focus import Focus
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.waves.focusing import Focusing
 from wavematch.waves.reports import Choice, Reason, Tried
 
-# The plain processes' squared error matters if it is above this share of the room.
-_MATTERS = 0.015
-# Focused emulators take over from them if they bring it down to this share.
-_CLEARLY_BETTER = 0.5
-# With this many near matches, it is enough that they are better.
+# A squared error is slight if it is below this share of the room up to the threshold.
+_SLIGHT = 0.02
+# The plain processes are loose if they keep this many times what they predict to match, among
+# this many random settings.
+_LOOSE, _PROBES = 1.5, 20_000
+# With this many near matches, focused emulators have something to focus on.
 _ENOUGH_NEAR = 8
+# If the closest runs miss by this many times the room, a match lies beyond what they have shown.
+_FAR_OFF = 25
 
 
 def choose(
@@ -33,23 +40,41 @@ def choose(
         return plain(paper["family"]), _choice(paper, "config", tried)
     if not focusing.is_possible:
         return plain("gp"), _choice(paper | {"family": "gp"}, "few", tried)
-    found = None
+    found, focus = None, focusing.focus
     if not (settings.needs_focus or was_focused):
         found = plain("gp")
         error = focusing.error_of(found)
         tried.append(paper | {"error": error**0.5})
-        if error <= _MATTERS * focusing.focus.room:
+        if error <= _SLIGHT * focus.room and not _is_loose(found):
             return found, _choice(tried[0], "accurate", tried)
 
     candidates = focusing.candidates(family, settings.transform, progress)
     tried += map(_described, candidates)
-    share = _CLEARLY_BETTER if focusing.focus.near_matches < _ENOUGH_NEAR else 1.0
-    if found and candidates[0].error > share * error:
+    if found and candidates[0].error > _to_beat(error, focus):
         return found, _choice(tried[0], "no_better", tried)
     focused = focusing.implausibility(candidates[0])
+    jump = focusing.jump(family, candidates[0].scale.transform.kind, progress)
     choice = _choice(_described(candidates[0]), "better" if len(tried) > 1 else "config", tried)
-    choice["margin"] = focused.margin
-    return focused, choice
+    choice["margin"], choice["jump"] = focused.margin, jump is not None
+    return replace(focused, jump=jump), choice
+
+
+def _is_loose(plain: FieldImplausibility) -> bool:
+    runs = plain.emulators.inputs
+    points = np.random.default_rng(0).random((_PROBES, runs.shape[1]))
+    points = np.where(np.ptp(runs, axis=0) > 0, points, runs[0])  # a fixed parameter stays so
+    kept = points[plain.passes(points)]
+    return len(kept) > _LOOSE * np.sum(plain.mismatch(kept) <= plain.threshold) + 10
+
+
+def _to_beat(error: float, focus: Focus) -> float:
+    """The squared error at which focused emulators take over from plain ones that have this one.
+
+    They have no extrapolation allowance, so the further off a match lies, the more is asked.
+    """
+    if focus.near_matches >= _ENOUGH_NEAR:
+        return max(error, _SLIGHT * focus.room)
+    return error * (0.5 if focus.room <= _FAR_OFF * focus.room_to_match else 0.1)
 
 
 def _described(candidate: Candidate) -> Tried:

@@ -1,6 +1,7 @@
 """Fit one field's emulators, and test those of the wave before on this wave's runs."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -39,7 +40,7 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         earlier = history.emulators(wave - 1, field).implausibility
 
     def plain(family: str) -> FieldImplausibility:
-        recipe = Recipe(**dict(settings.emulator) | {"family": family})
+        recipe = replace(Recipe(**dict(settings.emulator)), family=family)
         return fit_implausibility(recipe, basis, inputs[pool.rows], bound, cells, advance)
 
     focusing = Focusing(

@@ -1,7 +1,7 @@
 """Fit a field's focused emulators: what they are judged on, and the scales that are tried."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,24 +16,31 @@ from wavematch.emulation.focused.focus import Focus, leading_patterns
 from wavematch.emulation.focused.scale import Cells
 from wavematch.emulation.focused.transforms import DOMAINS, Transform, covers, worth_trying
 from wavematch.errors import InputError
-from wavematch.matching.focused import FocusedImplausibility
+from wavematch.matching.focused import FocusedImplausibility, Jump
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.waves.pooling import Pooled
 
 # A field is judged along this many axes, and one more for the rest of the observations.
 _AXES = 32
 _FEWEST_RUNS = 4
+# A setting may lie short of a jump until it is predicted to be some share of the way across. That
+# share is halved by this many near matches, but is never less than this.
+_HALVED_BY, _LEAST_DOUBTED = 35, 0.4
 
 
 @dataclass(frozen=True)
 class Focusing:
-    """One field's runs in one wave: their basis, their settings (n, p), and how to read them."""
+    """One field's runs in one wave: their basis, their settings (n, p), and how to read them.
+
+    only: the rows of the runs to use, if not all.
+    """
 
     basis: Basis
     inputs: FloatArray
     threshold: float
     cells: int
     pooled: Callable[[], Pooled]
+    only: IntArray | None = None
 
     @property
     def svd(self) -> Decomposition:
@@ -46,6 +53,8 @@ class Focusing:
 
     @cached_property
     def rows(self) -> IntArray:
+        if self.only is not None:
+            return self.only
         return np.flatnonzero(distinct_runs(self.inputs, self.svd.coordinates))
 
     @cached_property
@@ -98,6 +107,15 @@ class Focusing:
         constant = self.unreachable - reachable_by_a_new_run(self.svd, self.cells, weights)
         observed = self.svd.observed @ emulators.axes
         return FocusedImplausibility.of(emulators, observed, constant, self.focus)
+
+    def jump(self, family: str, transform: str, progress: Callable[[int], object]) -> Jump | None:
+        """If the runs show one. The more near matches there are, the better its place is known."""
+        if (found := self.focus.jump()) is None:
+            return None
+        near, beyond = replace(self, only=self.rows[found[0]]), found[1] - self.focus.floor
+        doubted = max(_LEAST_DOUBTED, 1 / (1 + self.focus.near_matches / _HALVED_BY))
+        near_side = near.implausibility(near.candidates(family, transform, progress)[0])
+        return Jump(near_side, self.focus.floor + doubted**2 * beyond)
 
     def _scales(self, wanted: str) -> list[tuple[Transform, Cells]]:
         """Each transform to try, with the cells to fit it on."""

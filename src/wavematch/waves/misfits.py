@@ -15,8 +15,8 @@ from wavematch.waves.records import FieldBasis
 
 # What the emulators do not cover of a misfit is taken from this many runs with similar fields.
 _SIMILAR = 8
-# A run's say in the risk at a setting falls with this power of its distance from it.
-_LOCALITY = 8
+# The risk at a setting is mostly that of this many runs around it.
+_AROUND = 8
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ class FieldMisfits:
         expected = field.constant + np.sum((means - field.observed) ** 2 + variances, axis=1)
         room = max(self.threshold - self.basis.report["cells"], 0.1 * self.threshold)
         missed = np.maximum(self.of_runs - self.threshold, 0)
-        say = np.maximum(cdist(points, self.runs), 1e-9) ** -_LOCALITY
+        squares = cdist(points, self.runs, "sqeuclidean")
+        say = np.exp(-2 * squares / np.sort(squares)[:, :_AROUND][:, -1:].clip(1e-12))
         return np.asarray(expected + room * say @ (missed / (missed + 10 * room)) / say.sum(axis=1))
 
     def drawn(self, point: FloatArray, count: int, random: np.random.Generator) -> FloatArray:
@@ -60,7 +61,7 @@ class FieldMisfits:
         runs = runs @ field.emulators.axes
         similar = np.argsort(np.sum((runs - mean) ** 2, axis=1), kind="stable")[:_SIMILAR]
         rest = self.of_runs[similar] - np.sum((runs[similar] - field.observed) ** 2, axis=1)
-        outputs = random.normal(mean, np.sqrt(variance + field.allowance), (count, len(mean)))
+        outputs = random.normal(mean, np.sqrt(variance), (count, len(mean)))
         return np.asarray(random.choice(rest, count) + np.sum((outputs - field.observed) ** 2, 1))
 
 

@@ -102,11 +102,15 @@ class Tried(TypedDict):
 
 
 class Choice(Tried):
-    """The way that was taken. Only focused emulators have a margin, in their own sds."""
+    """The way that was taken. Only focused emulators have the last two.
+
+    margin: in their own sds. jump: whether the runs show one.
+    """
 
     reason: Reason
     tried: list[Tried]
     margin: NotRequired[float]
+    jump: NotRequired[bool]
 
 
 class Diagnostics(TypedDict, total=False):

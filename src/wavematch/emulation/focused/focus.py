@@ -5,11 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from wavematch.arrays import FloatArray, IntArray
+from wavematch.arrays import BoolArray, FloatArray, IntArray
 
 # At least this many runs have a weight of a half or more.
 _CLOSEST = 9
 _TESTED = 12
+# There is a jump if at least this many runs are this many times as far off as all the others.
+_BEYOND_A_JUMP, _JUMP = 4, 2.5
 # An error below this share of the room changes no decision.
 _HARMLESS = 0.01
 
@@ -35,6 +37,10 @@ class Focus:
         return cls(misfits, threshold, floor, max(threshold, float(closest)) - floor)
 
     @property
+    def room_to_match(self) -> float:
+        return self.threshold - self.floor
+
+    @property
     def weights(self) -> FloatArray:
         """(n,), from 1 down to 0."""
         return 1 / (1 + (self.misfits - self.floor) / self.room)
@@ -42,7 +48,20 @@ class Focus:
     @property
     def near_matches(self) -> int:
         """How many runs match, or miss by no more than the threshold lies above the floor."""
-        return int(np.sum(self.misfits <= 2 * self.threshold - self.floor))
+        return int(np.sum(self.misfits <= self.threshold + self.room_to_match))
+
+    def jump(self) -> tuple[BoolArray, float] | None:
+        """If the output jumps: which runs (n,) are on the near side, and the least misfit beyond.
+
+        That shows as a wide gap in the runs' distances from the observations.
+        """
+        ordered = np.sort(self.misfits)
+        distances = np.sqrt(ordered - self.floor + self.room_to_match)
+        steps = (distances[1:] / distances[:-1])[_CLOSEST - 1 : -_BEYOND_A_JUMP + 1]
+        if steps.max(initial=0.0) < _JUMP:
+            return None
+        beyond = float(ordered[_CLOSEST + steps.argmax()])
+        return self.misfits < beyond, beyond
 
     def typical(self, squared_errors: FloatArray) -> float:
         """The typical squared error near the observations, given that of each run (n,).

@@ -85,8 +85,10 @@ class Scale:
         anomalies = roots * (cells.runs - field) / cells.sd
         readout = np.linalg.lstsq(anomalies, roots * (outputs - output), rcond=1e-6)[0]
         readout /= cells.sd[:, None]
-        parts = centre, patterns / stretch, readout, output - field @ readout, blend, guides
-        return cls(transform, *map(np.ascontiguousarray, parts)), coefficients
+        offset = output - field @ readout
+        parts = centre, patterns / stretch, readout, offset, blend, guides
+        # In the order in which they are stored, so that both give the very same numbers.
+        return cls(transform, *(np.ascontiguousarray(v, float) for v in parts)), coefficients
 
     def outputs(self, coefficients: FloatArray) -> FloatArray:
         """The fields that have these coefficients (m, k), on the judged axes (m, q)."""
