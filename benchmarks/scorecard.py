@@ -2,27 +2,33 @@
 
 import argparse
 import os
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from iterative_ensemble_smoother import ESMDA
 from problems import PROBLEMS, Problem
+from scipy.stats import qmc
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from wavematch import HistoryMatch
 from wavematch.arrays import FloatArray
-from wavematch.basis.new_runs import project
 from wavematch.matching.screening import screen
-from wavematch.matching.validation import validate
 
 WAVES, SAMPLES, FRESH = 3, 300_000, 200
 PLAIN = {"length_prior": 0, "error_axes": False, "cautious": False, "extrapolation": 0}
-# Config keys. `basis` and `emulator` are the field's.
+GP = {"emulator": {"family": "gp"}, "transform": "none"}
+# Config keys. `basis`, `emulator` and `transform` are the field's.
 METHODS = {
+    "default": {},
+    "gp": GP,
+    "networks": {"emulator": {"family": "networks"}},
     "textbook": {"basis": {"rotation": "never"}, "emulator": PLAIN},
     "paper": {
         "basis": {"total_variance": 0.95},
@@ -30,7 +36,7 @@ METHODS = {
         "design": {"first": "k_extended", "later": "stratified"},
         "pooling": "nroy",
     },
-    "default": {},
+    "no-transform": {"transform": "none"},
     "no-prior": {"emulator": {"length_prior": 0}},
     "no-axes": {"emulator": {"error_axes": False, "local": True}},
     "no-local": {"emulator": {"local": False}},
@@ -39,16 +45,22 @@ METHODS = {
     "no-mix": {"design": {"later": "maximin"}},
     "no-pooling": {"pooling": "none"},
 }
-HEADINGS = [
-    "Problem",
-    "Method",
-    "NROY %",
-    "Kept %",
-    "Worst %",
-    "Best run / T",
-    "Coverage %",
-    "Ended",
-]
+
+
+@dataclass
+class Scores:
+    """One study's. Arrays are by wave. A study that ends early has left and kept nothing since.
+
+    share: of the last NROY space that truly matches, as the study itself reckons.
+    held: the share of the true values that the posterior's 95% intervals hold.
+    """
+
+    size: FloatArray = field(default_factory=lambda: np.zeros(WAVES))
+    kept: FloatArray = field(default_factory=lambda: np.zeros(WAVES))
+    coverage: FloatArray = field(default_factory=lambda: np.full(WAVES, np.nan))
+    recommended_matches: bool = False
+    share: float = np.nan
+    held: float = np.nan
 
 
 def true_nroy(name: str) -> tuple[float, FloatArray]:
@@ -59,87 +71,103 @@ def true_nroy(name: str) -> tuple[float, FloatArray]:
     return found.inside / samples, found.points
 
 
-def one_study(name: str, method: str, good: FloatArray, seed: int) -> FloatArray:
-    """By wave (WAVES, 4): NROY size, share of `good` kept, best run / threshold, and coverage.
-
-    A study that ends terminal or empty has left nothing and kept nothing from then on.
-    """
-    problem, random = PROBLEMS[name](), np.random.default_rng(seed)
+def one_study(name: str, method: str, good: FloatArray, calibrated: int, seed: int) -> Scores:
+    """good: points of the true NROY space. Seeds up to `calibrated` get a posterior too."""
+    problem, random, scores = PROBLEMS[name](), np.random.default_rng(seed), Scores()
     config = problem.config | {"seed": seed, "nroy": {"samples": SAMPLES}}
     for key, settings in METHODS[method].items():
-        (config["fields"]["field"] if key in ("basis", "emulator") else config)[key] = settings
+        of_field = key in ("basis", "emulator", "transform")
+        (config["fields"]["field"] if of_field else config)[key] = settings
     match, fresh = HistoryMatch(config), random.random((FRESH, problem.dimensions))
-    scores, best = np.tile([0.0, 0.0, np.nan, np.nan], (WAVES, 1)), np.inf
     with threadpool_limits(1):
-        for wave in range(1, WAVES + 1):
+        for wave in range(WAVES):
             design = match.ask()
             runs = problem.simulate(design.to_numpy(), random)
             coords = {"run": design.index, "cell": np.arange(runs.shape[1])}
             match.tell(design, xr.DataArray(runs, coords, name="field"))
-            best = min(best, problem.distance(runs).min())
-            scores[wave - 1 :, 2] = best / problem.threshold
-            if (size := match.summary["waves"][-1]["nroy_fraction"]) is None:
-                break
-            kept = match.in_nroy(pd.DataFrame(good, columns=problem.names)).mean()
-            coverage = _coverage(match, wave, problem, fresh, problem.simulate(fresh, random))
-            scores[wave - 1, [0, 1, 3]] = size, kept, coverage
-            if not size:
-                break
+            if not (size := match.summary["waves"][-1]["nroy_fraction"]):
+                return scores
+            scores.size[wave] = size
+            scores.kept[wave] = match.in_nroy(pd.DataFrame(good, columns=problem.names)).mean()
+            scores.coverage[wave] = _coverage(match, problem, fresh, random)
             fresh = match.nroy_sample().to_numpy()[-FRESH:]
+        scores.recommended_matches = problem.matches(match.best_setting().to_numpy()[None])[0]
+        scores.share = match.summary["waves"][-1]["share_that_matches"]
+        if seed <= calibrated:
+            match.reconfigure({"calibration": {}})
+            low, high = match.posterior().quantile([0.025, 0.975]).to_array().values.T
+            scores.held = float(np.mean((low <= problem.truth) & (problem.truth <= high)))
     return scores
 
 
 def _coverage(
-    match: HistoryMatch, wave: int, problem: Problem, points: FloatArray, runs: FloatArray
+    match: HistoryMatch, problem: Problem, points: FloatArray, random: np.random.Generator
 ) -> float:
-    """Of the wave's emulators, which the public API does not show, on runs that they never saw."""
-    basis, emulators = match._history.predictors(wave, "field")
-    coefficients = project(runs - basis.pool.mean.values, basis.patterns[:], problem.errors)
-    rows = validate(
-        emulators.implausibility,
-        points,
-        coefficients @ emulators.implausibility.emulators.axes,
-        act=False,
-    )[1]
-    return float(np.mean([row["coverage"] for row in rows]))
+    """The share of new runs' cells that lie within their predicted 95% intervals."""
+    predicted = match.predict(pd.DataFrame(points, columns=problem.names))
+    misses = np.abs(problem.simulate(points, random) - predicted["field_mean"].values)
+    return float(np.mean(misses <= 1.96 * predicted["field_sd"].values + 1e-9))
 
 
-def row(scores: FloatArray) -> list[str]:
-    """The columns for scores (seeds, waves, 4), each with a figure for every wave."""
-    size, kept, best, coverage = scores.transpose(2, 1, 0)
+def smoother_matches(name: str, seed: int) -> bool:
+    """Whether a run at the mean of an ES-MDA ensemble matches, after as many runs as the waves."""
+    problem, random = PROBLEMS[name](), np.random.default_rng(seed)
+    covariance = problem.covariance * np.ones(len(problem.observed))
+    smoother = ESMDA(covariance, problem.observed, alpha=WAVES, seed=seed)
+    points = qmc.LatinHypercube(problem.dimensions, rng=random).random(problem.runs)
+    with threadpool_limits(1):
+        for _ in range(WAVES):
+            smoother.prepare_assimilation(Y=problem.simulate(points, random).T)
+            points = np.clip(smoother.assimilate_batch(X=points.T).T, 0, 1)
+    return bool(problem.matches(points.mean(axis=0, keepdims=True))[0])
 
-    def waves(values: FloatArray, form: str) -> str:
+
+def row(studies: Sequence[Scores], true_size: float) -> dict[str, str]:
+    def of(key: str) -> np.ma.MaskedArray:
+        return np.ma.masked_invalid([getattr(each, key) for each in studies])
+
+    def shown(values: np.ma.MaskedArray, form: str) -> str:
+        values = np.atleast_1d(np.ma.filled(values, np.nan))
         return ", ".join("-" if np.isnan(value) else f"{value:{form}}" for value in values)
 
-    covered = np.ma.masked_invalid(coverage).mean(axis=1).filled(np.nan)
-    return [
-        waves(100 * np.median(size, axis=1), ".3g"),
-        waves(100 * kept.mean(axis=1), ".1f"),
-        waves(100 * kept.min(axis=1), ".1f"),
-        waves(np.median(best, axis=1), ".2f"),
-        waves(100 * covered, ".0f"),
-        str(np.sum(size[-1] == 0)),
-    ]
+    size, kept = of("size"), of("kept")
+    truly = true_size * kept[:, -1] / size[:, -1]
+    shares = (shown(100 * np.ma.median(each), ".0f") for each in (of("share"), truly))
+    return {
+        "NROY %": shown(100 * np.ma.median(size, axis=0), ".3g"),
+        "Times true": shown(np.ma.median(size[:, -1]) / true_size, ".2f"),
+        "Kept %": shown(100 * kept.mean(axis=0), ".1f"),
+        "Worst %": shown(100 * kept.min(axis=0), ".1f"),
+        "Matches": f"{of('recommended_matches').sum()} of {len(studies)}",
+        "Share %": "{} ({})".format(*shares),
+        "Coverage %": shown(100 * of("coverage").mean(axis=0), ".0f"),
+        "Held %": shown(100 * of("held").mean(), ".0f"),
+        "Ended": str(np.sum(size[:, -1] == 0)),
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS)[:3])
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["default"])
+    parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--calibrated", type=int, default=2, help="how many of the seeds")
     parser.add_argument("--cores", type=int, default=os.cpu_count())
-    options, rows = parser.parse_args(), []
+    options, rows = parser.parse_args(), list[dict[str, str]]()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
+    calibrated = options.first_seed + options.calibrated - 1
     with ProcessPoolExecutor(options.cores) as pool:
-        truths = pool.map(true_nroy, options.problems)
+        truths = list(pool.map(true_nroy, options.problems))
         for name, (size, good) in zip(options.problems, truths, strict=True):
-            rows.append([name, "true NROY", f"{100 * size:.3g}"])
+            rows.append({"Problem": name, "Method": "true NROY", "NROY %": f"{100 * size:.3g}"})
             for method in options.methods:
-                studies = pool.map(partial(one_study, name, method, good), seeds)
+                studies = pool.map(partial(one_study, name, method, good, calibrated), seeds)
                 scores = list(tqdm(studies, f"{name}, {method}", len(seeds), disable=None))
-                rows.append(["", method, *row(np.array(scores))])
-    print(tabulate(rows, HEADINGS, tablefmt="github", disable_numparse=True))
+                rows.append({"Method": method, **row(scores, size)})
+            matches = sum(pool.map(partial(smoother_matches, name), seeds))
+            rows.append({"Method": "ES-MDA", "Matches": f"{matches} of {len(seeds)}"})
+    print(tabulate(rows, "keys", tablefmt="github", disable_numparse=True))
 
 
 if __name__ == "__main__":

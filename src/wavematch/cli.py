@@ -197,6 +197,43 @@ def predict(directory: Path, points: Path, output: Path, wave: int | None) -> No
     click.echo(f"Wrote predictions at {len(settings)} points to {output}.")
 
 
+@main.command()
+@click.argument("directory", type=_FOLDER, default=".")
+@click.option("--output", type=_FILE, help="A CSV file to write it to, with any alternatives.")
+@_WAVE
+def best(directory: Path, output: Path | None, wave: int | None) -> None:
+    """Show the recommended setting, and write the model's parameter files for it."""
+    from wavematch.config.schema import Config
+    from wavematch.report.best import comparison, verdict
+    from wavematch.report.status import as_text
+    from wavematch.results.designs import write_design
+    from wavematch.runs.best import hand_out_best
+    from wavematch.runs.plan import open_study
+    from wavematch.study import Study
+    from wavematch.waves.reports import suggested
+    from wavematch.waves.runs import Design
+
+    study = Study.open(directory)
+    found = study._best(wave := study._chosen(wave))
+    click.echo(as_text([verdict(found, wave), comparison(found)]) + "\n")
+    if output:
+        _require_harmless(directory, output)
+        settings = {name: each["parameters"] for name, each in suggested(found).items()}
+        write_design(output, Design.from_settings(settings, study.parameters))
+        click.echo(f"Wrote {output}. Its first row is the recommended setting.")
+    with chdir(directory):
+        summary = study.summary if SUMMARY.exists() else {}
+        config = Config.model_validate(summary["config"]) if "config" in summary else open_study()
+        files = hand_out_best(config, wave, found)
+    click.echo(f"Its parameter files are {', '.join(str(directory / each) for each in files)}.")
+
+
+def _require_harmless(directory: Path, output: Path, *inputs: Path) -> None:
+    is_input = output.resolve() in [each.resolve() for each in inputs]
+    if is_input or output.resolve().is_relative_to((directory / ARCHIVE).resolve()):
+        raise InputError(f"--output: {output} would overwrite points or runs. Choose another name.")
+
+
 def _open(directory: Path, points: Path, output: Path) -> tuple["Study", "Table", "pd.DataFrame"]:
     """The study, the table of points, and its parameters indexed by line number."""
     import pandas as pd
@@ -205,9 +242,7 @@ def _open(directory: Path, points: Path, output: Path) -> tuple["Study", "Table"
     from wavematch.study import Study
 
     study, table = Study.open(directory), read_table(points)
-    archive = (directory / ARCHIVE).resolve()
-    if output.resolve() == points.resolve() or output.resolve().is_relative_to(archive):
-        raise InputError(f"--output: {output} would overwrite points or runs. Choose another name.")
+    _require_harmless(directory, output, points)
     names = [name for name in study.parameters if name in table.columns or name not in study.fixed]
     values = {name: table.numbers(name, complete=True) for name in names}
     return study, table, pd.DataFrame(values, index=table.lines)

@@ -217,7 +217,7 @@ class Queries(ABC):
     def best_setting(self, wave: int | None = None) -> pd.Series:
         """The recommended setting: the one at which a run is expected to match best.
 
-        The summary has its predicted misfits and any alternatives, under the wave's `best`.
+        The summary has its predicted mismatches and any alternatives, under the wave's `best`.
 
         Parameters
         ----------

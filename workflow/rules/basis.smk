@@ -87,6 +87,7 @@ rule terminal_check:
             "threshold", "probability", "implausibility", basis=["total_variance"]
         ),
         credit=lambda wildcards: matching(wildcards).emulator.cautious,
+        automatic=lambda wildcards: matching(wildcards).is_automatic,
     script:
         "../../scripts/terminal_check.py"
 

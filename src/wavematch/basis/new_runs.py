@@ -8,6 +8,10 @@ from wavematch.arrays import FloatArray
 from wavematch.basis.svd import Decomposition
 from wavematch.covariance import Covariance
 
+# Runs are far apart if their novelty is this many times the room up to the threshold; and not by
+# noise, if some have this many times the usual. Observations may have this many times the most.
+_APART, _UNEVEN, _UNSURPRISING = 10, 2, 4
+
 
 def project(anomalies: FloatArray, patterns: FloatArray, covariance: Covariance) -> FloatArray:
     """The coefficients (m, q) of anomalies (m, cells) on patterns (q, cells), in the norm of W."""
@@ -39,3 +43,17 @@ def reachable_by_a_new_run(
     method: Literal["linear", "inverted_cdf"] = "linear" if weights is None else "inverted_cdf"
     most = np.quantile(novelty(svd), 0.95, method=method, weights=weights)
     return float(np.clip(svd.unreachable - (cells - svd.rank), 0.0, most))
+
+
+def too_few_to_tell(svd: Decomposition, cells: int, threshold: float) -> bool:
+    """Whether the observations are far from the runs only as the runs are from each other.
+
+    That is so when a narrow feature moves, and no run has yet put it in the right place. Noise
+    keeps runs apart too, but all by about as much.
+    """
+    room = max(threshold - cells, 0.1 * threshold)
+    if not svd.spanned or svd.run_implausibility().min() <= threshold + room:
+        return False
+    usual, high, most = np.quantile(novelty(svd), [0.5, 0.95, 1.0])
+    gap = svd.unreachable - (cells - svd.rank)
+    return bool(high > _APART * room and high > _UNEVEN * usual and gap <= _UNSURPRISING * most)

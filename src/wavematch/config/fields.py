@@ -175,6 +175,11 @@ class Matching(Section):
         return is_open and self.implausibility == "field" and not is_shaped
 
     @property
+    def is_automatic(self) -> bool:
+        """Whether anything but the plain Gaussian processes may emulate it."""
+        return self.needs_focus or self.may_focus
+
+    @property
     def errors(self) -> dict[str, ErrorTerm]:
         """The terms of W that are given, by key."""
         terms = {"observation_error": self.observation_error, "discrepancy": self.discrepancy}

@@ -6,7 +6,8 @@ Each function takes the summary's entries of the waves so far, and yields (kind,
 from collections.abc import Sequence
 
 from wavematch.findings.calibration import on_calibration
-from wavematch.findings.emulators import on_left_out_runs, on_new_runs
+from wavematch.findings.emulators import on_left_out_runs, on_new_runs, on_too_few_runs
+from wavematch.findings.headroom import on_large_space
 from wavematch.findings.outlook import on_credit, on_reach, on_space
 from wavematch.findings.runs import on_runs
 from wavematch.findings.tuning import on_patterns, on_rescaling, on_structural_error
@@ -18,12 +19,13 @@ _OF_EACH_FIELD = (
     on_rescaling,
     on_patterns,
     on_structural_error,
+    on_too_few_runs,
     on_left_out_runs,
     on_new_runs,
     on_credit,
     on_reach,
 )
-_LAST = (on_space, on_calibration)
+_LAST = (on_large_space, on_space, on_calibration)
 
 
 def diagnose(waves: Sequence[WaveSummary]) -> list[Finding]:

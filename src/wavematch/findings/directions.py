@@ -11,6 +11,7 @@ class Directions:
     sample: str
     go_on: str
     next_runs: str
+    best: str
 
 
 WORKFLOW = Directions(
@@ -18,10 +19,12 @@ WORKFLOW = Directions(
     sample="results/wave_{wave}/nroy.nc holds a sample of it. Try settings with `wavematch query`",
     go_on="set `waves: {next}` and run again to go on; no run is repeated",
     next_runs="results/wave_{wave}/next_runs.csv",
+    best="Its parameter files are in results/wave_{wave}/best/.",
 )
 NOTEBOOK = Directions(
     redo="Make any such change with `reconfigure`: only the analysis is redone, never a run.",
     sample="`nroy_sample()` gives a sample of it. Try settings with `in_nroy`",
     go_on="go on with `ask()` or `run(model, waves={next})`; no run is repeated",
     next_runs="`next_runs({wave})`",
+    best="`best_setting()` gives its values.",
 )

@@ -2,12 +2,35 @@
 
 from collections.abc import Iterator, Sequence
 
-from wavematch.waves.reports import WaveSummary
+from wavematch.matching import NewRunScores
+from wavematch.waves.reports import EmulatorScores, FieldSummary, WaveSummary
+
+
+def judged_singly(field: FieldSummary) -> list[EmulatorScores]:
+    """The emulators that are each widened or set aside. Focused ones share one margin instead."""
+    together = field.get("too_few_runs") or ("choice" in field and field["choice"]["focused"])
+    return [] if together else field.get("emulators", [])
+
+
+def still_counting(field: FieldSummary) -> list[NewRunScores]:
+    """The tests of the wave before's emulators, unless this wave's have replaced them."""
+    return [] if field.get("replaces_wave_before") else field.get("out_of_sample", [])
+
+
+def on_too_few_runs(waves: Sequence[WaveSummary], field: str) -> Iterator[tuple[str, str]]:
+    if waves[-1]["fields"][field].get("too_few_runs"):
+        text = (
+            f"It rules nothing out in wave {len(waves)}. Its runs are far from the observations, "
+            "but just as far from each other, as when a narrow feature moves. So they cannot yet "
+            "show whether the model can match. Add a wave, or first match something smoother, such "
+            "as the feature's place and size."
+        )
+        yield "too_few_runs", text
 
 
 def on_left_out_runs(waves: Sequence[WaveSummary], field: str) -> Iterator[tuple[str, str]]:
     wave, skilless = len(waves), []
-    for number, row in enumerate(waves[-1]["fields"][field].get("emulators", []), start=1):
+    for number, row in enumerate(judged_singly(waves[-1]["fields"][field]), start=1):
         name = f"Emulator {number} of wave {wave}"
         if row["set_aside"]:
             text = (
@@ -33,7 +56,7 @@ def on_left_out_runs(waves: Sequence[WaveSummary], field: str) -> Iterator[tuple
 
 def on_new_runs(waves: Sequence[WaveSummary], field: str) -> Iterator[tuple[str, str]]:
     wave = len(waves)
-    for number, row in enumerate(waves[-1]["fields"][field].get("out_of_sample", []), start=1):
+    for number, row in enumerate(still_counting(waves[-1]["fields"][field]), start=1):
         if not row["failed"]:
             continue
         name = f"Emulator {number} of wave {wave - 1}"

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from wavematch.emulation import ROUGH
+from wavematch.findings.emulators import still_counting
 from wavematch.text import percent
 from wavematch.waves.reports import WaveSummary
 
@@ -15,7 +16,7 @@ _MOSTLY = 0.8
 def on_credit(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
     """Whether the result rests on patterns that a further run might add to the basis."""
     field = waves[-1]["fields"][name]
-    if "credit" not in field:
+    if "credit" not in field or field.get("too_few_runs"):
         return
     credit, spare = field["credit"], field["threshold"] - field["error_full"]
     why = "a run can differ from any blend of the others by as much"
@@ -46,7 +47,7 @@ def _comparable(waves: Sequence[WaveSummary], name: str) -> Sequence[WaveSummary
 def on_reach(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
     """Whether the runs close in on this field's observations."""
     wave, field, waves = waves[-1], waves[-1]["fields"][name], _comparable(waves, name)
-    if wave["nroy_fraction"] is None:
+    if wave["nroy_fraction"] is None or field.get("too_few_runs"):
         return
     bests = [each["fields"][name]["best_run_implausibility"] for each in waves]
     gaps = [min(bests[: k + 1]) - field["threshold"] for k in range(len(bests))]
@@ -55,7 +56,7 @@ def on_reach(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str
     stalls = [now > (1 - _PROGRESS) * then for then, now in pairwise(gaps)]
     accurate = all(
         row["skill"] > 1 - ROUGH or row["rmse"] < 1 for row in field["emulators"]
-    ) and not any(row["failed"] and row["rmse"] > 1 for row in field["out_of_sample"])
+    ) and not any(row["failed"] and row["rmse"] > 1 for row in still_counting(field))
     patterned = field.get("patterns_needed")
     if not wave["nroy_fraction"]:
         failing = wave["least_implausible"]["failing_fields"]
@@ -111,7 +112,7 @@ def on_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
         yield "another_wave_unlikely_to_help", text
     elif idle[-2:] == [True, True] or (idle[-1:] == [True] and matching >= 0.1):
         # Where little is predicted to match, one idle wave often comes before a deep cut.
-        tests = [row for each in wave["fields"].values() for row in each["out_of_sample"]]
+        tests = [row for each in wave["fields"].values() for row in still_counting(each)]
         # And after a widening, the last wave's size was too small to compare with.
         if not any(row["failed"] and row["rmse"] > 1 for row in tests):
             text = (

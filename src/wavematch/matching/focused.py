@@ -27,8 +27,8 @@ _MULTIPLIERS = np.geomspace(1e-4, 1e3, 29)
 class Jump:
     """Emulators smear a jump in the output, and would rule out the matches just short of it.
 
-    So a setting whose predicted misfit is below `mismatch` is also judged by emulators of the runs
-    on the observations' side alone, and the lower of the two figures counts.
+    So a setting that is predicted to have less than this mismatch is also judged by emulators of
+    the runs on the observations' side alone, and the lower of the two figures counts.
     """
 
     near_side: FieldImplausibility
@@ -37,7 +37,7 @@ class Jump:
 
 @dataclass(frozen=True)
 class FocusedImplausibility(FieldImplausibility):
-    """The least misfit of any field that lies within `margin` sds of the prediction.
+    """The least mismatch of any field that lies within `margin` sds of the prediction.
 
     So a setting is ruled out only if it would miss even if the emulators were that far out, in the
     way that suits it best. There is no allowance.
@@ -71,9 +71,9 @@ class FocusedImplausibility(FieldImplausibility):
         if self.set_aside.all():
             return np.full(len(points), constant)
         means, doubts = self.emulators.predict_with_doubt(points)
-        misfits, multipliers = self._penalised(means)
-        misfits -= np.outer(self.margin**2 * doubts, multipliers)
-        least = misfits.max(axis=1, initial=0.0)
+        mismatches, multipliers = self._penalised(means)
+        mismatches -= np.outer(self.margin**2 * doubts, multipliers)
+        least = mismatches.max(axis=1, initial=0.0)
         if self.jump:
             mismatch = self.constant + np.sum((means - self.observed) ** 2, axis=1)
             short = mismatch < self.jump.mismatch
@@ -82,9 +82,9 @@ class FocusedImplausibility(FieldImplausibility):
         return np.asarray(constant + least / factor)
 
     def _penalised(self, means: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """For each multiplier u, the least (m, u) of: misfit + u * (sds from the means)^2.
+        """For each multiplier u, the least (m, u) of: mismatch + u * (sds from the means)^2.
 
-        Less u * margin^2, each is a lower bound on the least misfit within the margin, and the
+        Less u * margin^2, each is a lower bound on the least mismatch within the margin, and the
         best of all multipliers attains it. So too coarse a list of them can only keep more.
         """
         variances = self.emulators.variances * self.emulators.inflation
@@ -97,7 +97,7 @@ class FocusedImplausibility(FieldImplausibility):
         emulators = self.emulators
         errors, variances = emulators.leave_one_out()
         own = np.sum((emulators.outputs - self.observed) ** 2, axis=1)
-        misfits, multipliers = self._penalised(emulators.outputs - errors)
-        excess = (misfits - own[:, None]) / multipliers
+        mismatches, multipliers = self._penalised(emulators.outputs - errors)
+        excess = (mismatches - own[:, None]) / multipliers
         doubts = variances[:, 0] / emulators.variances[0]
         return np.asarray(np.sqrt(excess.max(axis=1, initial=0.0) / doubts))

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavematch.errors import listing
+from wavematch.findings.choice import how_emulated
 from wavematch.findings.diagnosis import worded
+from wavematch.findings.emulators import judged_singly, still_counting
 from wavematch.findings.endings import nroy_size, rescaled
+from wavematch.findings.headroom import how_much_matches
 from wavematch.matching.shape import dependence, narrowing, pieces, shortest
 from wavematch.plots.results import Results
 from wavematch.text import number, percent
@@ -17,6 +20,14 @@ from wavematch.waves.reports import WaveSummary, has_posterior
 # A parameter is constrained if 95% of the NROY sample lies within this share of its range. Failing
 # that it leans, or two are tied, past these many nats.
 _CONSTRAINED, _LEANS, _TIED = 0.75, 0.1, 0.12
+_REASONS = (
+    "observations_do_not_constrain",
+    "emulators_too_unsure",
+    "too_few_runs",
+    "leans_on_allowance",
+    "leans_on_credit",
+    "leans_on_patterns",
+)
 _WARNINGS = (
     "cannot_reach",
     "no_closer",
@@ -80,7 +91,8 @@ def _space(results: Results, sized: Sequence[WaveSummary]) -> Iterator[str]:
         f"After wave {last['wave']} and {runs} runs, {nroy_size(last)} is not ruled out yet "
         "(NROY). Those settings may match the observations; not all of them will."
     )
-    yield from _found(last, ("leans_on_allowance", "leans_on_credit", "leans_on_patterns"))
+    yield from filter(None, [how_much_matches(last)])
+    yield from _found(last, _REASONS)
     if factors := rescaled(sized).strip():
         yield f"{factors} So these settings come closest, but need not be within your errors."
     for kind, values in results.marks.items():
@@ -161,12 +173,13 @@ def _fields(results: Results, emulated: Sequence[WaveSummary]) -> Iterator[str]:
 
 def _trust(wave: WaveSummary) -> Iterator[str]:
     own = [row for field in wave["fields"].values() for row in field["emulators"]]
-    new = [row for field in wave["fields"].values() for row in field["out_of_sample"]]
+    new = [row for field in wave["fields"].values() for row in still_counting(field)]
+    single = [row for field in wave["fields"].values() for row in judged_singly(field)]
     if not own:
         return
     within = float(np.mean([row["coverage"] for row in own]))
     tested = float(np.mean([row["coverage"] for row in new])) if new else within
-    aside, failed = sum(row["set_aside"] for row in own), sum(row["failed"] for row in new)
+    aside, failed = sum(row["set_aside"] for row in single), sum(row["failed"] for row in new)
     if min(within, tested) < 0.85 or aside or failed:
         verdict = "In part."
     else:
@@ -176,12 +189,15 @@ def _trust(wave: WaveSummary) -> Iterator[str]:
         f"{verdict} Wave {wave['wave']} has {len(own)}. When a run is left out, their 95% "
         f"intervals hold it {within:.0%} of the time.{later}"
     )
+    for name, field in wave["fields"].items():
+        if how := how_emulated(field):
+            yield f"- {name}: {how}"
     if failed:
         acted = sum(row["widening"] > 1 or row["set_aside"] for row in new)
         yield f"- {failed} of those {len(new)} failed that test; {acted} now rule out less for it."
     if aside:
         yield f"- {aside} of this wave's cannot predict the runs, and rule nothing out."
-    if blind := sum(row["skill"] <= 0 and not row["set_aside"] for row in own):
+    if blind := sum(row["skill"] <= 0 and not row["set_aside"] for row in single):
         yield f"- {blind} predict no better than a constant, and so tell settings apart little."
     sure = wave.get("share_predicted_to_match")
     if sure is not None and wave["nroy_fraction"]:

@@ -7,8 +7,10 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wavematch.calibration import GOOD_ESS, GOOD_R_HAT
+from wavematch.findings.choice import how_emulated
 from wavematch.plots.results import Results, Runs
 from wavematch.report import overview, tables
+from wavematch.report.best import recommendation
 from wavematch.report.figures import Drawn, draw_all, write_figures
 from wavematch.report.prose import prose
 from wavematch.report.tables import Table
@@ -42,6 +44,8 @@ def write_page(results: Results, drawn: Sequence[Drawn], path: Path) -> None:
         next_runs=results.directions.next_runs,
         summary=results.summary,
         headline=overview.headline(results),
+        recommendation=recommendation(results.waves, results.directions),
+        how_emulated=how_emulated,
         answers=overview.answers(results),
         tables=tables,
         has_posterior=has_posterior,

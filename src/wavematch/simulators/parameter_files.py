@@ -50,17 +50,21 @@ def render(
 
 def hand_out(config: Config, run: str, parameters: Mapping[str, float], folder: Path) -> None:
     """Write those of the run's files that its folder lacks."""
-    sources = {each.target: each.source for each in config.simulator.parameter_file}
-    for name, text in render(config, run, parameters)[0].items():
-        if not (folder / name).exists():
-            with whole(folder / name) as scratch:
-                scratch.write_text(text, encoding="utf-8")
-                if source := sources.get(name):
-                    # A template may be a job script.
-                    scratch.chmod(scratch.stat().st_mode | Path(source).stat().st_mode & 0o111)
+    texts = render(config, run, parameters)[0]
+    write_files(config, {k: text for k, text in texts.items() if not (folder / k).exists()}, folder)
     for pattern in config.simulator.output:
         if not re.search(r"[*?[]", str(parent := Path(pattern.replace("{run}", run)).parent)):
             (folder / parent).mkdir(parents=True, exist_ok=True)
+
+
+def write_files(config: Config, texts: Mapping[str, str], folder: Path) -> None:
+    sources = {each.target: each.source for each in config.simulator.parameter_file}
+    for name, text in texts.items():
+        with whole(folder / name) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+            if source := sources.get(name):
+                # A template may be a job script.
+                scratch.chmod(scratch.stat().st_mode | Path(source).stat().st_mode & 0o111)
 
 
 def require_unedited(folder: Path, parameters: Mapping[str, float]) -> None:

@@ -5,6 +5,7 @@ from wavematch.errors import InputError
 from wavematch.findings.directions import WORKFLOW
 from wavematch.findings.summary import summarise
 from wavematch.results.reports import StoredReports
+from wavematch.runs.best import hand_out_best
 from wavematch.runs.provenance import write_provenance
 from wavematch.store.files import write_json
 from wavematch.store.layout import CALIBRATION_FILES, SUMMARY, in_wave
@@ -23,7 +24,11 @@ def summary(config: Config) -> None:
         raise InputError(refusal)
     write_provenance(config, last)
     _remove_outdated(config, status, last)
-    write_json(SUMMARY, summarise(config, reports, WORKFLOW))
+    found = summarise(config, reports, WORKFLOW)
+    for wave in found["waves"][-1:]:
+        if "best" in wave:
+            hand_out_best(config, wave["wave"], wave["best"])
+    write_json(SUMMARY, found)
 
 
 def stopped_summary(config: Config) -> Summary | None:

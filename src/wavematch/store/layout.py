@@ -26,6 +26,11 @@ def in_field(wave: int | str, field: str, name: str) -> Path:
     return in_wave(wave, field) / name
 
 
+def in_best(wave: int | str, name: str = "") -> Path:
+    """The parameter files of the recommended setting and its alternatives."""
+    return in_wave(wave, "best") / name
+
+
 def in_proposed(wave: int | str, name: str) -> Path:
     """Proposed masks. No rule names these as outputs, so a config can name them as inputs."""
     return RESULTS / "proposed" / f"wave_{wave}" / name

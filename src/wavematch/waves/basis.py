@@ -7,6 +7,7 @@ import numpy as np
 from wavematch.arrays import FloatArray, blocks
 from wavematch.basis import Basis, InfeasibleRotation, physical, rotate, terminal_check
 from wavematch.basis.choice import basis_bound, default_total_variance, rotates_anyway
+from wavematch.basis.new_runs import too_few_to_tell
 from wavematch.config.fields import Matching
 from wavematch.config.schema import Config
 from wavematch.matching.thresholds import field_threshold
@@ -25,6 +26,8 @@ def check_terminal(config: Config, history: History, wave: int, field: str) -> T
         settings.threshold, cells, settings.probability, settings.implausibility
     )
     allowed = basis_bound(svd, cells, bound, credit=settings.emulator.cautious)
+    if settings.is_automatic and too_few_to_tell(svd, cells, bound):
+        allowed = max(allowed, 1.01 * svd.unreachable)
     check = TerminalCheck(
         cells=cells,
         cells_in_model=record.pool.used.size,

@@ -10,8 +10,8 @@ from wavematch.design.space import Space
 from wavematch.matching.nroy import NroySpace
 from wavematch.matching.pieces import separate_pieces
 from wavematch.waves.history import History
-from wavematch.waves.misfits import Misfits
-from wavematch.waves.reports import Best, JudgedSetting, Misfit
+from wavematch.waves.mismatches import Mismatches
+from wavematch.waves.reports import Best, JudgedSetting, Mismatch
 from wavematch.waves.runs import crashed_settings, used_settings
 
 # Pieces are found among this many of the NROY points, and count if they hold this share of them.
@@ -33,8 +33,8 @@ def recommend(
     waves, random = range(1, len(nroy.waves) + 1), np.random.default_rng(0)
     runs = used_settings(history, waves, space.names)
     ids = [run for each in waves for run in history.run_list(each)["used"]]
-    misfits = Misfits.of(history, nroy, space.to_unit(runs))
-    search, actual = _Search(nroy, space, misfits, random), misfits.of_runs
+    mismatches = Mismatches.of(history, nroy, space.to_unit(runs))
+    search, actual = _Search(nroy, space, mismatches, random), mismatches.of_runs
 
     sample = sample[:_RANKED]
     crashed = crashed_settings(history, waves, space.names)
@@ -56,7 +56,7 @@ def recommend(
     best = Best(
         recommended=settings[0],
         alternatives=settings[1:],
-        best_run=of_run(complete[misfits.overall(actual[complete]).argmin()]),
+        best_run=of_run(complete[mismatches.overall(actual[complete]).argmin()]),
     )
     default = np.array([defaults.get(name) for name in space.names], dtype=float)
     if not np.isnan(default := np.where(space.free, default, space.fixed)).any():
@@ -74,7 +74,7 @@ class _Search:
 
     nroy: NroySpace
     space: Space
-    misfits: Misfits
+    mismatches: Mismatches
     random: np.random.Generator
 
     def best_of_each_piece(
@@ -118,27 +118,27 @@ class _Search:
         return np.asarray(points[self._score(points).argmin()])
 
     def _score(self, points: FloatArray) -> FloatArray:
-        return self.misfits.overall(self.misfits.cautious(self.space.embed(points)))
+        return self.mismatches.overall(self.mismatches.cautious(self.space.embed(points)))
 
     def _contains(self, points: FloatArray) -> BoolArray:
         return self.nroy.contains(self.space.embed(points))
 
     def predicted(self, setting: FloatArray) -> JudgedSetting:
-        point, fields = self.space.to_unit(setting[None])[0], self.misfits.fields.values()
+        point, fields = self.space.to_unit(setting[None])[0], self.mismatches.fields.values()
         drawn = [each.drawn(point, _DRAWS, self.random) for each in fields]
         return self.judged(setting, np.column_stack(drawn))
 
-    def judged(self, setting: FloatArray, misfits: FloatArray) -> JudgedSetting:
-        """misfits: (draws, fields), or the one row of a real run."""
-        ranges = np.quantile(misfits, [0.05, 0.5, 0.95], axis=0).T.tolist()
+    def judged(self, setting: FloatArray, mismatches: FloatArray) -> JudgedSetting:
+        """mismatches: (draws, fields), or the one row of a real run."""
+        ranges = np.quantile(mismatches, [0.05, 0.5, 0.95], axis=0).T.tolist()
         fields = {
-            name: Misfit(misfit=median, low=low, high=high, threshold=each.threshold)
+            name: Mismatch(mismatch=median, low=low, high=high, threshold=each.threshold)
             for (name, each), (low, median, high) in zip(
-                self.misfits.fields.items(), ranges, strict=True
+                self.mismatches.fields.items(), ranges, strict=True
             )
         }
         return JudgedSetting(
             parameters=dict(zip(self.space.names, setting.tolist(), strict=True)),
-            chance=float(self.misfits.match(misfits).mean()),
+            chance=float(self.mismatches.match(mismatches).mean()),
             fields=fields,
         )

@@ -36,7 +36,7 @@ def choose(
     """
     family, tried = settings.emulator.family, list[Tried]()
     paper = Tried(family="gp" if family == "auto" else family, transform="none", focused=False)
-    if not (settings.needs_focus or settings.may_focus):
+    if not settings.is_automatic:
         return plain(paper["family"]), _choice(paper, "config", tried)
     if not focusing.is_possible:
         return plain("gp"), _choice(paper | {"family": "gp"}, "few", tried)

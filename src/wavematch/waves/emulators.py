@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from wavematch.arrays import FloatArray
+from wavematch.basis.new_runs import too_few_to_tell
 from wavematch.config.schema import Config
 from wavematch.design.space import Space
 from wavematch.emulation.contract import Recipe
@@ -53,6 +54,11 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
     ):
         found, choice = choose(settings, plain, focusing, was_focused, advance)
 
+    too_few = settings.is_automatic and too_few_to_tell(basis.svd, focusing.cells, bound)
+    if too_few:
+        constant = min(found.constant, focusing.focus.floor)
+        found = replace(found, constant=constant, set_aside=np.ones_like(found.set_aside))
+
     revision, tested, outputs = None, list[NewRunScores](), None
     replaces = (was_focused or choice["focused"]) and config.refits_wave_before(field, wave)
     if earlier is not None:
@@ -62,8 +68,10 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         if replaces:
             revision = Revision(revision.widening, np.ones_like(revision.set_aside))
 
+    constant = basis.constant
     discarded = np.var(basis.coefficients[:, basis.q :], axis=0, ddof=1).sum()
-    constant = focusing.unreachable if choice["focused"] else basis.constant
+    if choice["focused"]:
+        constant, discarded = focusing.unreachable, focusing.discarded
     report = Diagnostics(
         implausibility_threshold=found.threshold,
         allowance=float(found.allowance[:1].sum()),
@@ -74,6 +82,7 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         out_of_sample=tested,
         choice=choice,
         replaces_wave_before=replaces,
+        too_few_runs=too_few,
     )
     return FieldEmulators(found, config.ranges, revision, report, outputs if was_focused else None)
 

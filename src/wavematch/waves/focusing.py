@@ -81,6 +81,12 @@ class Focusing:
         gap = (svd.observed - centre)[own]
         return svd.unreachable + float(np.sum((gap - self.axes[own] @ (gap @ self.axes[own])) ** 2))
 
+    @property
+    def discarded(self) -> float:
+        """The variance of the runs near the observations that lies along none of the axes."""
+        rest = self.svd.coordinates[self.rows] - self.outputs @ self.axes.T
+        return float(np.trace(np.atleast_2d(np.cov(rest.T, aweights=self.focus.weights**2))))
+
     def error_of(self, plain: FieldImplausibility) -> float:
         """That of emulators of the kept vectors, measured as a candidate's is."""
         basis, runs = self.basis, self.svd.coordinates[self.rows]

@@ -6,7 +6,7 @@ from scipy.optimize import isotonic_regression
 from wavematch.arrays import FloatArray
 from wavematch.matching.nroy import NroySpace
 from wavematch.waves.history import History
-from wavematch.waves.misfits import Misfits
+from wavematch.waves.mismatches import Mismatches
 
 
 def share_that_matches(
@@ -21,8 +21,8 @@ def share_that_matches(
     predicted as well as they were.
     """
     wave = len(nroy.waves)
-    misfits, new = Misfits.of(history, nroy, runs), len(history.run_list(wave)["used"])
-    matches = misfits.match(misfits.of_runs[-new:])
+    mismatches, new = Mismatches.of(history, nroy, runs), len(history.run_list(wave)["used"])
+    matches = mismatches.match(mismatches.of_runs[-new:])
     size = float(matches.mean())
     if wave > 1:
         before, judge = history.nroy(wave - 1), nroy.waves[-2]

@@ -125,6 +125,7 @@ class Diagnostics(TypedDict, total=False):
     out_of_sample: list[NewRunScores]
     choice: Choice
     replaces_wave_before: bool
+    too_few_runs: bool
 
 
 class FieldShares(TypedDict, total=False):
@@ -154,10 +155,10 @@ class LevelThatPasses(TypedDict):
     factor: float
 
 
-class Misfit(TypedDict):
+class Mismatch(TypedDict):
     """One field's. A prediction has its median, and the ends of its 90% interval."""
 
-    misfit: float
+    mismatch: float
     low: float
     high: float
     threshold: float
@@ -171,7 +172,7 @@ class JudgedSetting(TypedDict):
 
     parameters: Setting
     chance: float
-    fields: dict[str, Misfit]
+    fields: dict[str, Mismatch]
     run: NotRequired[str]
     share: NotRequired[float]
 
@@ -292,3 +293,9 @@ def has_posterior(wave: WaveSummary) -> bool:
 
 def proposes_cells(proposal: ProposalReport) -> bool:
     return bool(proposal["cells"] or proposal.get("nroy_cells"))
+
+
+def suggested(best: Best) -> dict[str, JudgedSetting]:
+    """The recommended setting and then the alternatives, by the names that they go by."""
+    others = {f"alternative_{k}": each for k, each in enumerate(best["alternatives"], start=1)}
+    return {"recommended": best["recommended"], **others}

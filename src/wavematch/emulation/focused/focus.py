@@ -18,23 +18,23 @@ _HARMLESS = 0.01
 
 @dataclass(frozen=True)
 class Focus:
-    """misfits: (n,), each run's own squared W-distance from the observations.
+    """mismatches: (n,), each run's own squared W-distance from the observations.
 
-    floor: the least misfit that any run is expected to have.
-    room: how far above the floor a misfit is still of interest. That is up to the threshold, or
+    floor: the least mismatch that any run is expected to have.
+    room: how far above the floor a mismatch is still of interest. That is up to the threshold, or
         further while few runs come so close.
     """
 
-    misfits: FloatArray
+    mismatches: FloatArray
     threshold: float
     floor: float
     room: float
 
     @classmethod
-    def of(cls, misfits: FloatArray, threshold: float, cells: int) -> Self:
-        floor = min(float(misfits.min()), cells, 0.9 * threshold)
-        closest = np.sort(misfits)[:_CLOSEST][-1]
-        return cls(misfits, threshold, floor, max(threshold, float(closest)) - floor)
+    def of(cls, mismatches: FloatArray, threshold: float, cells: int) -> Self:
+        floor = min(float(mismatches.min()), cells, 0.9 * threshold)
+        closest = np.sort(mismatches)[:_CLOSEST][-1]
+        return cls(mismatches, threshold, floor, max(threshold, float(closest)) - floor)
 
     @property
     def room_to_match(self) -> float:
@@ -43,25 +43,25 @@ class Focus:
     @property
     def weights(self) -> FloatArray:
         """(n,), from 1 down to 0."""
-        return 1 / (1 + (self.misfits - self.floor) / self.room)
+        return 1 / (1 + (self.mismatches - self.floor) / self.room)
 
     @property
     def near_matches(self) -> int:
         """How many runs match, or miss by no more than the threshold lies above the floor."""
-        return int(np.sum(self.misfits <= self.threshold + self.room_to_match))
+        return int(np.sum(self.mismatches <= self.threshold + self.room_to_match))
 
     def jump(self) -> tuple[BoolArray, float] | None:
-        """If the output jumps: which runs (n,) are on the near side, and the least misfit beyond.
+        """If the output jumps: which runs (n,) are on the near side, and the least mismatch beyond.
 
         That shows as a wide gap in the runs' distances from the observations.
         """
-        ordered = np.sort(self.misfits)
+        ordered = np.sort(self.mismatches)
         distances = np.sqrt(ordered - self.floor + self.room_to_match)
         steps = (distances[1:] / distances[:-1])[_CLOSEST - 1 : -_BEYOND_A_JUMP + 1]
         if steps.max(initial=0.0) < _JUMP:
             return None
         beyond = float(ordered[_CLOSEST + steps.argmax()])
-        return self.misfits < beyond, beyond
+        return self.mismatches < beyond, beyond
 
     def typical(self, squared_errors: FloatArray) -> float:
         """The typical squared error near the observations, given that of each run (n,).

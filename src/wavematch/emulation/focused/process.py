@@ -46,7 +46,7 @@ class FocusedProcess(Learner):
         start = np.concatenate([[_FIRST_LOG_NUGGET] * 2, np.zeros(p + p * p)])
         bounds = [(-20.0, 3.0)] * 2 + [(-8.0, 5.0)] * p + [(-20.0, 20.0)] * p**2
         found = minimize(
-            misfit_of_settings,
+            negative_log_posterior,
             start,
             (lessons,),
             "L-BFGS-B",
@@ -97,7 +97,7 @@ class FocusedProcess(Learner):
         return cls(lessons, parts["metric"], parts["nuggets"])
 
 
-def misfit_of_settings(settings: FloatArray, lessons: Lessons) -> tuple[float, FloatArray]:
+def negative_log_posterior(settings: FloatArray, lessons: Lessons) -> tuple[float, FloatArray]:
     """Minus the log posterior density of the packed nuggets and metric, and its gradient.
 
     Each coefficient has the variance that fits it best, and the larger ones count for more.

@@ -13,14 +13,14 @@ from wavematch.matching.nroy import NroySpace
 from wavematch.waves.history import History
 from wavematch.waves.records import FieldBasis
 
-# What the emulators do not cover of a misfit is taken from this many runs with similar fields.
+# What the emulators do not cover of a mismatch is taken from this many runs with similar fields.
 _SIMILAR = 8
 # The risk at a setting is mostly that of this many runs around it.
 _AROUND = 8
 
 
 @dataclass(frozen=True)
-class FieldMisfits:
+class FieldMismatches:
     """runs: (n, p), the settings of those in the basis, in the unit cube."""
 
     basis: FieldBasis
@@ -37,7 +37,7 @@ class FieldMisfits:
         return self.basis.basis.svd.run_implausibility()
 
     def cautious(self, points: FloatArray) -> FloatArray:
-        """The mean misfit (m,) at points (m, p), and more where the runs nearby missed by far.
+        """The mean mismatch (m,) at points (m, p), and more where the runs nearby missed by far.
 
         The best setting may lie at the edge of a jump, which emulators cannot place exactly.
         """
@@ -53,7 +53,7 @@ class FieldMisfits:
         return np.asarray(expected + room * say @ (missed / (missed + 10 * room)) / say.sum(axis=1))
 
     def drawn(self, point: FloatArray, count: int, random: np.random.Generator) -> FloatArray:
-        """Misfits (count,) that a run at the point (p,) might have."""
+        """Mismatches (count,) that a run at the point (p,) might have."""
         field, basis = self.implausibility, self.basis.basis
         (mean,), (variance,) = field.emulators.predict(point[None])
         focused = isinstance(field.emulators, FocusedEmulators)
@@ -66,13 +66,13 @@ class FieldMisfits:
 
 
 @dataclass(frozen=True)
-class Misfits:
+class Mismatches:
     """Of a wave's fields, by name. A setting may miss up to allowed_failures of them.
 
     of_runs: (n, fields), for all the runs so far. It is infinite where a field omits a run.
     """
 
-    fields: dict[str, FieldMisfits]
+    fields: dict[str, FieldMismatches]
     allowed_failures: int
     of_runs: FloatArray
 
@@ -85,7 +85,7 @@ class Misfits:
             basis = history.basis(len(nroy.waves), name)
             # A field may leave out the first waves, but it always has the last run.
             rows = basis.pool.rows + len(runs) - 1 - basis.pool.rows[-1]
-            fields[name] = FieldMisfits(basis, implausibility, runs[rows])
+            fields[name] = FieldMismatches(basis, implausibility, runs[rows])
             column[rows] = fields[name].of_runs
         return cls(fields, latest.allowed_failures, of_runs)
 
@@ -96,15 +96,15 @@ class Misfits:
     def cautious(self, points: FloatArray) -> FloatArray:
         return np.column_stack([each.cautious(points) for each in self.fields.values()])
 
-    def match(self, misfits: FloatArray) -> BoolArray:
-        """Whether each row of misfits (m, fields) is a match."""
-        return np.asarray(np.sum(misfits > self.thresholds, axis=1) <= self.allowed_failures)
+    def match(self, mismatches: FloatArray) -> BoolArray:
+        """Whether each row of mismatches (m, fields) is a match."""
+        return np.asarray(np.sum(mismatches > self.thresholds, axis=1) <= self.allowed_failures)
 
-    def overall(self, misfits: FloatArray) -> FloatArray:
+    def overall(self, mismatches: FloatArray) -> FloatArray:
         """One figure (m,) to rank them by, which the field that is nearest to missing rules.
 
-        Each field counts in the sds that a misfit of its size has by chance.
+        Each field counts in the sds that a mismatch of its size has by chance.
         """
-        excess = (misfits - self.thresholds) / np.sqrt(2 * self.thresholds)
+        excess = (mismatches - self.thresholds) / np.sqrt(2 * self.thresholds)
         counted = np.sort(excess, axis=1)[:, : len(self.fields) - self.allowed_failures]
         return np.asarray(np.logaddexp.reduce(counted, axis=1))
