@@ -20,6 +20,8 @@ PARTS = {
     "steps": "fields",
     "example": "example",
     "memory": "example",
+    "families": "families",
+    "growth": "families",
     "limits": "screening",
     "large": "fitting",
     "mogp": "mogp",

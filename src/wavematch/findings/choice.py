@@ -1,7 +1,8 @@
 """The words for how a field was emulated in a wave, and why."""
 
+from wavematch.errors import listing
 from wavematch.text import number
-from wavematch.waves.reports import FieldSummary, Tried
+from wavematch.waves.reports import Choice, FieldSummary, Tried
 
 _FAMILIES = {
     "gp": "a Gaussian process",
@@ -16,15 +17,7 @@ def how_emulated(field: FieldSummary) -> str:
     if "choice" not in field:
         return ""
     choice = field["choice"]
-    text = f"It is emulated by {_described(choice)}"
-    if choice["reason"] == "config":
-        text += ", as the config asks."
-    elif choice["reason"] == "few":
-        text += ", as it varies in too few runs to try anything else."
-    else:
-        text += f". Near the observations, held-out runs were missed by {_sds(choice)}"
-        others = [each for each in choice["tried"] if _described(each) != _described(choice)]
-        text += _why(choice, others) if others else ", which is too little to matter."
+    text = f"It is emulated by {_described(choice)}{_why(choice)}"
     if choice.get("jump"):
         text += (
             " The output jumps, so settings just short of the jump get the benefit of the doubt."
@@ -32,15 +25,29 @@ def how_emulated(field: FieldSummary) -> str:
     return text
 
 
-def _why(choice: Tried, others: list[Tried]) -> str:
-    # The paper's method is the one to compare with, if it was tried.
-    rival = min(others, key=lambda each: (each["focused"], each["error"]))
-    text = f", against {_sds(rival)} by {_described(rival)}."
+def _why(choice: Choice) -> str:
+    if choice["reason"] == "config":
+        return ", as the config asks."
+    if choice["reason"] == "few":
+        return ", as it varies in too few runs to try anything else."
+    text = f". That misses held-out runs near the observations by {_error(choice)} error sds"
+    if choice["reason"] == "accurate":
+        return f"{text}, which is too little to matter."
+    rivals = [each for each in choice["tried"] if each["focused"] != choice["focused"]]
+    if not rivals:
+        scales = dict.fromkeys(each["transform"] for each in choice["tried"])
+        return (
+            f"{text}. Of the scales {listing(scales)}, this did best."
+            if len(scales) > 1
+            else f"{text}."
+        )
+    rival = min(rivals, key=lambda each: each["error"])
+    text += f", against {_error(rival)} for {_described(rival)}"
     if rival["error"] >= choice["error"]:
-        return text
-    if not choice["focused"]:
-        return f"{text} That gain is too small to trust while no run comes near a match."
-    return f"{text} That is about as good, but the choice holds up better away from the runs."
+        return f"{text}."
+    if choice["focused"]:
+        return f"{text}. Both are slight, but those keep more that does not match."
+    return f"{text}. That gain is too small to trust while few runs come near a match."
 
 
 def _described(way: Tried) -> str:
@@ -49,8 +56,8 @@ def _described(way: Tried) -> str:
         return f"{family} of the basis's kept vectors"
     scale = _SCALES.get(way["transform"], f"a {way['transform']}")
     family = _FAMILIES.get(way["family"], way["family"])
-    return f"{family}, fitted to the closest runs on {scale} scale"
+    return f"{family}, focused on the closest runs, on {scale} scale"
 
 
-def _sds(way: Tried) -> str:
-    return f"{number(way['error'], 2)} sds of the errors"
+def _error(way: Tried) -> str:
+    return number(way["error"], 2)

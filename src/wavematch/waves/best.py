@@ -17,8 +17,8 @@ from wavematch.waves.runs import crashed_settings, used_settings
 # Pieces are found among this many of the NROY points, and count if they hold this share of them.
 _LINKED, _LEAST_SHARE = 300, 0.02
 _ALTERNATIVES = 3
-# The search for a piece's best setting: the points that it keeps, and its rounds.
-_POPULATION, _ROUNDS = 40, 25
+# The search for a piece's best: the points that it keeps, and its rounds for each parameter.
+_POPULATION, _ROUNDS, _MOST_ROUNDS = 40, 6, 200
 _RANKED, _DRAWS = 4000, 2000
 
 
@@ -105,7 +105,7 @@ class _Search:
             lambda columns: self._score(columns.T),
             np.column_stack([ranked.min(axis=0), ranked.max(axis=0)]),
             init=ranked[:_POPULATION],
-            maxiter=_ROUNDS,
+            maxiter=min(_ROUNDS * ranked.shape[1], _MOST_ROUNDS),
             mutation=(0.3, 0.8),
             recombination=0.9,
             tol=0,

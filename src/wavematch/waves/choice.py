@@ -14,9 +14,9 @@ from wavematch.waves.reports import Choice, Reason, Tried
 
 # A squared error is slight if it is below this share of the room up to the threshold.
 _SLIGHT = 0.02
-# The plain processes are loose if they keep this many times what they predict to match, among
-# this many random settings.
-_LOOSE, _PROBES = 1.5, 20_000
+# The plain processes are loose if they keep this many times what they predict to match, and a few
+# more, among this many random settings.
+_LOOSE, _BY_CHANCE, _PROBES = 1.5, 10, 20_000
 # With this many near matches, focused emulators have something to focus on.
 _ENOUGH_NEAR = 8
 # If the closest runs miss by this many times the room, a match lies beyond what they have shown.
@@ -64,7 +64,7 @@ def _is_loose(plain: FieldImplausibility) -> bool:
     points = np.random.default_rng(0).random((_PROBES, runs.shape[1]))
     points = np.where(np.ptp(runs, axis=0) > 0, points, runs[0])  # a fixed parameter stays so
     kept = points[plain.passes(points)]
-    return len(kept) > _LOOSE * np.sum(plain.mismatch(kept) <= plain.threshold) + 10
+    return len(kept) > _LOOSE * int(np.sum(plain.mismatch(kept) <= plain.threshold)) + _BY_CHANCE
 
 
 def _to_beat(error: float, focus: Focus) -> float:

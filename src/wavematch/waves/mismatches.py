@@ -17,6 +17,8 @@ from wavematch.waves.records import FieldBasis
 _SIMILAR = 8
 # The risk at a setting is mostly that of this many runs around it.
 _AROUND = 8
+# Past its threshold, a field's mismatch counts this many times more.
+_PENALTY = 20
 
 
 @dataclass(frozen=True)
@@ -101,10 +103,10 @@ class Mismatches:
         return np.asarray(np.sum(mismatches > self.thresholds, axis=1) <= self.allowed_failures)
 
     def overall(self, mismatches: FloatArray) -> FloatArray:
-        """One figure (m,) to rank them by, which the field that is nearest to missing rules.
+        """One figure (m,) to rank them by: their sum, in which a miss counts for far more.
 
         Each field counts in the sds that a mismatch of its size has by chance.
         """
         excess = (mismatches - self.thresholds) / np.sqrt(2 * self.thresholds)
         counted = np.sort(excess, axis=1)[:, : len(self.fields) - self.allowed_failures]
-        return np.asarray(np.logaddexp.reduce(counted, axis=1))
+        return np.asarray(np.sum(counted + _PENALTY * np.logaddexp(0, counted), axis=1))
