@@ -4,8 +4,10 @@ import argparse
 import os
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,7 @@ from tqdm import tqdm
 
 from wavematch import HistoryMatch
 from wavematch.arrays import FloatArray
+from wavematch.config.fields import EmulatorSettings
 from wavematch.matching.screening import screen
 
 WAVES, SAMPLES, FRESH = 3, 300_000, 200
@@ -79,7 +82,9 @@ def one_study(name: str, method: str, good: FloatArray, calibrated: int, seed: i
         of_field = key in ("basis", "emulator", "transform")
         (config["fields"]["field"] if of_field else config)[key] = settings
     match, fresh = HistoryMatch(config), random.random((FRESH, problem.dimensions))
-    with threadpool_limits(1):
+    # A changed safeguard would otherwise keep `auto` from choosing anything else.
+    automatic = patch.object(EmulatorSettings, "is_tailored", False)
+    with threadpool_limits(1), automatic if method.startswith("no-") else nullcontext():
         for wave in range(WAVES):
             design = match.ask()
             runs = problem.simulate(design.to_numpy(), random)

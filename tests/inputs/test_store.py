@@ -28,7 +28,7 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "a.json").write_text(json.dumps({"format_version": 3}))
+    (tmp_path / "a.json").write_text(json.dumps({"format_version": 4}))
     with pytest.raises(InputError, match="upgrade wavematch"):
         read_json(tmp_path / "a.json")
 
@@ -39,11 +39,11 @@ def test_an_implausibility_with_a_local_process_comes_back_as_it_was(tmp_path):
     ridge = 50 * np.exp(-(((inputs[:, 0] - inputs[:, 1]) / 0.08) ** 2))
     runs = np.column_stack([ridge + inputs[:, 0], 40 * inputs[:, 1]])
     basis = truncate(weighted_svd(runs, np.array([70.0, 5.0]), Diagonal(np.ones(2))), 1.0)
-    made = fit_implausibility(Recipe(**dict(EmulatorSettings())), basis, inputs, 10.6, 2)
+    made = fit_implausibility(Recipe(**dict(EmulatorSettings(family="gp"))), basis, inputs, 10.6, 2)
     assert made.emulators.processes[0].extra and made.allowance.all()
     made = replace(made, set_aside=np.array([False, True]))
     write_emulators(tmp_path / "e.nc", FieldEmulators(made, {"a": {}, "b": {}}, None, {}), "")
-    found = read_emulators(tmp_path / "e.nc", {})[0].implausibility
+    found = read_emulators(tmp_path / "e.nc", {}, tmp_path)[0].implausibility
     np.testing.assert_allclose(found.at(points), made.at(points), 1e-9)
 
 

@@ -23,7 +23,10 @@ LINE = np.linspace(0, 1, 14)[:, None]
 def scalar(inputs, outputs, observed, sd=1.0, **settings):
     """The implausibility for one number, and a function from outputs to its coefficients."""
     svd = weighted_svd(outputs[:, None], np.array([observed]), Diagonal(np.array([sd**2])))
-    recipe, pattern = Recipe(**dict(EmulatorSettings(**settings))), svd.patterns(outputs)
+    recipe, pattern = (
+        Recipe(**dict(EmulatorSettings(family="gp", **settings))),
+        svd.patterns(outputs),
+    )
     implausibility = fit_implausibility(recipe, truncate(svd), inputs, 9.0, 1)
     return implausibility, lambda values: (values - outputs.mean())[:, None] / pattern
 

@@ -118,7 +118,9 @@ def matched(size, seed=0, sd=0.3):
 
 def implausibility_of(svd, inputs, bound=THRESHOLD):
     basis = with_patterns(rotate(svd, bound))
-    return basis, fit_implausibility(Recipe(**dict(EmulatorSettings())), basis, inputs, bound, 80)
+    return basis, fit_implausibility(
+        Recipe(**dict(EmulatorSettings(family="gp"))), basis, inputs, bound, 80
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -150,7 +152,7 @@ def test_the_implausibility_under_wider_errors_is_that_of_a_new_analysis():
 
     def analysis(variance):
         svd = weighted_svd(model(inputs), observed, Diagonal(np.full(80, variance)))
-        recipe = Recipe(**dict(EmulatorSettings(extrapolation=0, error_axes=False)))
+        recipe = Recipe(**dict(EmulatorSettings(family="gp", extrapolation=0, error_axes=False)))
         return svd, fit_implausibility(recipe, truncate(svd, 1.0), inputs, THRESHOLD, 80)
 
     (svd, narrow), (wider_svd, wider) = analysis(0.09), analysis(0.36)

@@ -202,7 +202,10 @@ def test_existing_runs_may_be_objects(reference):
         (settings(TABLE["series"].iloc[::-1]), "fields.series.observed: its index has no name"),
         (settings("nowhere.nc"), "fields.series.observed: nowhere.nc does not exist"),
         (settings(field={"observation_error": {"sd": 0 * OBSERVED}}), "observation_error"),
-        (settings(field={"emulator": {"family": "forest"}}), "emulator.family: .*Choose from gp"),
+        (
+            settings(field={"emulator": {"family": "forest"}}),
+            "emulator.family: .*Choose from auto, gp",
+        ),
     ],
 )
 def test_a_bad_config_is_refused_before_any_run(changes, message):

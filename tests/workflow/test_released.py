@@ -39,6 +39,7 @@ def test_it_opens_and_gives_the_same_answers(folder, then_status):
     last = study.predict(then).isel(t=-1)
     np.testing.assert_allclose(last["series_mean"], then["last_mean"], 1e-6)
     np.testing.assert_allclose(last["series_sd"], then["last_sd"], 1e-6)
+    assert study.in_nroy(study.best_setting().to_frame().T).all()
     status = command("status", folder).output
     assert f"Status: {then_status}" in status
     assert "config differs" not in status

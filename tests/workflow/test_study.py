@@ -147,8 +147,8 @@ def test_every_result_is_netcdf_csv_or_json_with_a_format_version(folder):
     assert {path.suffix for path in files} == {".nc", ".csv", ".json"}
     for path in files:
         if path.suffix == ".nc":
-            version = xr.load_dataset(path).attrs["format_version"]
-            assert version == (2 if path.name == "emulators.nc" else 1)
+            attrs = xr.load_dataset(path).attrs
+            assert attrs["format_version"] == {None: 1, "gp": 2, "focused": 3}[attrs.get("family")]
         else:
             assert json.loads(path.with_suffix(".json").read_text())["format_version"] == 1
 

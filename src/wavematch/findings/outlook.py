@@ -70,6 +70,8 @@ def on_reach(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str
         evidence = "this wave brought no run closer, and accurate emulators predict no match"
     elif accurate and field.get("share_without_allowance") == 0 and not patterned:
         evidence = "without the allowance, accurate emulators rule out every setting"
+    elif accurate and _best_misses(wave, name):
+        evidence = "accurate emulators predict that even the best setting misses"
     else:
         evidence = None
     if evidence:
@@ -87,9 +89,18 @@ def on_reach(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str
         yield "no_closer", text
 
 
+def _best_misses(wave: WaveSummary, name: str) -> bool:
+    """Only focused emulators count. The others may be sure of a miss that lies beyond the runs."""
+    field = wave["fields"][name]
+    if "best" not in wave or not field["choice"]["focused"]:
+        return False
+    return wave["best"]["recommended"]["fields"][name]["low"] > field["threshold"]
+
+
 def on_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
     wave = waves[-1]
-    if not (left := wave["nroy_fraction"]):
+    left = wave["nroy_fraction"]
+    if not left or any(each.get("too_few_runs") for each in wave["fields"].values()):
         return
     firm = wave["nroy_fraction_without_allowance"]
     matching = wave.get("share_predicted_to_match", 0.0)

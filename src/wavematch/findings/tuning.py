@@ -21,7 +21,7 @@ def on_patterns(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, 
 
 def on_structural_error(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
     field = waves[-1]["fields"][name]
-    if not (proposal := field.get("structural_error")):
+    if not (proposal := field.get("structural_error")) or field.get("too_few_runs"):
         return
     if proposal["cells"]:
         yield "structural_error", _structural(proposal, field["cells"], name, len(waves))

@@ -16,7 +16,8 @@ from wavematch.waves.runs import crashed_settings, used_settings
 
 # Pieces are found among this many of the NROY points, and count if they hold this share of them.
 _LINKED, _LEAST_SHARE = 300, 0.02
-_ALTERNATIVES = 3
+# There are at most this many alternatives, with this share of the first setting's chance or more.
+_ALTERNATIVES, _WORTH_TRYING = 3, 0.1
 # The search for a piece's best: the points that it keeps, and its rounds for each parameter.
 _POPULATION, _ROUNDS, _MOST_ROUNDS = 40, 6, 200
 _RANKED, _DRAWS = 4000, 2000
@@ -55,7 +56,9 @@ def recommend(
     complete = np.flatnonzero(np.isfinite(actual).all(axis=1))
     best = Best(
         recommended=settings[0],
-        alternatives=settings[1:],
+        alternatives=[
+            s for s in settings[1:] if s["chance"] > _WORTH_TRYING * settings[0]["chance"]
+        ],
         best_run=of_run(complete[mismatches.overall(actual[complete]).argmin()]),
     )
     default = np.array([defaults.get(name) for name in space.names], dtype=float)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from wavematch.arrays import FloatArray, IntArray, blocks
+from wavematch.arrays import FloatArray, IntArray
 from wavematch.emulation import Scores
 from wavematch.emulation.contract import Emulators, Parts
 from wavematch.emulation.focused.committee import Committee
@@ -70,7 +70,8 @@ class FocusedEmulators(Emulators):
     def predict_with_doubt(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The means (m, q), and the factor (m,) on `variances` times the inflation."""
         means, doubts = np.empty((len(points), len(self.variances))), np.empty(len(points))
-        for part in blocks(len(points), 4 * max(len(self.inputs), 200), fewest=100):
+        size = min(each.at_a_time for each in self.committee.learners.values())
+        for part in (slice(start, start + size) for start in range(0, len(points), size)):
             coefficients, doubts[part] = self.committee.predict(points[part])
             means[part] = self.scale.outputs(coefficients)
         return means, doubts

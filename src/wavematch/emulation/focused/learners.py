@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -30,6 +30,9 @@ class Lessons:
 
 class Learner(ABC):
     """A prediction comes with its variance up to a factor, or with None if it has none."""
+
+    # How many points to predict at a time. With so few, the work stays in the processor's cache.
+    at_a_time: ClassVar[int] = 400
 
     @abstractmethod
     def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray | None]:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Regressors(Learner):
     name: str
     folder: Path = Path()
     expected: FloatArray | None = None
+    at_a_time: ClassVar[int] = 10_000  # each call of a scikit-learn regressor is slow to start
 
     @cached_property
     def _members(self) -> list[list[Any]]:
