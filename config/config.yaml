@@ -36,7 +36,8 @@ fields:
       sd: {file: config/observed.csv, variable: discrepancy_sd}
       correlation: *paper
     # basis: {rotation: auto, total_variance: 0.95, min_variance: [0.4, 0.1, 0.1]}
-    # emulator: {kernel: matern52, mean: constant}
+    # transform: auto           # the scale that is emulated; or none, log, sqrt, asinh, logit
+    # emulator: {family: auto}  # or gp, networks, or your own regressor as module:Class
     # threshold: chi2                 # or three_sigma, chebyshev, a number
 
 # nroy: {samples: 500000, allowed_failures: 0}
