@@ -131,7 +131,7 @@ def test_the_implausibility_is_the_least_mismatch_within_the_margin():
     (found,) = Contest(inputs, outputs, focus, lambda fits: None).tried("gp", [scale])
     parts = found.lessons, found.scale, found.committee, np.arange(12)
     emulators = FocusedEmulators.of(np.eye(3), outputs, *parts)
-    field = FocusedImplausibility.of(emulators, observed @ emulators.axes, 2.0, focus)
+    field = FocusedImplausibility.of(emulators, observed @ emulators.axes, 2.0, focus, 5)
     field = replace(field, margin=1.5)
     for value, mean, variance in zip(field.at(POINTS), *emulators.predict(POINTS), strict=True):
         least = optimize.minimize(

@@ -47,7 +47,7 @@ def _why(choice: Choice) -> str:
         return f"{text}."
     if choice["focused"]:
         return f"{text}. Both are slight, but those keep more that does not match."
-    return f"{text}. That gain is too small to trust while few runs come near a match."
+    return f"{text}. On these runs, that gain is too slight to rely on."
 
 
 def _described(way: Tried) -> str:

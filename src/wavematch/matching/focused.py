@@ -48,12 +48,17 @@ class FocusedImplausibility(FieldImplausibility):
 
     @classmethod
     def of(
-        cls, emulators: FocusedEmulators, observed: FloatArray, constant: float, focus: Focus
+        cls,
+        emulators: FocusedEmulators,
+        observed: FloatArray,
+        constant: float,
+        focus: Focus,
+        near_matches: float,
     ) -> Self:
         """With the margin that the runs call for."""
         none = np.zeros(len(observed))
         found = cls(emulators, observed, constant, focus.threshold, none, none.astype(bool))
-        usual = _LEAST_MARGIN + _EXTRA_MARGIN / (1 + focus.near_matches / _HALVED_BY)
+        usual = _LEAST_MARGIN + _EXTRA_MARGIN / (1 + near_matches / _HALVED_BY)
         margins = (
             usual + _FOR_A_LONE_PROCESS * (emulators.committee.name == "gp"),
             np.quantile(found._margins_needed()[closest_runs(focus.weights)], _COVERED),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wavematch.arrays import FloatArray
 from wavematch.config.fields import Matching
 from wavematch.emulation.focused.choice import Candidate
 from wavematch.emulation.focused.focus import Focus
@@ -17,6 +18,8 @@ _SLIGHT = 0.02
 # The plain processes are loose if they keep this many times what they predict to match, and a few
 # more, among this many random settings.
 _LOOSE, _BY_CHANCE, _PROBES = 1.5, 10, 20_000
+# Focused emulators do not take over if they keep this many times as much.
+_FAR_MORE = 3
 # With this many near matches, focused emulators have something to focus on.
 _ENOUGH_NEAR = 8
 # If the closest runs miss by this many times the room, a match lies beyond what they have shown.
@@ -27,12 +30,11 @@ def choose(
     settings: Matching,
     plain: Callable[[str], FieldImplausibility],
     focusing: Focusing,
-    was_focused: bool,
     progress: Callable[[int], object],
 ) -> tuple[FieldImplausibility, Choice]:
     """plain: fits the family of that name to the kept vectors.
 
-    was_focused: in the wave before. The kept vectors were given up then, and are not tried again.
+    Once a wave has given the kept vectors up, later ones do not try them again.
     """
     family, tried = settings.emulator.family, list[Tried]()
     paper = Tried(family="gp" if family == "auto" else family, transform="none", focused=False)
@@ -41,7 +43,7 @@ def choose(
     if not focusing.is_possible:
         return plain("gp"), _choice(paper | {"family": "gp"}, "few", tried)
     found, focus = None, focusing.focus
-    if not (settings.needs_focus or was_focused):
+    if not (settings.needs_focus or focusing.was_focused):
         found = plain("gp")
         error = focusing.error_of(found)
         tried.append(paper | {"error": error**0.5})
@@ -50,9 +52,9 @@ def choose(
 
     candidates = focusing.candidates(family, settings.transform, progress)
     tried += map(_described, candidates)
-    if found and candidates[0].error > _to_beat(error, focus):
-        return found, _choice(tried[0], "no_better", tried)
     focused = focusing.implausibility(candidates[0])
+    if found and (candidates[0].error > _to_beat(error, focus) or _keeps_more(focused, found)):
+        return found, _choice(tried[0], "no_better", tried)
     jump = focusing.jump(family, candidates[0].scale.transform.kind, progress)
     choice = _choice(_described(candidates[0]), "better" if len(tried) > 1 else "config", tried)
     choice["margin"], choice["jump"] = focused.margin, jump is not None
@@ -60,11 +62,21 @@ def choose(
 
 
 def _is_loose(plain: FieldImplausibility) -> bool:
-    runs = plain.emulators.inputs
+    kept = _kept(plain)
+    return len(kept) > _LOOSE * int(np.sum(plain.mismatch(kept) <= plain.threshold)) + _BY_CHANCE
+
+
+def _keeps_more(focused: FieldImplausibility, plain: FieldImplausibility) -> bool:
+    """Only the plain processes can learn a narrow peak, which the errors near it may not show."""
+    return len(_kept(focused)) > _FAR_MORE * len(_kept(plain)) + _BY_CHANCE
+
+
+def _kept(field: FieldImplausibility) -> FloatArray:
+    """Those of some random settings that pass."""
+    runs = field.emulators.inputs
     points = np.random.default_rng(0).random((_PROBES, runs.shape[1]))
     points = np.where(np.ptp(runs, axis=0) > 0, points, runs[0])  # a fixed parameter stays so
-    kept = points[plain.passes(points)]
-    return len(kept) > _LOOSE * int(np.sum(plain.mismatch(kept) <= plain.threshold)) + _BY_CHANCE
+    return points[field.passes(points)]
 
 
 def _to_beat(error: float, focus: Focus) -> float:

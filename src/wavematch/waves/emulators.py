@@ -44,15 +44,18 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         recipe = replace(Recipe(**dict(settings.emulator)), family=family)
         return fit_implausibility(recipe, basis, inputs[pool.rows], bound, cells, advance)
 
-    focusing = Focusing(
-        basis, inputs[pool.rows], bound, int(pool.used.sum()), lambda: every().of_runs(pool.rows)
-    )
+    def own_runs() -> Pooled:
+        return every().of_runs(pool.rows)
+
     was_focused = isinstance(earlier, FocusedImplausibility)
+    focusing = Focusing(
+        basis, inputs[pool.rows], bound, int(pool.used.sum()), own_runs, was_focused
+    )
     with (
         progress(f"wave {wave}, emulating {field}", None, "fits") as advance,
         blame(config.key(field, wave)),
     ):
-        found, choice = choose(settings, plain, focusing, was_focused, advance)
+        found, choice = choose(settings, plain, focusing, advance)
 
     too_few = settings.is_automatic and too_few_to_tell(basis.svd, focusing.cells, bound)
     if too_few:

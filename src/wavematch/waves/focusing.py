@@ -23,6 +23,8 @@ from wavematch.waves.pooling import Pooled
 # A field is judged along this many axes, and one more for the rest of the observations.
 _AXES = 32
 _FEWEST_RUNS = 4
+# Runs that are bunched together count this much each.
+_BUNCHED = 1 / 3
 # A setting may lie short of a jump until it is predicted to be some share of the way across. That
 # share is halved by this many near matches, but is never less than this.
 _HALVED_BY, _LEAST_DOUBTED = 35, 0.4
@@ -32,6 +34,7 @@ _HALVED_BY, _LEAST_DOUBTED = 35, 0.4
 class Focusing:
     """One field's runs in one wave: their basis, their settings (n, p), and how to read them.
 
+    was_focused: in the wave before. Otherwise this wave's design bunched its closest runs.
     only: the rows of the runs to use, if not all.
     """
 
@@ -40,6 +43,7 @@ class Focusing:
     threshold: float
     cells: int
     pooled: Callable[[], Pooled]
+    was_focused: bool
     only: IntArray | None = None
 
     @property
@@ -87,6 +91,11 @@ class Focusing:
         rest = self.svd.coordinates[self.rows] - self.outputs @ self.axes.T
         return float(np.trace(np.atleast_2d(np.cov(rest.T, aweights=self.focus.weights**2))))
 
+    @property
+    def evidence(self) -> float:
+        """The near matches, as far as they show the whole of the space that matches."""
+        return self.focus.near_matches * (1 if self.was_focused else _BUNCHED)
+
     def error_of(self, plain: FieldImplausibility) -> float:
         """That of emulators of the kept vectors, measured as a candidate's is."""
         basis, runs = self.basis, self.svd.coordinates[self.rows]
@@ -112,34 +121,35 @@ class Focusing:
         weights[self.rows] = self.focus.weights
         constant = self.unreachable - reachable_by_a_new_run(self.svd, self.cells, weights)
         observed = self.svd.observed @ emulators.axes
-        return FocusedImplausibility.of(emulators, observed, constant, self.focus)
+        return FocusedImplausibility.of(emulators, observed, constant, self.focus, self.evidence)
 
     def jump(self, family: str, transform: str, progress: Callable[[int], object]) -> Jump | None:
         """If the runs show one. The more near matches there are, the better its place is known."""
         if (found := self.focus.jump()) is None:
             return None
         near, beyond = replace(self, only=self.rows[found[0]]), found[1] - self.focus.floor
-        doubted = max(_LEAST_DOUBTED, 1 / (1 + self.focus.near_matches / _HALVED_BY))
+        doubted = max(_LEAST_DOUBTED, 1 / (1 + self.evidence / _HALVED_BY))
         near_side = near.implausibility(near.candidates(family, transform, progress)[0])
         return Jump(near_side, self.focus.floor + doubted**2 * beyond)
 
     def _scales(self, wanted: str) -> list[tuple[Transform, Cells]]:
         """Each transform to try, with the cells to fit it on."""
         pooled = self.pooled()
-        runs = pooled.runs[:, np.isfinite(pooled.runs).all(axis=0)]
-        if wanted != "auto" and not covers(wanted, runs):
+        ends = np.array([np.nanmin(pooled.runs), np.nanmax(pooled.runs)])
+        if wanted != "auto" and not covers(wanted, ends):
             low, high = DOMAINS[wanted]
             raise InputError(
                 f"transform: {wanted} is for values from {low:g} to {high:g}, but the runs have "
-                f"values from {runs.min():.4g} to {runs.max():.4g}. Use asinh, which is like log "
+                f"values from {ends[0]:.4g} to {ends[1]:.4g}. Use asinh, which is like log "
                 "and takes any value, or auto."
             )
         used = pooled.runs[:, pooled.used]
         cells = Cells(used[self.rows], pooled.observed[pooled.used], pooled.errors.sd)
         sampled = cells.sampled(self._importance(used, cells.sd))
         judged = Cells(self.outputs, self.svd.observed @ self.axes, np.ones(self.axes.shape[1]))
-        kinds = worth_trying(runs) if wanted == "auto" else [wanted]
-        transforms = [Transform.suited_to(kind, cells.runs, cells.sd) for kind in kinds]
+        kinds = worth_trying(ends) if wanted == "auto" else [wanted]
+        plain = Transform.suited_to("none", cells.runs, cells.sd)
+        transforms = [replace(plain, kind=kind) for kind in kinds]
         return [(each, judged if each.is_linear else sampled) for each in transforms]
 
     def _importance(self, runs: FloatArray, sd: FloatArray) -> FloatArray:

@@ -8,7 +8,8 @@ from wavematch.arrays import FloatArray, blocks
 from wavematch.emulation.focused.family import FocusedEmulators
 from wavematch.emulation.focused.scale import transformed
 
-# A prediction's error is judged from this many runs: those whose fields are most like it.
+# A prediction's error is judged from this many runs whose fields are most like it, and from as
+# many whose settings are. Only the second show a jump nearby.
 _NEIGHBOURS = 12
 # This many sds on the transformed scale are taken back to the field's own.
 _REACH = 2.0
@@ -29,7 +30,8 @@ def predicted_cells(
     )
     coefficients, doubts = emulators.committee.predict(points)
     held_out, held_out_doubts = emulators.committee.held_out()
-    shares = _neighbours(coefficients, emulators.lessons.coefficients)
+    shares = _neighbours(coefficients, emulators.lessons.coefficients) / 2
+    shares += _neighbours(points, emulators.inputs) / 2
     # Few neighbours give only a rough sd, and Student's t makes up for that.
     count = min(_NEIGHBOURS, len(runs))
     shares *= np.maximum(doubts / (shares @ held_out_doubts), 1)[:, None] * count / (count - 2)
@@ -44,11 +46,11 @@ def predicted_cells(
         yield part, means, (longer / _REACH) ** 2
 
 
-def _neighbours(coefficients: FloatArray, runs: FloatArray) -> FloatArray:
-    """Equal shares (m, n) for the runs (n, k) that are nearest to each row of coefficients."""
+def _neighbours(rows: FloatArray, runs: FloatArray) -> FloatArray:
+    """Equal shares (m, n) for the runs (n, k) that are nearest to each of the rows (m, k)."""
     from scipy.spatial.distance import cdist  # slow to import
 
-    nearest = np.argsort(cdist(coefficients, runs), axis=1, kind="stable")[:, :_NEIGHBOURS]
-    shares = np.zeros((len(coefficients), len(runs)))
+    nearest = np.argsort(cdist(rows, runs), axis=1, kind="stable")[:, :_NEIGHBOURS]
+    shares = np.zeros((len(rows), len(runs)))
     np.put_along_axis(shares, nearest, 1 / nearest.shape[1], axis=1)
     return shares

@@ -103,12 +103,11 @@ DOMAINS = {
 }
 
 
-def covers(kind: str, runs: FloatArray) -> bool:
+def covers(kind: str, values: FloatArray) -> bool:
     low, high = DOMAINS[kind]
-    return bool(low <= runs.min() and runs.max() <= high)
+    return bool(low <= values.min() and values.max() <= high)
 
 
-def worth_trying(runs: FloatArray) -> list[str]:
-    """The scales that cover the runs (n, cells). asinh is a logarithm that covers any value."""
-    kinds = ["none", "sqrt", "asinh", "logit"]
-    return [kind for kind in kinds if covers(kind, runs)]
+def worth_trying(values: FloatArray) -> list[str]:
+    """The scales that cover the values. asinh stands in for log, and covers any value."""
+    return [kind for kind in ("none", "sqrt", "asinh", "logit") if covers(kind, values)]
