@@ -28,3 +28,7 @@ def load_named(target: str, key: str, kind: str, folder: Path = Path()) -> Calla
             f"{suggestion(name, dir(module))} Correct the name after the colon."
         )
     return found
+
+
+def find_regressor(target: str, folder: Path = Path()) -> Callable[[], Any]:
+    return load_named(target, "emulator.family", "class", folder)

@@ -15,6 +15,7 @@ from wavematch.emulation.focused.learners import MEMBERS, Lessons
 from wavematch.emulation.focused.process import FocusedProcess, negative_log_posterior
 from wavematch.emulation.focused.scale import Cells, Scale, transformed
 from wavematch.emulation.focused.transforms import DOMAINS, Transform, worth_trying
+from wavematch.imports import find_regressor
 from wavematch.matching.focused import FocusedImplausibility
 from wavematch.matching.pieces import separate_pieces
 
@@ -128,7 +129,9 @@ def test_the_implausibility_is_the_least_mismatch_within_the_margin():
     outputs, observed = curves(inputs), curves(np.array([[0.4, 0.6, 0.5]]))[0]
     focus = Focus.of(np.sum((outputs - observed) ** 2, axis=1), 9.0, 3)
     scale = Transform("none", 1.0), Cells(outputs, observed, np.ones(3))
-    (found,) = Contest(inputs, outputs, focus, lambda fits: None).tried("gp", [scale])
+    (found,) = Contest(inputs, outputs, focus, lambda fits: None, find_regressor).tried(
+        "gp", [scale]
+    )
     parts = found.lessons, found.scale, found.committee, np.arange(12)
     emulators = FocusedEmulators.of(np.eye(3), outputs, *parts)
     field = FocusedImplausibility.of(emulators, observed @ emulators.axes, 2.0, focus, 5)

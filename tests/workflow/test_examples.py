@@ -193,4 +193,4 @@ def test_pulmonary(tmp_path, data):
     for name, each in wave["calibration"]["quantities"].items():
         assert each["low"] < truth[name][0] < each["high"] < 1.3 * each["low"]
         assert each["converged"]
-    assert "flow19 did most" in page(folder)
+    assert f"{table['passing_fraction'].astype(float).idxmin()} did most" in page(folder)

@@ -20,6 +20,7 @@ from wavematch.formats.npy import UNLABELLED
 from wavematch.formats.pivot import pivot
 from wavematch.formats.sources import open_source
 from wavematch.formats.variables import variable_of
+from wavematch.imports import find_regressor
 from wavematch.matching.thresholds import field_threshold
 from wavematch.simulators import idealised
 from wavematch.waves.errors.factors import FactorStore
@@ -61,7 +62,7 @@ def check_field(
 def _check_family(key: str, family: str) -> None:
     if ":" in family:
         with blame(key):
-            load_regressor(family)
+            load_regressor(family, find_regressor)
     elif family not in ("auto", "networks"):
         with blame(f"{key}.emulator.family"):
             family_named(family)

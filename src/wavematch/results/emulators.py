@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 from wavematch.emulation.families import family_named, name_of
 from wavematch.emulation.focused.family import FocusedEmulators
 from wavematch.errors import blame
+from wavematch.imports import find_regressor
 from wavematch.matching.focused import FocusedImplausibility, Jump
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.matching.validation import Revision
@@ -78,12 +80,13 @@ def read_emulators(path: Path, report: Diagnostics, root: Path) -> tuple[FieldEm
     """With the checksum of the basis that they were fitted on. root: the study's folder."""
     stored = older.emulators_dataset(read_dataset(path))
     parts: dict[str, Any] = {str(name): each.values for name, each in stored.data_vars.items()}
-    parts |= stored.attrs | {"folder": root}
+    finder = {"find": partial(find_regressor, folder=root)}
+    parts |= stored.attrs | finder
     with blame(str(path)):
         field = _implausibility(parts)
     if near := {k.removeprefix(_JUMP): part for k, part in parts.items() if k.startswith(_JUMP)}:
         assert isinstance(field, FocusedImplausibility)
-        jump = Jump(_implausibility(near | {"folder": root}), float(near["mismatch"]))
+        jump = Jump(_implausibility(near | finder), float(near["mismatch"]))
         field = replace(field, jump=jump)
     revision = None
     if "earlier_widening" in parts:

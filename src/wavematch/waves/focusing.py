@@ -16,6 +16,7 @@ from wavematch.emulation.focused.focus import Focus, leading_patterns
 from wavematch.emulation.focused.scale import Cells
 from wavematch.emulation.focused.transforms import DOMAINS, Transform, covers, worth_trying
 from wavematch.errors import InputError
+from wavematch.imports import find_regressor
 from wavematch.matching.focused import FocusedImplausibility, Jump
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.waves.pooling import Pooled
@@ -111,7 +112,9 @@ class Focusing:
         self, family: str, transform: str, progress: Callable[[int], object]
     ) -> list[Candidate]:
         """The one to use comes first."""
-        contest = Contest(self.inputs[self.rows], self.outputs, self.focus, progress)
+        contest = Contest(
+            self.inputs[self.rows], self.outputs, self.focus, progress, find_regressor
+        )
         return contest.tried(family, self._scales(transform))
 
     def implausibility(self, chosen: Candidate) -> FocusedImplausibility:

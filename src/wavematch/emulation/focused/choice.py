@@ -11,7 +11,7 @@ from wavematch.emulation.focused.focus import Focus
 from wavematch.emulation.focused.learners import Learner, Lessons
 from wavematch.emulation.focused.networks import Networks
 from wavematch.emulation.focused.process import FocusedProcess
-from wavematch.emulation.focused.regressors import Regressors
+from wavematch.emulation.focused.regressors import Finder, Regressors
 from wavematch.emulation.focused.scale import Cells, Scale
 from wavematch.emulation.focused.transforms import Transform
 
@@ -38,6 +38,7 @@ class Contest:
     outputs: FloatArray
     focus: Focus
     progress: Callable[[int], object]
+    find: Finder
 
     def tried(self, family: str, scales: Sequence[tuple[Transform, Cells]]) -> list[Candidate]:
         """The family on each scale. The one to use comes first."""
@@ -59,7 +60,9 @@ class Contest:
         self.progress(1)
         if family == "gp":
             return FocusedProcess.fit(lessons)
-        return Networks.fit(lessons) if family == "networks" else Regressors(lessons, family)
+        if family == "networks":
+            return Networks.fit(lessons)
+        return Regressors(lessons, family, self.find)
 
     def _scored(self, lessons: Lessons, scale: Scale, learners: Mapping[str, Learner]) -> Candidate:
         committee = Committee(learners, lessons.weights)

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,29 +17,31 @@ from wavematch.arrays import FloatArray
 from wavematch.emulation.contract import Parts
 from wavematch.emulation.focused.learners import Learner, Lessons
 from wavematch.errors import InputError
-from wavematch.imports import load_named
 
 # A second fit counts as the same if it moves predictions by less than this share of their errors.
 _SAME = 0.1
 
+# Given module:Class, the class or function that makes a regressor.
+Finder = Callable[[str], Callable[[], Any]]
+
 
 @dataclass(frozen=True)
 class Regressors(Learner):
-    """name: as module:Class, which is looked for first in the folder.
+    """name: as module:Class. It is looked for only when a prediction is needed.
 
     expected: (n, k), what a stored committee predicted of the held-out runs.
     """
 
     lessons: Lessons
     name: str
-    folder: Path = Path()
+    find: Finder
     expected: FloatArray | None = None
     at_a_time: ClassVar[int] = 10_000  # each call of a scikit-learn regressor is slow to start
 
     @cached_property
     def _members(self) -> list[list[Any]]:
         """Each has one regressor for all the coefficients or, if that cannot be, one for each."""
-        make, lessons = load_regressor(self.name, self.folder), self.lessons
+        make, lessons = load_regressor(self.name, self.find), self.lessons
         targets, members = lessons.coefficients / self._spreads, []
         with _users_code(self.name):
             for fold in np.unique(lessons.folds):
@@ -88,12 +89,12 @@ class Regressors(Learner):
 
     @classmethod
     def from_parts(cls, lessons: Lessons, parts: Mapping[str, Any]) -> Self:
-        return cls(lessons, parts["learners"], parts["folder"], parts["regressor_held_out"])
+        return cls(lessons, parts["learners"], parts["find"], parts["regressor_held_out"])
 
 
-def load_regressor(name: str, folder: Path = Path()) -> Callable[[], Any]:
+def load_regressor(name: str, find: Finder) -> Callable[[], Any]:
     """The class or function that makes a regressor, once it is certain that it does."""
-    make = load_named(name, "emulator.family", "class", folder)
+    make = find(name)
     with _blamed(name):
         regressor = make()
     for method in ("fit", "predict"):
