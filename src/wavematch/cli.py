@@ -31,6 +31,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # a reader such as `head` has seen enough, and click ends quietly
         except (InputError, OSError) as error:
             raise click.ClickException(str(error)) from None
 

@@ -10,6 +10,7 @@ from studies import command
 from toys import ALONG, GRID, PLUME, Toy, kinds
 
 from wavematch import InputError, Study
+from wavematch.report.best import verdict
 
 
 def line(points):
@@ -61,6 +62,15 @@ def test_each_separate_piece_has_its_own_setting():
     assert toy.matches([list(each["parameters"].values()) for each in settings]).all()
 
 
+@pytest.mark.parametrize(("predicted", "advised"), [(90, False), (600, True)])
+def test_a_run_that_beats_a_poor_guess_is_the_one_to_take(predicted, advised):
+    def setting(mismatch):
+        return {"chance": 0.1, "fields": {"v": {"mismatch": mismatch, "threshold": 68}}}
+
+    found = {"recommended": setting(predicted), "alternatives": [], "best_run": setting(109)}
+    assert ("take the best run" in verdict(found, 2)) == advised
+
+
 def test_a_large_space_is_put_down_to_its_cause():
     vague = Toy.at(line, [0.5, 0.5, 0.5], 0.25).study(1)
     (finding,) = [f for f in vague.summary["waves"][0]["findings"] if "constrain" in f["kind"]]
@@ -86,7 +96,7 @@ def test_the_command_writes_a_design_and_the_models_own_file(tmp_path, monkeypat
     assert str(files / "model.in") in output
     assert (files / "model.in").read_text().split()[1::2] == list(map(repr, setting.tolist()))
     assert [path.name for path in stale.iterdir()] == ["o.nc"]
-    table = pd.read_csv(tmp_path / "best.csv", index_col="run", float_precision="round_trip")
+    table = pd.read_csv(tmp_path / "best.csv", index_col="run", dtype=str).map(float)
     pd.testing.assert_series_equal(table.iloc[0], Study(folder).best_setting(), check_exact=True)
     design = folder / "results/runs/wave_1/design.json"
     assert "would overwrite" in command("best", folder, "--output", design).output

@@ -72,8 +72,10 @@ def test_predicted_fields_hold_new_runs_near_the_observations_and_far_from_them(
         predicted = match.predict(points)
         misses = np.abs(predicted["v_mean"] - plume(points.to_numpy()))
         assert (misses <= 1.96 * predicted["v_sd"]).mean() > 0.88
-    near = match.predict(match.nroy_sample()[:200])["v_sd"]
-    assert (near / np.sqrt(np.diag(PLUME.covariance))).mean() < 0.3
+    near, sds = match.nroy_sample()[:200], np.sqrt(np.diag(PLUME.covariance))
+    predicted = match.predict(near)
+    misses = (predicted["v_mean"] - plume(near.to_numpy())) / sds
+    assert (predicted["v_sd"] / sds).mean() < 2.5 * np.sqrt((misses**2).mean()) < 1
 
 
 @pytest.mark.xdist_group("plume")
@@ -82,6 +84,12 @@ def test_the_wave_before_is_tested_on_the_new_runs_and_then_replaced(match):
     assert set(match.ruled_out_by(GRID)) == {"", "wave 2: v"}
     assert np.mean([row["coverage"] for row in last_field(match)["out_of_sample"]]) > 0.8
     assert len(plots.out_of_sample(match).axes) == 4
+
+
+@pytest.mark.xdist_group("plume")
+def test_the_plot_of_held_out_runs_shows_those_that_the_summary_scores(match):
+    coverage = np.mean([row["coverage"] for row in last_field(match)["emulators"]])
+    assert f"{coverage:.0%} within" in plots.leave_one_out(match).axes[-1].get_title()
 
 
 def test_a_wave_with_other_errors_replaces_nothing():

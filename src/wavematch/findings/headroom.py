@@ -17,8 +17,9 @@ def how_much_matches(wave: WaveSummary) -> str:
         return ""
     runs, share = f"wave {wave['wave']}'s {wave['runs']} runs", wave["share_that_matches"]
     if not wave["runs_that_match"]:
-        return f"None of {runs} matches, so little of the NROY space is known to."
-    text = f"{wave['runs_that_match']} of {runs} match."
+        return f"None of {runs} matches, so they cannot show how much of the NROY space does."
+    count = wave["runs_that_match"]
+    text = f"{count} of {runs} {'matches' if count == 1 else 'match'}."
     if not share:
         return f"{text} They are too far from the rest to show how much of the NROY space does."
     return f"{text} By those runs, about {number(100 * share, 2)}% of the NROY space truly matches."

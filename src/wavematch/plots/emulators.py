@@ -7,6 +7,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from wavematch.arrays import FloatArray
 from wavematch.compiled.emulators import compiled_field
+from wavematch.emulation.focused.family import FocusedEmulators
+from wavematch.emulation.focused.focus import closest_runs
 from wavematch.emulation.sensitivity import sobol_indices
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.plots.results import Field, Results, Source
@@ -20,6 +22,8 @@ _PARAMETERS = 30
 @styled
 def leave_one_out(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
     """Each run against its prediction from the others.
+
+    Focused emulators are meant only for runs near the observations, so only those are shown.
 
     Parameters
     ----------
@@ -40,8 +44,12 @@ def leave_one_out(study: Source, field: str | None = None, wave: int | None = No
     chosen = Results.of(study).field(field, wave, "emulators", "emulators")
     emulators = chosen.implausibility.emulators
     actual, (errors, variances) = emulators.outputs, emulators.leave_one_out()
-    title = chosen.title("each run, predicted from the others")
-    return _checks(title, chosen.implausibility, actual, actual - errors, variances)
+    rows, title = np.arange(len(actual)), "each run, predicted from the others"
+    if isinstance(emulators, FocusedEmulators):
+        rows = closest_runs(emulators.lessons.weights)
+        title = f"the {len(rows)} closest runs, each predicted from the others"
+    shown = (each[rows] for each in (actual, actual - errors, variances))
+    return _checks(chosen.title(title), chosen.implausibility, *shown)
 
 
 @styled

@@ -26,12 +26,19 @@ def verdict(best: Best, wave: int) -> str:
     )
     if best["recommended"]["chance"] < 0.5:
         text += " So it is the best guess so far, and not yet a tuned model."
+        if _worst(best["best_run"]) < _worst(best["recommended"]):
+            text += " If you must choose now, take the best run, which is likely to be closer."
     if best["alternatives"]:
         text += " The NROY space has separate pieces, and each alternative is the best of another."
     return (
         f"{text} A field matches if its mismatch is within its threshold. Figures in brackets are "
         "90% intervals, and those without are a real run's."
     )
+
+
+def _worst(setting: JudgedSetting) -> float:
+    """The largest of its fields' mismatches, in thresholds."""
+    return max(each["mismatch"] / each["threshold"] for each in setting["fields"].values())
 
 
 def comparison(best: Best) -> Table:

@@ -178,13 +178,17 @@ def _trust(wave: WaveSummary) -> Iterator[str]:
     if not own:
         return
     within = float(np.mean([row["coverage"] for row in own]))
+    tests = [row for field in wave["fields"].values() for row in field.get("out_of_sample", [])]
     tested = float(np.mean([row["coverage"] for row in new])) if new else within
     aside, failed = sum(row["set_aside"] for row in single), sum(row["failed"] for row in new)
     if min(within, tested) < 0.85 or aside or failed:
         verdict = "In part."
     else:
         verdict = "Yes." if new else "So far, but no later runs have tested them."
-    later = f" Those of the wave before held the new runs {tested:.0%} of the time." if new else ""
+    later = ""
+    if tests:
+        held = np.mean([row["coverage"] for row in tests])
+        later = f" Those of the wave before held the new runs {held:.0%} of the time."
     yield (
         f"{verdict} Wave {wave['wave']} has {len(own)}. When a run is left out, their 95% "
         f"intervals hold it {within:.0%} of the time.{later}"
