@@ -28,6 +28,7 @@ from wavematch import HistoryMatch, Study
 from wavematch.config.loading import read_yaml
 
 
+@pytest.mark.slow
 def test_two_fields_with_pooling_and_failed_runs_give_the_same_both_ways(tmp_path):
     total = {"observed": float(OBSERVED.sum()), "observation_error": {"sd": 1}}
     changes = {"waves": 2, "pooling": "nroy", "max_failed_share": 0.3, "fields.total": total}

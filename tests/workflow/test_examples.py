@@ -177,6 +177,7 @@ def test_the_command_example_is_ready(tmp_path):
     assert "ready to run" in command("check", example("command", tmp_path)).output
 
 
+@pytest.mark.slow
 def test_pulmonary(tmp_path, data):
     edit(folder := example("pulmonary", tmp_path, data), {"nroy.samples": 100_000})
     run(folder)

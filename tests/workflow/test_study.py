@@ -143,7 +143,8 @@ def test_half_redone_results_are_refused(folder, tmp_path, points):
 
 def test_every_result_is_netcdf_csv_or_json_with_a_format_version(folder):
     files = [path for path in (folder / "results").rglob("[!.]*.*") if path.suffix != ".log"]
-    files = [path for path in files if path.name != "report.html" and "figures" not in path.parts]
+    others = {"report.html", "figures", "best"}  # the last holds the model's own parameter files
+    files = [path for path in files if others.isdisjoint(path.relative_to(folder).parts)]
     assert {path.suffix for path in files} == {".nc", ".csv", ".json"}
     for path in files:
         if path.suffix == ".nc":
