@@ -184,9 +184,10 @@ _REALISTIC = {
     simulators.predators: ([0.4, 0.45, 0.55, 0.5, 0.6], 50, 1.0, 0.1),
     simulators.river: ([0.4, 0.55, 0.6, 0.4, 0.5, 0.55], 60, 0.15, 0.15),
     simulators.spectrum: ([0.6, 0.35, 0.65, 0.4, 0.55], 50, 0.08),
-    # These two played no part in the choice of the method or its constants.
+    # These three played no part in the choice of the method or its constants.
     simulators.snow: ([0.55, 0.4, 0.6, 0.45, 0.5], 50, 10.0, 0.15),
     simulators.reactor: ([0.5, 0.5, 0.6, 0.4, 0.45], 50, 0.2),
+    simulators.traffic: ([0.4, 0.6, 0.5, 0.5, 0.5], 50, 0.08),
 }
 
 PROBLEMS: dict[str, Callable[[], Problem]] = {

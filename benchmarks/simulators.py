@@ -120,3 +120,12 @@ def reactor(points: FloatArray) -> FloatArray:
         if step % 4 == 3:
             places.append(warmth)
     return np.transpose(places)
+
+
+def traffic(points: FloatArray) -> FloatArray:
+    """Cars along a road at two times. The tail of a jam moves, and no cell is part way into it."""
+    light, heavy, speed, start, delay = points.T[:, :, None]
+    light, heavy, along = 0.1 + 0.35 * light, 0.55 + 0.4 * heavy, np.linspace(0, 1, 60)
+    drift = (0.3 + 0.5 * speed) * (1 - light - heavy) * (0.5 + delay)
+    tails = [0.3 + 0.4 * start + drift * time for time in (0.3, 1)]
+    return np.hstack([np.where(along < tail, light, heavy) for tail in tails])
