@@ -43,6 +43,9 @@ def test_a_change_redoes_what_follows_from_it_and_no_run(tmp_path):
     assert jobs(run(folder)) == analysis(
         "total", ["svd", "terminal_check", "rotation", "emulators"]
     )
+    # That takes the choice from `auto`, which has a say in the terminal check too.
+    edit(folder, {"fields.series.emulator.mean": "linear"})
+    assert jobs(run(folder)) == analysis("series", ["terminal_check", "rotation", "emulators"])
     edit(folder, {"fields.series.emulator.kernel": "squared_exponential"})
     assert jobs(run(folder)) == analysis("series", ["emulators"])
     edit(folder, {"parameters.slope.units": "m/s", "runs_per_wave": 20})
