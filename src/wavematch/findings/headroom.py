@@ -16,9 +16,8 @@ def how_much_matches(wave: WaveSummary) -> str:
     if "share_that_matches" not in wave:
         return ""
     runs, share = f"wave {wave['wave']}'s {wave['runs']} runs", wave["share_that_matches"]
-    if not wave["runs_that_match"]:
+    if not (count := wave["runs_that_match"]):
         return f"None of {runs} matches, so they cannot show how much of the NROY space does."
-    count = wave["runs_that_match"]
     text = f"{count} of {runs} {'matches' if count == 1 else 'match'}."
     if not share:
         return f"{text} They are too far from the rest to show how much of the NROY space does."

@@ -8,7 +8,6 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from wavematch.arrays import FloatArray
 from wavematch.compiled.emulators import compiled_field
 from wavematch.emulation.focused.family import FocusedEmulators
-from wavematch.emulation.focused.focus import closest_runs
 from wavematch.emulation.sensitivity import sobol_indices
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.plots.results import Field, Results, Source
@@ -46,7 +45,7 @@ def leave_one_out(study: Source, field: str | None = None, wave: int | None = No
     actual, (errors, variances) = emulators.outputs, emulators.leave_one_out()
     rows, title = np.arange(len(actual)), "each run, predicted from the others"
     if isinstance(emulators, FocusedEmulators):
-        rows = closest_runs(emulators.lessons.weights)
+        rows = emulators.tested_runs
         title = f"the {len(rows)} closest runs, each predicted from the others"
     shown = (each[rows] for each in (actual, actual - errors, variances))
     return _checks(chosen.title(title), chosen.implausibility, *shown)

@@ -85,10 +85,14 @@ class FocusedEmulators(Emulators):
         errors = self.outputs - self.scale.outputs(coefficients)
         return errors, np.outer(doubts, self.variances * self.inflation)
 
+    @property
+    def tested_runs(self) -> IntArray:
+        """The rows of the runs near the observations, on which these are scored."""
+        return closest_runs(self.lessons.weights)
+
     def scores(self) -> list[Scores]:
         """Of the runs near the observations. Their skill is against the spread of all runs."""
-        close = closest_runs(self.lessons.weights)
-        errors, variances = (each[close].T for each in self.leave_one_out())
+        errors, variances = (each[self.tested_runs].T for each in self.leave_one_out())
         return list(map(scores, errors, variances, np.var(self.outputs, axis=0).tolist()))
 
     def parts(self) -> Parts:
