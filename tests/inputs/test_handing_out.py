@@ -1,6 +1,7 @@
 """Commands and parameter files, as the model gets them."""
 
 import json
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -93,7 +94,8 @@ def rendered(here, text, places=None, kind="namelist", values=VALUES, **keys):
 
 def test_a_namelist_changes_only_where_it_must(here):
     text, notes = rendered(here, NAMELIST, {"rate": "rates(2)"})
-    expected = NAMELIST.replace("1.0D0", repr(VALUES["slope"])).replace("0.6", repr(VALUES["rate"]))
+    expected = NAMELIST.replace("1.0D0", repr(VALUES["slope"]))
+    expected = expected.replace(".true.\n", f".true.\n  rates(2) = {VALUES['rate']!r}\n")
     assert (text, notes) == (expected, [])
 
 
@@ -116,17 +118,96 @@ def test_places_in_a_namelist(here, place, find):
 @pytest.mark.parametrize(
     ("array", "place", "start", "expected"),
     [
-        ("a = 3*1.5", "a(2)", None, [1.5, 7.25, 1.5]),
+        ("a = 3*1.5", "a(2)", [1], [1.5, 7.25, 1.5]),
         ("a(2) = 4.0\n a(3) = 5.0", "a(3)", [2], [4.0, 7.25]),
         ("a(0:1) = 4.0, 5.0", "a(0)", [0], [7.25, 5.0]),
         ("a(2) = 4.0", "a(1)", [1], [7.25, 4.0]),
         ("a(1:2,1) = 1., 2.\n a(1:2,2) = 3., 4.", "a(2,1)", [1, 1], [[1.0, 7.25], [3.0, 4.0]]),
     ],
 )
-def test_arrays_that_cannot_be_patched_in_place(here, array, place, start, expected):
+def test_an_element_of_an_array(here, array, place, start, expected):
     text, _ = rendered(here, f"&g\n {array}\n b = 2.5\n/\n", {"x": place}, values={"x": 7.25})
     group = f90nml.reads(text)["g"]
     assert (group["a"], group.start_index.get("a"), group["b"]) == (expected, start, 2.5)
+
+
+READER = """
+program reader
+  type plant
+    real(8) :: a(2) = 0
+  end type
+  real(8) :: x(0:2) = 0, m(2, 2) = 0
+  type(plant) :: t(2)
+  character(30) :: card, word = ''
+  namelist /g/ x, m, t, word
+  read (*, nml=g)
+  read (*, '(a)') card
+  print '(*(g0, 1x))', x, m, t
+  print '(a)', trim(word), trim(card)
+end program
+"""
+ARRAYS = """A title with a ' in it
+ &G x = 1.5, 2.5, 3.5,  ! by layer / or so
+  m = 2*1.5, 3.5, 4.5, word = "it's a / b"
+  t(1)%a = 1.5, 2.5
+  t(2)%a(1) = 3.5, t(2)%a(2) = 9.5
+  t(2)%a(2:2) = 4.5 /
+LAYERS 2 & more
+"""
+
+
+@pytest.fixture(scope="module")
+def fortran(tmp_path_factory):
+    if not shutil.which("gfortran"):
+        pytest.skip("gfortran is not installed")
+    folder = tmp_path_factory.mktemp("fortran")
+    (folder / "reader.f90").write_text(READER)
+    subprocess.run(["gfortran", "reader.f90", "-o", "reader"], cwd=folder, check=True)
+    return folder / "reader"
+
+
+@pytest.mark.parametrize(
+    ("place", "position"),
+    [("x(0)", 0), ("x(1)", 1), ("m(1,2)", 5), ("m(2,1)", 4), ("t(2)%a(1)", 9), ("t(2)%a(2)", 10)],
+)
+def test_fortran_reads_the_element_that_is_meant_and_all_else_as_it_was(
+    here, fortran, place, position
+):
+    text, _ = rendered(here, ARRAYS, {"p": place}, values={"p": 0.1 + 0.2})
+    done = subprocess.run([fortran], input=text, capture_output=True, text=True, check=True)
+    numbers, word, card = done.stdout.splitlines()
+    expected = [1.5, 2.5, 3.5, 1.5, 1.5, 3.5, 4.5, 1.5, 2.5, 3.5, 4.5]
+    expected[position] = 0.1 + 0.2
+    assert list(map(float, numbers.split())) == expected
+    assert (word, card) == ("it's a / b", "LAYERS 2 & more")
+
+
+@pytest.mark.parametrize(
+    ("entry", "place", "warned"),
+    [("n = 2", "n", True), ("n = 2, 3", "n(2)", True), ("n = 2, 3.", "n(1)", False)],
+)
+def test_a_fraction_for_what_looks_like_an_integer(here, entry, place, warned):
+    _, notes = rendered(here, f"&g {entry} /", {"x": place}, values={"x": 2.37})
+    assert ("`integer: true`" in "".join(notes)) == warned
+
+
+@pytest.mark.parametrize(
+    "left", ["{rate}", "{RATE:.3f}", "${rate}", "@RATE@", "<rate>", "%(rate)g"]
+)
+def test_another_tools_placeholder_in_a_template(here, left):
+    _, (note,) = rendered(here, f"{{{{ slope }}}} {{{{rate}}}}\n{left}\n", kind="template")
+    assert f"line 2 of in.txt has {left}" in note
+
+
+def test_a_shells_variable_and_an_xml_tag_are_no_placeholders(here):
+    text = "rate={{ rate }}; echo ${rate} $rate <slope>{{ slope }}</slope>"
+    assert rendered(here, text, kind="template")[1] == []
+
+
+@pytest.mark.parametrize("left", ["{rate:.3f}", "{rate!r}", "'{ rate }'", "'{{ rate }}'"])
+def test_a_placeholder_that_a_command_would_not_fill(odd, left):
+    with pytest.raises(InputError, match=r"would reach the model as it is\. Write \{rate\}"):
+        printed(f"echo {left}", odd)
 
 
 def test_a_whole_number_stays_an_integer(here):
@@ -140,6 +221,8 @@ def test_a_whole_number_stays_an_integer(here):
         (NAMELIST, {}, "parameters.rate: no parameter_file has a place.*`rates`?"),
         (NAMELIST, {"rate": "steps"}, "physics, ocean could each take it.*physics.steps"),
         (NAMELIST, {"rate": "rates"}, r"is an array.*rates\(1\)"),
+        (NAMELIST, {"rate": "cloud"}, "has components.*cloud%tau"),
+        ("&g slope=1., a(1,1)=2. /", {"rate": "a(1)"}, r"2 index\(es\)"),
         (NAMELIST, {"rate": "flag"}, "`flag` is not a number"),
         (NAMELIST, {"rate": "Slope"}, "it and slope are the same variable"),
         (NAMELIST, {"rate": "a b-c"}, "no Fortran name"),

@@ -8,7 +8,11 @@ from wavematch.runs import archive, patterns, plan
 from wavematch.runs.seeding import as_begun
 from wavematch.simulators import commands, idealised
 from wavematch.simulators.functions import load_function
+from wavematch.simulators.leftovers import unfilled
 from wavematch.waves.runs import space_of
+
+# A place within each range, at which a value is as unlikely to be whole as a design's are.
+_NOT_ROUND = 0.5**1.1
 
 
 def check_simulator(config: Config) -> list[str]:
@@ -28,14 +32,21 @@ def check_simulator(config: Config) -> list[str]:
     # Between them, these have every choice.
     space, settings = space_of(config), []
     for k in range(max(map(len, space.choices.values()), default=1)):
-        middle = space.settings(np.full((1, space.free.sum()), 0.5))[0]
-        settings.append(space.setting(np.where(space.unordered, np.minimum(k, space.high), middle)))
+        usual = space.settings(np.full((1, space.free.sum()), _NOT_ROUND))[0]
+        settings.append(space.setting(np.where(space.unordered, np.minimum(k, space.high), usual)))
+    notes = []
     if simulator.command:
         with blame("simulator.command"):
             commands.require_runnable(simulator)
-            commands.fill(simulator, "run", archive.run_folder(1, "run"), settings[0], 1, 1)
+            line = commands.fill(simulator, "run", archive.run_folder(1, "run"), settings[0], 1, 1)
+        notes += [
+            f"Warning: simulator.command leaves {found} to the shell, which does not know the "
+            f"parameters. For the value of {name}, write {{{name}}}."
+            for _, found, name in unfilled(line, config.parameters)
+        ]
     for pattern in simulator.sources:
         if not patterns.candidates([pattern]):
             raise InputError(f"simulator.sources: no file fits {pattern}. Correct the path.")
     begun = as_begun(config)
-    return list({note: None for each in settings for note in render(begun, "run", each, 1)[1]})
+    notes += [note for each in settings for note in render(begun, "run", each, 1)[1]]
+    return list(dict.fromkeys(notes))

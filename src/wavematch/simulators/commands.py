@@ -109,6 +109,12 @@ def _fill_piece(piece: str, values: Mapping[str, str]) -> str:
                 f"{found[0]} is unknown.{suggestion(found[2], values)} Use one of "
                 f"{listing(values, 30)}; or for the braces themselves, write {{{found[0]}}}."
             )
+        meant = re.fullmatch(r" *(\w+)([:!]\S+)? *", found[2] or "")
+        if meant and meant[1] in values:
+            raise InputError(
+                f"{found[0]} would reach the model as it is. Write {{{meant[1]}}}, which has every "
+                "digit: a rounded value would not be the one that the design records."
+            )
         return found[1] or found[0]
 
     return _PLACEHOLDER.sub(value, piece)

@@ -1,144 +1,152 @@
-"""Put parameters into a Fortran namelist, and leave the rest of it as it is."""
+"""Put parameters into a Fortran namelist, and leave the rest of its text as it is.
 
-import contextlib
-import copy
-import io
+A namelist does not show an array's bounds or shape, so nobody can tell which value of `x = 1, 2, 3`
+is x(2). An element gets an assignment of its own at the end of its group, where it overrides.
+"""
+
 import re
-import warnings
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import f90nml
 
 from wavematch.choices import Value, written
 from wavematch.errors import InputError, blame, listing
+from wavematch.simulators.assignments import Assignment, Group, groups_in, variable_of
 
-_PLACE = re.compile(r"(?:(\w+)\.)?([a-z]\w*(?:%\w+)*)(?:\((-?\d+(?:,-?\d+)*)\))?")
+_PART = r"[a-z]\w*(?:\(-?\d+(?:,-?\d+)*\))?"
+_PLACE = re.compile(rf"(?:(\w+)\.)?({_PART}(?:%{_PART})*)")
 _NEW_GROUP = "parameters"
 
 
 def patch(
     text: str | None, parameters: Mapping[str, Value], places: Mapping[str, str]
-) -> tuple[str, list[str], bool]:
-    """The new text, the parameters that it took, and whether comments and layout were kept.
+) -> tuple[str, list[str], list[str]]:
+    """The new text, the parameters that it took, and warnings.
 
     `places` has group.variable(index) for each parameter; group and index may be left out. With no
     text to start from, every parameter is taken.
     """
-    original = f90nml.Namelist() if text is None else _parse(text)
-    wanted, changes, taken = copy.deepcopy(original), dict[str, Any](), dict[object, str]()
+    is_new, text = text is None, text or ""
+    taken, warnings = dict[tuple[str, str], str](), list[str]()
+    groups = [] if is_new else groups_in(text)
     for name, value in parameters.items():
         with blame(f"parameters.{name}"):
             parts = _PLACE.fullmatch(places[name].lower().replace(" ", ""))
             if parts is None:
-                if places[name] == name and text is not None:
+                if places[name] == name and not is_new:
                     continue
                 raise InputError(
                     f"`{places[name]}` is no Fortran name. Give one as `namelist: group.variable`."
                 )
-            keys, index = (
-                parts[2].split("%"),
-                [int(k) for k in re.findall(r"-?\d+", parts[3] or "")],
-            )
-            group = _group(original, parts[1], keys) if text else parts[1] or _NEW_GROUP
-            if group is None:
+            named, target = parts[1] or (_NEW_GROUP if is_new else None), parts[2]
+            if is_new and named not in [each.name for each in groups]:
+                groups = groups_in(text := f"{text}&{named}\n/\n")
+            if (group := _group(groups, named, target)) is None:
                 continue
-            if (other := taken.setdefault((group, *keys, *index), name)) != name:
+            if (other := taken.setdefault((group.name, target), name)) != name:
                 raise InputError(
                     f"Fortran ignores case, so it and {other} are the same variable. Give one "
                     "another place, as `namelist: group.variable`."
                 )
-            holder, change = wanted, changes
-            for key in [group, *keys[:-1]]:
-                holder[key] = holder.get(key, f90nml.Namelist())
-                holder, change = holder[key], change.setdefault(key, {})
-            _set(holder, keys[-1], index, value)
-            change[keys[-1]] = holder[keys[-1]]
-    patched = _in_place(text, changes, wanted) if text else None
-    return patched or f"{wanted}\n", list(taken.values()), patched is not None or not text
+            old = _present_value(group, target)
+            value = _like(old, target, value)
+        if type(old) is int and isinstance(value, float):
+            warnings.append(
+                f"Warning: `{target}` is written as an integer in the namelist, but {name} takes "
+                f"values such as {value:.6g}, which Fortran cannot read into an integer. If it is "
+                f"one, give {name} `integer: true`. If not, write {old}.0 in the namelist."
+            )
+        groups = groups_in(text := _assigned(text, group, target, _literal(value)))
+    return text, list(taken.values()), warnings
 
 
 def variables(text: str) -> list[str]:
-    return [name for group in _parse(text).values() for name in group]
+    return [variable_of(each.target) for group in groups_in(text) for each in group.assignments]
 
 
 def has_one_integer(text: str, name: str) -> bool:
-    found = [group[name] for group in _parse(text).values() if name in group]
-    return len(found) == 1 and type(found[0]) is int
+    found = [each for group in groups_in(text) for each in group.of(name)]
+    is_one = len(found) == 1 and found[0].target == name and found[0].is_single
+    return is_one and type(_first_value(found[0])) is int
 
 
-def _parse(text: str) -> f90nml.Namelist:
-    try:
-        with _quietly(), warnings.catch_warnings():
-            # It warns of values that it drops.
-            warnings.simplefilter("error", UserWarning)
-            found = f90nml.reads(text)
-    except Exception as error:
-        cause = str(error).removeprefix("f90nml: ").rstrip(".") or "a quote or group is left open"
-        raise InputError(
-            f"it cannot be read as a namelist ({cause}). Mend it, or make it a `template`."
-        ) from None
-    if not found:
-        raise InputError("it has no &group. Give a Fortran namelist, or make it a `template`.")
-    return found
-
-
-@contextlib.contextmanager
-def _quietly() -> Iterator[None]:
-    """f90nml prints its scanner's table when it fails."""
-    with contextlib.redirect_stdout(io.StringIO()):
-        yield
-
-
-def _group(namelist: f90nml.Namelist, named: str | None, keys: list[str]) -> str | None:
+def _group(groups: list[Group], named: str | None, target: str) -> Group | None:
     """The group to put a variable in; None if this namelist is not the one for it."""
-    groups = [str(name).lower() for name in namelist.keys()]  # noqa: SIM118 (repeats are listed)
-    holding = [
-        name for name, group in zip(groups, namelist.values(), strict=True) if keys[0] in group
-    ]
-    found = [name for name in groups if name == named] if named else holding
+
+    def root(designator: str) -> str:
+        return variable_of(designator).split("%")[0]
+
+    holding = [g for g in groups if root(target) in (root(each.target) for each in g.assignments)]
+    found = [each.name for each in (groups if named else holding) if named in (None, each.name)]
     if len(found) > 1:
-        remedy = f"Say which, as `namelist: {found[0]}.{keys[0]}`."
+        remedy = f"Say which, as `namelist: {found[0]}.{target}`."
         if len(set(found)) == 1:
             remedy = "A group that is repeated cannot be patched, so make the file a `template`."
         raise InputError(f"the groups {listing(found)} could each take it. {remedy}")
-    if found and groups.count(found[0]) > 1:
+    same = [each for each in groups if each.name in found]
+    if len(same) > 1:
         raise InputError(f"&{found[0]} is repeated, so cannot be patched. Use a `template`.")
-    return found[0] if found else None
+    return same[0] if same else None
 
 
-def _set(holder: f90nml.Namelist, key: str, index: list[int], value: Value) -> None:
-    old = holder.get(key)
-    if not index:
-        holder[key] = _like(old, key, value)
-        return
-    if old is not None and not isinstance(old, list):
-        old = [old]
-    starts = [1 if k is None else k for k in holder.start_index.get(key, [1] * len(index))]
-    if old is None:
-        old, starts = [], index
-    if len(starts) != len(index):
-        raise InputError(f"the namelist gives `{key}` {len(starts)} index(es). Give as many.")
-    if len(index) == 1 and index[0] < starts[0]:
-        old, starts = [None] * (starts[0] - index[0]) + old, index
-    if any(k < start for k, start in zip(index, starts, strict=True)):
-        raise InputError(f"`{key}` starts at {tuple(starts)} in the namelist. Add that element.")
-    holder[key] = row = old
-    if starts != [1] or key in holder.start_index:
-        holder.start_index[key] = starts
-    # Fortran's first index varies fastest.
-    *outer, last = (k - start for k, start in zip(index[::-1], starts[::-1], strict=True))
-    for k in outer:
-        row += [[] for _ in range(k + 1 - len(row))]
-        row = row[k]
-    row += [None] * (last + 1 - len(row))
-    row[last] = _like(row[last], key, value)
+def _present_value(group: Group, target: str) -> object:
+    """One that shows the variable's type, or None. A target that is no one value is refused."""
+    variable = variable_of(target)
+    if parts := [each.target for each in group.assignments if each.target.startswith(f"{target}%")]:
+        raise InputError(f"`{target}` has components. Name one, as `namelist: {parts[0]}`.")
+    found = group.of(variable)
+    for each in found:
+        if target == variable and (each.target != target or (each.values and not each.is_single)):
+            example = f"{variable}(1)" if each.target == target else each.target
+            raise InputError(
+                f"`{target}` is an array in the namelist. Say `namelist: {example}`, or so."
+            )
+        for theirs, ours in zip(_indices(each.target), _indices(target), strict=True):
+            if theirs and ours and theirs != ours:
+                raise InputError(
+                    f"the namelist gives `{variable}` {theirs} index(es), as in {each.target}. "
+                    "Give as many."
+                )
+    if not (values := [_first_value(each) for each in found if each.values]):
+        return None
+    # One decimal point among an array's values shows that it is real.
+    written_values = (value[0] for each in found for value in each.values)
+    is_real = type(values[0]) is int and any("." in each for each in written_values)
+    return float(str(values[0])) if is_real else values[0]
+
+
+def _indices(target: str) -> list[int]:
+    """How many each of its components has."""
+    return [("(" in part) + part.count(",") for part in target.split("%")]
+
+
+def _first_value(assignment: Assignment) -> object:
+    text = re.sub(r"^\d+\*", "", assignment.values[0][0])
+    return f90nml.reads(f"&group value = {text} /")["group"]["value"]
+
+
+def _literal(value: Value) -> str:
+    if isinstance(value, bool):
+        return ".true." if value else ".false."
+    return "'" + value.replace("'", "''") + "'" if isinstance(value, str) else repr(value)
+
+
+def _assigned(text: str, group: Group, target: str, literal: str) -> str:
+    """In the place of the target's last value, unless a later assignment might overwrite that."""
+    for each in reversed(group.of(variable_of(target))):
+        if each.target == target and each.is_single:
+            return text[: each.values[0].start()] + literal + text[each.values[0].end() :]
+        if not each.is_single or not _PLACE.fullmatch(each.target) or "(" not in each.target:
+            break
+    before, after = text[: group.end], text[group.end :]
+    start = before.rfind("\n") + 1
+    if before[start:].strip():
+        return f"{before}\n  {target} = {literal}\n{after}"
+    return f"{before[:start]}  {target} = {literal}\n{before[start:]}{after}"
 
 
 def _like(old: object, key: str, value: Value) -> Value:
     """A whole number stays one where the namelist has one, as the variable may be an integer."""
-    if isinstance(old, list):
-        raise InputError(f"`{key}` is an array in the namelist. Say `namelist: {key}(1)`, or so.")
     if old is not None and _kind(old) != _kind(value):
         remedy = "Give this parameter another place, as `namelist: group.variable`."
         if isinstance(old, bool | str) and isinstance(value, bool | str | int):
@@ -154,13 +162,3 @@ def _like(old: object, key: str, value: Value) -> Value:
 def _kind(value: object) -> str:
     kinds = {bool: "true or false", str: "text in quotes", int: "a number", float: "a number"}
     return kinds.get(type(value), "")
-
-
-def _in_place(text: str, changes: Mapping[str, Any], wanted: f90nml.Namelist) -> str | None:
-    """None if the result does not read back as wanted, as happens with 3*1.0 and with a(2) = 1."""
-    result = io.StringIO()
-    with contextlib.suppress(Exception), _quietly():
-        f90nml.Parser().read(io.StringIO(text), f90nml.Namelist(changes), result)
-        if str(_parse(result.getvalue())) == str(wanted):
-            return result.getvalue()
-    return None

@@ -11,6 +11,7 @@ from wavematch.config.runs import PARAMETER_RECORD
 from wavematch.config.schema import Config
 from wavematch.errors import InputError, blame, suggestion
 from wavematch.simulators import commands, namelists
+from wavematch.simulators.leftovers import unfilled
 from wavematch.store.files import whole
 from wavematch.text import read_text
 
@@ -30,16 +31,20 @@ def render(
         with blame(f"simulator.parameter_file, {each.source or each.target}"):
             source = read_text(Path(each.source)) if each.source else None
             if each.namelist:
-                text, names, kept = _patched(source, parameters, places, seed, each.seed)
+                text, names, warnings = _patched(source, parameters, places, seed, each.seed)
                 if _SEED in names:
                     notes.append(
                         f"{each.target} gets each run's own seed, in `{each.seed or 'seed'}`."
                     )
                 known += namelists.variables(text)
-                if not kept:
-                    notes.append(f"{each.source} is written anew for each run, without comments.")
+                notes += warnings
             elif source is not None:
                 text, names = _fill(source, run, parameters, seed)
+                notes += [
+                    f"Warning: line {line} of {each.source} has {found}, which reaches the model "
+                    f"as it is. If it stands for the parameter, write {{{{ {name} }}}}."
+                    for line, found, name in unfilled(_without_values(source), parameters)
+                ]
             else:
                 text, names = as_json, list(parameters)
         texts[each.target], taken = text, taken | set(names)
@@ -98,7 +103,7 @@ def _patched(
     places: Mapping[str, str],
     seed: int,
     place: str | Literal[False] | None,
-) -> tuple[str, list[str], bool]:
+) -> tuple[str, list[str], list[str]]:
     """As namelists.patch. Unless told where, the seed goes to a whole number named `seed`."""
     is_theirs = any(re.fullmatch(r"(\w+\.)?seed", each.lower()) for each in places.values())
     if place is None and source and not is_theirs and namelists.has_one_integer(source, "seed"):
@@ -109,6 +114,10 @@ def _patched(
     if _SEED not in found[1]:
         raise InputError(f"it has no `{place}` for the run's seed. Add it, or correct `seed`.")
     return found
+
+
+def _without_values(template: str) -> str:
+    return re.sub(r"\{\{.*?\}\}|\{%.*?%\}", "0", template)
 
 
 def _fill(
