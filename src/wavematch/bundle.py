@@ -1,7 +1,7 @@
 """The Snakefile, profiles and example studies, wherever this copy of wavematch keeps them."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from wavematch.errors import InputError, listing, suggestion
@@ -50,10 +50,22 @@ def create_study(directory: Path, example: str) -> None:
             f"Choose one of {listing(known)}."
         )
     files = {directory / place: source for place, source in known[example].items()}
-    if taken := [path for path in (*files, directory / "Snakefile") if path.exists()]:
-        raise InputError(f"{taken[0]} exists, and nothing was written. Choose another folder.")
+    _require_new(directory, files)
     _copy(files)
     add_workflow(directory)
+
+
+def create_own_study(directory: Path, config: str) -> None:
+    """Write a study with this text as its config, and overwrite nothing."""
+    _require_new(directory, [path := directory / "config" / "config.yaml"])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(config, encoding="utf-8")
+    add_workflow(directory)
+
+
+def _require_new(directory: Path, files: Iterable[Path]) -> None:
+    if taken := [path for path in (*files, directory / "Snakefile") if path.exists()]:
+        raise InputError(f"{taken[0]} exists, and nothing was written. Choose another folder.")
 
 
 def add_workflow(directory: Path) -> None:

@@ -45,12 +45,34 @@ def main() -> None:
 
 @main.command()
 @click.argument("directory", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--example", default="idealised", help=f"One of {', '.join(bundle.examples())}.")
-def init(directory: Path, example: str) -> None:
+@click.option("--example", help=f"One of {', '.join(bundle.examples())}. By default the first.")
+@click.option(
+    "--from",
+    "files",
+    nargs=2,
+    metavar="DESIGN RUNS",
+    help="Start from your own runs: their table of parameters, and a file of them all, their "
+    "folder or a pattern such as 'runs/{run}.nc'.",
+)
+@click.option("--observed", type=click.Path(path_type=Path), help="With --from: the observations.")
+def init(
+    directory: Path, example: str | None, files: tuple[str, str] | None, observed: Path | None
+) -> None:
     """Write a commented study into DIRECTORY."""
-    bundle.create_study(directory, example)
-    click.echo(f"Wrote the {example} study. Read {directory / 'config' / 'config.yaml'}, then:")
-    click.echo(f"  wavematch run {shlex.quote(str(directory))} --cores 2")
+    config, quoted = directory / "config" / "config.yaml", shlex.quote(str(directory))
+    if (files and example) or (observed and not files):
+        raise click.UsageError("Give --example, or else --from with any --observed.")
+    if files:
+        from wavematch.drafting.config import draft
+
+        text, found = draft(directory, Path(files[0]), files[1], observed)
+        bundle.create_own_study(directory, text)
+        click.echo(f"Wrote a study of {found}.\nRead {config}, fill in its empty values, then:")
+        click.echo(f"  wavematch check {quoted}")
+        return
+    bundle.create_study(directory, example := example or "idealised")
+    click.echo(f"Wrote the {example} study. Read {config}, then:")
+    click.echo(f"  wavematch run {quoted} --cores 2")
 
 
 @main.command()
@@ -178,7 +200,7 @@ def query(directory: Path, points: Path, output: Path, wave: int | None) -> None
     added = added.join(study._projection_table(settings, wave))
     columns: dict[str, Any] = dict(table.columns)
     if table.decimal_comma:
-        columns |= {name: settings[name].tolist() for name in settings}
+        columns |= {table.heading(name): settings[name].tolist() for name in settings}
     if replaced := [name for name in added if name in columns]:
         click.echo(f"The output has new values for {', '.join(replaced)}.", err=True)
     columns |= {name: added[name].tolist() for name in added}
@@ -238,18 +260,12 @@ def _require_harmless(directory: Path, output: Path, *inputs: Path) -> None:
 
 def _open(directory: Path, points: Path, output: Path) -> tuple["Study", "Table", "pd.DataFrame"]:
     """The study, the table of points, and its parameters indexed by line number."""
-    import pandas as pd
-
-    from wavematch.formats.tables import read_table
-    from wavematch.results.designs import column_values
+    from wavematch.points import read_points
     from wavematch.study import Study
 
-    study, table = Study.open(directory), read_table(points)
+    study = Study.open(directory)
     _require_harmless(directory, output, points)
     space = study._nroy_space(study._last_wave())[1]
-    values = {
-        name: space.column(name, column_values(table, name, space))
-        for name in space.names
-        if name in table.columns or name not in study.fixed
-    }
-    return study, table, pd.DataFrame(values, index=table.lines)
+    config = study.summary.get("config", {}) if (directory / SUMMARY).exists() else {}
+    units = {name: each.get("units") for name, each in config.get("parameters", {}).items()}
+    return study, *read_points(points, space, units)

@@ -1,91 +1,192 @@
-"""Split a table's text into columns, as people and spreadsheets save it. It needs no arrays."""
+"""Split a table into columns, as people and spreadsheets save it. It needs no arrays."""
 
 import csv
 import io
 import logging
 import re
+import unicodedata
 from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from wavematch.errors import InputError, listing, suggestion
+from wavematch.errors import InputError, listing, repeats, suggestion
 from wavematch.text import parse_number
 
 _logger = logging.getLogger(__name__)
 
-_MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none"})
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "nat", "<na>"})
+# Fortran prints stars for a number that does not fit.
+_NOT_FINITE = re.compile(r"[+-]?inf(inity)?|\*{2,}|-{1,3}|\N{EN DASH}|\N{EM DASH}", re.IGNORECASE)
 # With a decimal comma, 1,250 is 1.25; with a thousands separator it is 1250.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_COMMENT = re.compile(r"\s*(#(?!\d|N/A)|[%!](\s|$))")
 
 Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """Columns of text by name, and the line of the file that each row came from."""
+    """Columns of text by heading, and the line of the file that each row came from.
+
+    units: by heading, from any row of them below the header.
+    """
 
     path: Path
-    columns: dict[str, list[str]]
-    lines: list[int]
+    columns: Mapping[str, Sequence[str]]
+    lines: Sequence[int]
     decimal_comma: bool
+    units: Mapping[str, str]
 
     @property
     def number_hint(self) -> str:
         return f"Write a plain number, such as {'1234,5' if self.decimal_comma else '1234.5'}."
 
-    def text(self, name: str) -> list[str]:
-        if name not in self.columns:
+    @property
+    def may_lack_header(self) -> bool:
+        """Whether all its headings are numbers, and so may be its first row."""
+        return all(cell_value(each, self.decimal_comma) is not None for each in self.columns)
+
+    def heading(self, name: str) -> str:
+        if found := self.column_of(name):
+            return found
+        if self.may_lack_header:
             raise InputError(
-                f"{self.path} has no column `{name}`; it has {listing(self.columns, 20)}."
-                f"{suggestion(name, self.columns)} Add the column, or make the names agree."
+                f"{self.path} has no header: its first line is all numbers. Add a line above that "
+                f"names the columns, with `{name}` among them."
             )
-        return self.columns[name]
+        raise InputError(
+            f"{self.path} has no column `{name}`; it has {listing(self.columns, 20)}."
+            f"{suggestion(name, self.columns)} Add the column, or make the names agree."
+        )
+
+    def text(self, name: str) -> Sequence[str]:
+        return self.columns[self.heading(name)]
 
     def column_of(self, name: str) -> str | None:
-        """The heading that is this name, or the only one that adds something in brackets to it."""
-        alike = [heading for heading in self.columns if split_heading(heading)[0] == name]
-        return name if name in self.columns else alike[0] if len(alike) == 1 else None
+        """The heading that is this name, or the only one that differs by its case or its units."""
+        if name in self.columns:
+            return name
+        bare = {heading: split_heading(heading)[0] for heading in self.columns}
+        alike = [heading for heading in bare if bare[heading] == name]
+        return alike[0] if len(alike) == 1 else same_name(name, self.columns) or _only(name, bare)
+
+    def units_of(self, heading: str) -> str | None:
+        return self.units.get(heading) or split_heading(heading)[1]
+
+
+def same_name(name: str, among: Iterable[object]) -> str | None:
+    """That name or, failing it, the only one that differs from it in case or in its separators."""
+    names = {str(each): str(each) for each in among}
+    return name if name in names else _only(name, names)
+
+
+def folded(name: str) -> str:
+    """R writes `wind speed` as wind.speed, and others as wind_speed."""
+    name = unicodedata.normalize("NFKC", name).casefold().strip()
+    return re.sub(r"(?<=[^\W\d])[\s._-]+(?=\w)", "_", name)
+
+
+def _only(name: str, names: Mapping[str, str]) -> str | None:
+    wanted = folded(name)
+    alike = [key for key, each in names.items() if folded(each) == wanted]
+    return alike[0] if len(alike) == 1 else None
 
 
 def split_heading(heading: str) -> tuple[str, str | None]:
-    """`T (K)` as T and K."""
-    parts = re.fullmatch(r"(.+?) *[(\[](.+)[)\]]", heading)
-    return (parts[1], parts[2]) if parts else (heading, None)
+    """`T (K)`, `T [K]`, `T in K`, `T, K` or `T / K` as T and K."""
+    parts = re.fullmatch(r"(.+?)\s*[(\[{](.+)[)\]}]", heading)
+    parts = parts or re.fullmatch(r"(.+?)(?: in | / |, )(.+)", heading)
+    return (parts[1], parts[2].strip()) if parts else (heading, None)
 
 
 def parse_text(text: str, path: Path) -> TextTable:
     """The path names the table in messages."""
     rows, delimiter = split_rows(text, path)
-    width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
-    start = next((k for k, (_, cells) in enumerate(rows) if _is_header(cells, width)), 0)
-    if start:
-        _logger.warning(
-            "%s: took line %d as the header, and skipped those above.", path, rows[start][0]
-        )
-    header, body = rows[start][1], rows[start + 1 :]
-    if not body:
-        raise InputError(f"{path} has no rows below its header. Add them.")
+    return table_of_rows(rows, path, delimiter)
+
+
+def table_of_rows(rows: Sequence[Row], path: Path, delimiter: str = ",") -> TextTable:
+    header, body = _header_and_body(rows, path)
     if all(len(cells) == len(header) + 1 and cells[-1] for _, cells in body) and delimiter != ",":
         header = ["", *header]  # R writes row names without a heading
+    body, units = _without_units(header, body, path)
     for line, cells in body:
         if len(cells) < len(header) - header.count("") or any(cells[len(header) :]):
             raise InputError(
                 f"{path}, line {line}: {len(cells)} values, but the header has {len(header)}. "
                 "Mend the row. Numbers with decimal commas need semicolons between them."
             )
+    if repeated := repeats(filter(None, header)):
+        raise InputError(f"{path} has two columns named `{repeated[0]}`. Remove or rename one.")
     columns: dict[str, list[str]] = {}
     for k, name in enumerate(header):
         cells = [row[k] if k < len(row) else "" for _, row in body]
-        if name in columns:
-            raise InputError(f"{path} has two columns named `{name}`. Remove or rename one.")
         if name or any(cells):
             columns[name or f"column_{k + 1}"] = cells
-    return TextTable(path, columns, [line for line, _ in body], has_decimal_commas(path, body))
+    lines = [line for line, _ in body]
+    return TextTable(path, columns, lines, has_decimal_commas(path, body), units)
+
+
+def _header_and_body(rows: Sequence[Row], path: Path) -> tuple[list[str], list[Row]]:
+    plain = [row for row in rows if not _COMMENT.match(row[1][0])] or list(rows)
+    width = Counter(len(cells) for _, cells in plain).most_common(1)[0][0]
+    # A title above the header fills fewer columns than the table has.
+    fit = (sum(map(bool, row)) >= min(width, 2) and len(row) >= width - 1 for _, row in plain)
+    start = next((k for k, fits in enumerate(fit) if fits), 0)
+    (line, header), body = plain[start], plain[start + 1 :]
+    if any(map(_is_number, header)):
+        # numpy.savetxt writes the header as a comment.
+        above = [_uncommented(cells) for k, cells in rows if k < line and _COMMENT.match(cells[0])]
+        if above and len(above[-1]) == width:
+            return above[-1], plain[start:]
+    if start:
+        _logger.warning("%s: took line %d as the header, and skipped those above.", path, line)
+    if all(map(_is_number, header)) and repeats(header):
+        return [f"V{k + 1}" for k in range(len(header))], plain[start:]
+    if not body:
+        raise InputError(f"{path} has no rows below its header. Add them.")
+    return header, body
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    first = cells[0].lstrip("#%! ")
+    return [first, *cells[1:]] if first else cells[1:]
+
+
+def _without_units(
+    header: list[str], body: list[Row], path: Path
+) -> tuple[list[Row], dict[str, str]]:
+    """A first row with no number, but with words above columns of numbers, states their units."""
+    (line, first), below = body[0], [cells for _, cells in body[1:50]]
+    stated = {
+        name: first[k]
+        for k, name in enumerate(header[: len(first)])
+        if first[k].casefold() not in MISSING
+        if any(k < len(cells) and _is_number(cells[k]) for cells in below)
+        if all(k >= len(cells) or _is_value(cells[k]) for cells in below)
+    }
+    if not any(not _is_value(each) for each in stated.values()) or any(
+        _is_number(each) and each not in ("1", "1e-3", "0.001") for each in first
+    ):
+        return body, {}
+    _logger.info("%s: took line %d as the columns' units.", path, line)
+    return body[1:], {name: each.strip("[]()") for name, each in stated.items() if each != "-"}
+
+
+def _is_number(cell: str) -> bool:
+    return parse_number(cell.replace(",", ".")) is not None
+
+
+def _is_value(cell: str) -> bool:
+    return cell_value(cell.replace(",", "."), False) is not None
 
 
 def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
     """The rows that are not blank, with their line numbers, and the delimiter."""
-    lines = [re.sub(r'"[^"]*"', "_", line) for line in text.split("\n") if line.strip()][:200]
+    every = [line for line in text.split("\n", 2000)[:2000] if line.strip()]
+    lines = [line for line in every if not _COMMENT.match(line)][:200] or every
+    lines = [re.sub(r'"[^"]*"', "_", line) for line in lines]
     # Commas come late, since they may be decimal marks between other delimiters.
     marks = (mark for mark in "\t;|," if 2 * sum(mark in line for line in lines) > len(lines))
     delimiter = next(marks, " ")
@@ -94,6 +195,8 @@ def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
         delimiter = "\t"  # one column, and the space is before its units
     elif delimiter == " ":
         text = re.sub(r" +$", "", text.replace("\t", " "), flags=re.MULTILINE)
+        # Units in brackets belong to the heading before them.
+        text = re.sub(r'(?<![^ \n])([^\s"#]+ +(\([^)\n]+\)|\[[^]\n]+\]))(?!\S)', _quoted, text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
@@ -105,18 +208,13 @@ def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
     return rows, delimiter
 
 
-def _is_header(cells: list[str], width: int) -> bool:
-    """A title or comment above the header fills fewer columns than the table has."""
-    filled = sum(map(bool, cells))
-    return filled >= min(width, 2) and len(cells) >= width - 1 and not cells[0].startswith("#")
+def _quoted(found: re.Match[str]) -> str:
+    return found[0] if found[0][0] in "([" else f'"{found[0]}"'
 
 
-def has_decimal_commas(path: Path, rows: list[Row]) -> bool:
+def has_decimal_commas(path: Path, rows: Sequence[Row]) -> bool:
     found = [
-        (line, cell)
-        for line, cells in rows
-        for cell in cells
-        if "," in cell and parse_number(cell.replace(",", ".")) is not None
+        (line, cell) for line, cells in rows for cell in cells if "," in cell and _is_number(cell)
     ]
     if found and all(_GROUPED.fullmatch(cell) for _, cell in found):
         line, cell = found[0]
@@ -128,7 +226,8 @@ def has_decimal_commas(path: Path, rows: list[Row]) -> bool:
 
 
 def cell_value(cell: str, decimal_comma: bool) -> float | None:
-    if cell.lower() in _MISSING:
+    """NaN if it is missing or not finite, and None if it is no number."""
+    if cell.lower() in MISSING or _NOT_FINITE.fullmatch(cell):
         return float("nan")
     if decimal_comma:
         return None if "." in cell else parse_number(cell.replace(",", "."))

@@ -1,6 +1,7 @@
 """A user's table of parameter settings as arrays, and arrays as such a table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,25 @@ import pandas as pd
 from wavematch.arrays import FloatArray
 from wavematch.choices import Value
 from wavematch.config import RUN_COLUMN
+from wavematch.delimited import same_name
 from wavematch.design.space import Space
 from wavematch.errors import InputError, blame, listing, suggestion
+from wavematch.formats.tables import Table
+from wavematch.results.designs import column_values, headings_of, read_settings
 from wavematch.waves.runs import Design
+
+
+def read_points(
+    path: Path, space: Space, units: Mapping[str, str | None]
+) -> tuple[Table, pd.DataFrame]:
+    """A file of settings, and its parameters indexed by line. Fixed ones may be left out."""
+    table = read_settings(path, space.names)
+    names = [
+        k for k, free in zip(space.names, space.free, strict=True) if free or table.column_of(k)
+    ]
+    headings_of(table, names, units)
+    values = {name: space.column(name, column_values(table, name, space)) for name in names}
+    return table, pd.DataFrame(values, index=table.lines, copy=False)
 
 
 def values_of(points: pd.DataFrame, space: Space, name: str = "points") -> FloatArray:
@@ -19,6 +36,10 @@ def values_of(points: pd.DataFrame, space: Space, name: str = "points") -> Float
         raise InputError(
             f"{name}: give a pandas DataFrame with the columns {listing(space.names, 50)}."
         )
+    spare = [each for each in points.columns if each not in space.names]
+    absent = [each for each in space.names if each not in points.columns]
+    if alike := {found: each for each in absent if (found := same_name(each, spare))}:
+        points = points.rename(columns=alike)
     values = np.empty((len(points), len(space.names)))
     for k, column in enumerate(space.names):
         if column not in points.columns and not space.free[k]:

@@ -1,8 +1,10 @@
 """Text for people: users' bytes to characters and numbers, and numbers back."""
 
 import codecs
+import gzip
 import logging
 import re
+import zlib
 from pathlib import Path
 
 from wavematch.choices import written
@@ -44,10 +46,9 @@ def is_zarr(path: Path) -> bool:
 def read_text(path: Path) -> str:
     """A text file's content, with plain newlines."""
     require_file(path)
-    raw = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _unmarked(raw)
+    raw = _unzipped(path)
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding_of(raw))
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
         if "\0" not in text:
@@ -61,8 +62,18 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _unmarked(raw: bytes) -> str:
-    """In UTF-16, nearly every other byte of a table or a config is zero."""
+def _unzipped(path: Path) -> bytes:
+    raw = path.read_bytes()
+    try:
+        return gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} cannot be unpacked ({error}). Supply a whole file.") from None
+
+
+def encoding_of(raw: bytes) -> str:
+    """From a file's start. In UTF-16, nearly every other byte of a table or a config is zero."""
+    if marked := next((name for mark, name in _MARKS if raw.startswith(mark)), None):
+        return marked
     zeros = [raw[start:400:2].count(0) / max(len(raw[start:400:2]), 1) for start in (0, 1)]
     if min(zeros) < 0.1 and max(zeros) > 0.7:
         return "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"

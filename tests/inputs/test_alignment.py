@@ -87,7 +87,7 @@ def test_rename():
         (GRID.expand_dims(time=[1, 2]), "time"),
         (GRID.assign_coords(latitude=[60, 70, 80]), "no cell"),
         (
-            pd.concat([GRID.to_dataframe().reset_index()] * 2),
+            pd.concat([GRID.to_dataframe().reset_index().assign(depth=k) for k in (1, 2)]),
             "more than one value for latitude = 40.1",
         ),
         (GRID * np.nan, "every value"),

@@ -256,14 +256,14 @@ def test_a_dense_factor_is_reused_until_what_it_is_made_from_changes(flat, caplo
         ({"regions": {"select": {"lat": {"min": 80}}}}, r"regions\.0: select\.lat: .* nothing"),
         ({"regions": {"select": {"depth": 3}}}, r"regions\.0: select names `depth`"),
         ({"regions": {"mask": "none.nc"}}, "none of the cells in use lies in this region"),
-        ({"regions": {"mask": "odd.nc"}}, "odd.nc has the value -999.*`missing`"),
+        ({"regions": {"mask": "odd.nc"}}, "odd.nc has the value -7.*`missing`"),
         ({"regions": {"mask": "other.nc"}}, "other.nc is on another grid"),
     ],
 )
 def test_refusals(flat, settings, words):
     Path("knots.csv").write_text("lat,x\n1,2\n")
     (0 * a_map()).to_netcdf("none.nc")
-    (0 * a_map() - 999).to_netcdf("odd.nc")
+    (0 * a_map() - 7).to_netcdf("odd.nc")
     a_map().assign_coords(lat=LAT + 7, lon=LON).to_netcdf("other.nc")
     with pytest.raises(InputError, match=f"fields.v.discrepancy: .*{words}"):
         flat.model({"sd": 1} | settings)

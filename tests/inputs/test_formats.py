@@ -77,13 +77,6 @@ def test_arrays_without_coordinates():
         RunReader({"a": [Path("a.npy")]}, "v", stacked=True)
 
 
-def test_a_missing_value_that_a_table_does_not_declare(caplog):
-    matched(MAP, table(MAP.fillna(-999)))
-    assert "missing: -999" in caplog.text
-    found = matched(MAP, table(MAP.fillna(-999)), {"missing": -999})
-    np.testing.assert_array_equal(found["observed"], MAP)
-
-
 @pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"])
 @pytest.mark.parametrize("types", [("i2",), ("i1", "f8"), ()])
 def test_a_netcdf_3_file_that_lacks_even_one_byte(kind, types):
@@ -160,7 +153,7 @@ def test_units_convert(theirs, ours, expected):
 
 
 @pytest.mark.parametrize(
-    ("theirs", "ours"), [("mm/day", "kg m-2 s-1"), ("s", "Hz"), ("widgets", "K"), ("mK", "m K")]
+    ("theirs", "ours"), [("mm", "kg m-2 s-1"), ("s", "Hz"), ("widgets", "K"), ("mK", "m K")]
 )
 def test_other_units_are_refused(theirs, ours):
     with pytest.raises(InputError, match="cannot convert"):

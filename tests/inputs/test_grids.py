@@ -130,7 +130,7 @@ def test_the_runs_are_sampled_at_stations(form):
     np.testing.assert_allclose(1 / covariance.whiten(np.ones(20)), 1 + STATIONS["v"])
 
 
-@pytest.mark.parametrize("spoilt", ["", "51N"])
+@pytest.mark.parametrize("spoilt", ["", "51E", "north"])
 def test_a_station_without_a_place(spoilt):
     observed = STATIONS.assign(lat=[spoilt, *STATIONS["lat"][1:]])
     with pytest.raises(InputError, match=f"{spoilt or 'a blank'}'? in its column `lat`"):

@@ -186,7 +186,7 @@ def existing_design():
         ),
         (lambda d: d.assign(slope=d.slope + 100), "Check the units"),
         (lambda d: d.assign(slope=1.0), "parameters.slope: it has one value"),
-        (lambda d: d.rename(columns={"run": "x"}).assign(y=1), "`id_column`"),
+        (lambda d: d.rename(columns={"run": "x"}).assign(y=range(8)), "`id_column`"),
     ],
 )
 def test_a_bad_design_table(here, spoil, cause):

@@ -13,7 +13,7 @@ from studies import small_config
 from wavematch import InputError
 from wavematch.config.fields import Matching
 from wavematch.config.schema import Config
-from wavematch.fields.ancillary import read_mask, read_patterns
+from wavematch.fields.ancillary import Target, read_mask, read_patterns
 from wavematch.plots.mismatch import draw_regions
 from wavematch.results.designs import write_design
 from wavematch.results.folder import Folder
@@ -210,7 +210,7 @@ def test_a_proposed_mask_is_the_planted_region_and_can_be_used_as_it_is(kind):
 
     settings = NOISE | {"regions": [{"mask": str(path), "variance_factor": 1e4}]}
     mask = Matching(discrepancy=settings).discrepancy.regions[0].mask
-    np.testing.assert_array_equal(read_mask(mask, ensemble), planted.ravel())
+    np.testing.assert_array_equal(read_mask(mask, Target.of(ensemble)), planted.ravel())
     found = verdict(discrepancy=settings)
     assert (found["verdict"], found["cells_beyond_runs"]) == ("svd", 0)
 

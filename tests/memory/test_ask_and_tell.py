@@ -94,7 +94,7 @@ BAD = {
     "one for all": (lambda d, o: (d, o.assign(series=o["series"][0].drop_vars("run"))), "along"),
     "another grid": (lambda d, o: (d, o.assign_coords(t=TIMES + 10)), "fields.series"),
     "an array": (lambda d, o: (d, o["series"].values), "ndarray will not do"),
-    "no column": (lambda d, o: (d.rename(columns={"rate": "Rate"}), o), "named `rate`"),
+    "no column": (lambda d, o: (d.rename(columns={"rate": "rates"}), o), "named `rate`"),
     "no number": (lambda d, o: (d.assign(rate=np.nan), o), "`rate` is no number in row w1_001"),
     "no table": (lambda d, o: (d.to_numpy(), o), "give a pandas DataFrame"),
     "other units": (lambda d, o: (d.assign(slope=d["slope"] + 100), o), "Check the units"),

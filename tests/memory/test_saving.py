@@ -162,4 +162,4 @@ def test_packed_outputs_keep_their_valid_range(here):
     outputs.to_netcdf("packed.nc", encoding={"series": packing})
     match.tell(design, xr.load_dataset("packed.nc")).save("study")
     for each in (match, HistoryMatch("study")):
-        assert each.summary["waves"][0]["fields"]["series"]["cells"] == len(TIMES) - 1
+        assert "lacks 1 value" in each.summary["waves"][0]["left_out"]["w1_004"]["reason"]

@@ -119,7 +119,7 @@ def test_query_and_predict_commands(folder, tmp_path):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        ({"slope": [1], "Rate": [1]}, "Did you mean `Rate`"),
+        ({"slope": [1], "rates": [1]}, "Did you mean `rates`"),
         ({"slope": [1, np.nan], "rate": [1, 1]}, "`slope` is no number in row 1"),
         ({"slope": [1], "rate": [0]}, "log scale"),
     ],

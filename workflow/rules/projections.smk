@@ -12,6 +12,9 @@ rule projections:
     input:
         runs=collected,
         designs=designs_so_far,
+        files=plain_files(
+            path for each in study.projections.values() for path in each.inputs.values()
+        ),
         nroy=in_wave("nroy.nc"),
         earlier=lambda wildcards: projection_files(int(wildcards.wave) - 1),
     output:

@@ -72,7 +72,7 @@ def sample_files(wildcards):
 
 
 def observed_files(wildcards):
-    return [study.fields[wildcards.field].observed.file, *sample_files(wildcards)]
+    return [*study.fields[wildcards.field].inputs.values(), *sample_files(wildcards)]
 
 
 def outputs_digest(wildcards):

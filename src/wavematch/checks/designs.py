@@ -10,6 +10,7 @@ from wavematch.config.limits import require_runs
 from wavematch.config.schema import Config
 from wavematch.design.space import Space
 from wavematch.errors import InputError, blame, listing
+from wavematch.runs.given_designs import scaling_of
 from wavematch.text import shown
 from wavematch.waves.errors.variability import replicate_rows
 from wavematch.waves.runs import Design
@@ -34,6 +35,8 @@ def check_design(config: Config, wave: int, design: Design, table: str, key: str
             f"{space.low[k]:g} to {space.high[k]:g}; the runs span {values.min():g} to "
             f"{values.max():g}."
         )
+        if (scaled := scaling_of(design, table)) and outside[:, k].mean() > 0.5:
+            raise InputError(f"{message} {scaled}")
         if space.log[k] and values.min() <= 0:
             raise InputError(f"{message} A log scale needs values above 0; use `scale: linear`.")
         if wave == 1 and outside[:, k].all():

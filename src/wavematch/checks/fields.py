@@ -13,14 +13,18 @@ from wavematch.config.schema import Config
 from wavematch.emulation.families import family_named
 from wavematch.emulation.focused.regressors import load_regressor
 from wavematch.errors import InputError, blame
+from wavematch.fields.account import account_of
 from wavematch.fields.comparison import is_moved
 from wavematch.fields.ensembles import SAMPLES, pool, valid_cells
+from wavematch.fields.mistakes import likely_mistakes
+from wavematch.fields.observations import prepared
 from wavematch.fields.reading import gather
 from wavematch.fields.samples import require_enough
 from wavematch.formats.cells import Cells
+from wavematch.formats.layouts import HEADINGS
 from wavematch.formats.npy import UNLABELLED
 from wavematch.formats.pivot import pivot
-from wavematch.formats.sources import open_source
+from wavematch.formats.sources import open_source, peek
 from wavematch.formats.variables import variable_of
 from wavematch.imports import find_regressor
 from wavematch.matching.thresholds import field_threshold
@@ -30,9 +34,14 @@ from wavematch.waves.pooling import Pooled
 
 
 def check_field(
-    config: Config, field: str, found: Mapping[int, xr.Dataset], runs: int, factors: FactorStore
+    config: Config,
+    field: str,
+    found: Mapping[int, xr.Dataset],
+    runs: int,
+    factors: FactorStore,
+    in_full: bool = False,
 ) -> list[str]:
-    """Returns what is worth saying of it.
+    """Returns what is worth saying of it, and `in_full` the account of what is compared, indented.
 
     found: by wave, the ensembles of any runs so far. runs: how many the whole study will have.
     """
@@ -67,7 +76,11 @@ def check_field(
         return [f"{count}; the model's grid is checked at its first run.", *asked]
     count = f"{used.sum()} of the model's {used.size} cells are valid in the runs and observations."
     count = "it is one number from each run." if used.size == 1 else count
-    return [count, *asked, *dict.fromkeys(notes)]
+    if not in_full:
+        return [count, *asked, *dict.fromkeys(notes)]
+    account = [f"  {key + ':':10}{text}" for key, text in account_of(ensemble, used).items()]
+    notes += likely_mistakes(ensemble, used) if found else []
+    return [count, *account, *asked, *dict.fromkeys(notes)]
 
 
 def _described(settings: FieldSettings) -> Iterator[str]:
@@ -125,9 +138,18 @@ def _stand_in(config: Config, field: str) -> xr.DataArray | None:
         with blame(f"fields.{field}"):
             run = idealised.run(dict.fromkeys(idealised.PARAMETERS, 0.0))
             return variable_of(run, variable, "the idealised function")
-    with blame(f"fields.{field}.observed"), open_source(settings.observed, variable) as found:
+    # The observations are their own other side, which lets a wide table through.
+    with (
+        blame(f"fields.{field}.observed"),
+        open_source(
+            settings.observed, variable, other=lambda: peek(settings.observed, variable)
+        ) as found,
+    ):
         if is_moved(settings) or UNLABELLED in getattr(found, "attrs", {}):
             return None
+        if isinstance(found, Cells) and HEADINGS in peek(settings.observed, variable):
+            return None
+        found = prepared(found, settings.observed, xr.DataArray(), settings.rename)
         array = pivot(found) if isinstance(found, Cells) else found
         limits.require_cells(str(settings.observed.file), array.size)
         array = array.copy(data=np.zeros(array.shape)).compute()

@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import islice
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -11,6 +13,7 @@ from wavematch.checks.designs import check_design, check_size
 from wavematch.checks.fields import check_field
 from wavematch.checks.simulator import check_simulator
 from wavematch.checks.space import check_space
+from wavematch.checks.stored import changed_numbers
 from wavematch.config.schema import Config
 from wavematch.errors import InputError
 from wavematch.fields.projections import read_projections
@@ -59,8 +62,10 @@ def check_study(config: Config, thorough: bool = True) -> list[str]:
         # A thorough check is `wavematch check`, which writes nothing. Otherwise the jobs reuse
         # the factors made here, whose rounding must not depend on this machine's cores.
         with threadpool_limits(None if thorough else 1):
-            found = check_field(config, field, ensembles, runs, FactorFiles(not thorough))
-        lines += [f"{field}: {line}" for line in found]
+            found = check_field(config, field, ensembles, runs, FactorFiles(not thorough), thorough)
+        lines += [line if line.startswith(" ") else f"{field}: {line}" for line in found]
+        changes = (changed_numbers(Path(), wave, field, each) for wave, each in ensembles.items())
+        lines += islice(filter(None, changes), 1)
     return lines + _check_projections(config, inventories if thorough else {})
 
 
@@ -99,6 +104,8 @@ def _sample(config: Config, wave: int, design: Design) -> Inventory:
     with suppress(InputError):
         found = inspect_runs(config, wave, some, inventory.stacked)
         if not (found.misfit or found.faults or found.absent):
-            return Inventory(inventory.stacked, some)
+            return Inventory(inventory.stacked, some, notes=inventory.notes)
     examine(config, wave, inventory)
-    return Inventory(inventory.stacked, dict(list(inventory.used.items())[:_SAMPLE]))
+    return Inventory(
+        inventory.stacked, dict(list(inventory.used.items())[:_SAMPLE]), notes=inventory.notes
+    )

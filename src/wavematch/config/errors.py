@@ -144,6 +144,11 @@ class ErrorTerm(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         given = [key for key in SIZES if getattr(self, key) is not None]
+        if not given and "sd" in self.model_fields_set:
+            raise ValueError(
+                "`sd` is empty. Fill in the size of this error, as a standard deviation in the "
+                "field's units: a number, a share such as 5%, or a file with one for each cell."
+            )
         if len(given) != 1 or (self.matrix and self.correlation):
             raise ValueError(
                 "give either `sd` or `tolerance`, with or without `correlation`, or `matrix` alone."

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from wavematch.config.errors import SIZES, Discrepancy, ErrorTerm, Rescale, Variability
 from wavematch.config.renamed import older_name, with_present_names
-from wavematch.config.sources import FileInput, ObservedInput, Selection
+from wavematch.config.sources import FileFacts, FileInput, ObservedInput, Period, Selection
 from wavematch.config.values import (
     Count,
     NonNegative,
@@ -20,6 +20,7 @@ from wavematch.config.values import (
     as_list,
     as_number,
 )
+from wavematch.errors import repeats
 from wavematch.formulas import names_in
 
 ThresholdRule = Literal["auto", "chi2", "three_sigma", "chebyshev"]
@@ -105,10 +106,39 @@ class Reduction(Section):
     season: Annotated[list[int], BeforeValidator(_season, str | int | list[int])] | None = None
     """Take the mean over these months, weighted by their lengths."""
     mean: Texts = []
-    """Dimensions to average over: time by the steps' lengths, and latitude by area."""
+    """Dimensions to average over: time by the steps' lengths, and places by area."""
+    sum: Texts = []
+    """Dimensions to add the values up along."""
+    integral: Texts = []
+    """Dimensions to integrate over: each value times its duration, area or thickness."""
+    cycle: bool = False
+    """Take the seasonal cycle: each calendar month's mean over the years."""
+    anomaly: Period | None = None
+    """A base period, as {min: 1961, max: 1990}, whose mean is taken away from each cell."""
+    mask: FileInput | None = None
+    """A file that is 1 in the cells to keep."""
+    bands: Annotated[Positive, Field(le=180)] | None = None
+    """For a mean along longitude on an irregular grid: the width of its bands, in degrees."""
+    coverage: Share = 0.8
+    """The share of each month that must be observed for a cell to have a mean over time."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if repeated := repeats(name.casefold() for name in self.collapsed):
+            raise ValueError(f"`{repeated[0]}` is named twice. Take a mean, a sum or an integral.")
+        if self.cycle and (self.season or "time" in map(str.casefold, self.collapsed)):
+            raise ValueError(
+                "`cycle` keeps the months, which `season` or time would not. Drop one."
+            )
+        return self
+
+    @property
+    def collapsed(self) -> list[str]:
+        """The dimensions that the field will not have."""
+        return [*self.mean, *self.sum, *self.integral]
 
 
-class Output(Section):
+class Output(FileFacts):
     """What is taken from each run."""
 
     variable: str | None = None
@@ -128,6 +158,18 @@ class Output(Section):
         if self.formula and not names_in(self.formula):
             raise ValueError(f"the formula {self.formula!r} has no variable of the model. Add one.")
         return self
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        """The files that it is read with, by key."""
+        mask = self.reduce.mask
+        files = {"grid": self.grid, "reduce.mask": mask and mask.file}
+        return {key: path for key, path in files.items() if path}
+
+    @property
+    def coordinates(self) -> list[str]:
+        """Those that it names."""
+        return [*self.dimensions, *self.reduce.select, *self.reduce.collapsed]
 
     def variables(self, name: str) -> list[str]:
         """Those of the model that the field or projection of that name is made from."""
@@ -149,6 +191,17 @@ class Reading(Output):
     """The model's names for the observations' coordinates, as {observed: model}."""
     regrid: RegridMethod | None = None
     """How to bridge to observations on another grid, or at stations."""
+    regrid_to: Literal["coarser", "model"] = "coarser"
+    """Whose cells are compared: those of the coarser side, or always the model's."""
+
+    @property
+    def coordinates(self) -> list[str]:
+        return [*super().coordinates, *self.observed.select]
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        files = {"observed": self.observed.file, "observed.grid": self.observed.grid}
+        return {key: path for key, path in files.items() if path} | super().inputs
 
 
 class Matching(Section):

@@ -75,8 +75,10 @@ def input_files(config: Config) -> dict[str, str]:
     for wave in range(1, config.waves + 1):
         for name in config.matched(wave):
             field, where = config.fields[name], config.key(name, wave)
-            files[f"fields.{name}.observed"] = field.observed.file
+            files |= {f"fields.{name}.{key}": path for key, path in field.inputs.items()}
             files |= {f"{where}.{key}": path for key, path in field.in_wave(wave).files.items()}
+    for name, projection in config.projections.items():
+        files |= {f"projections.{name}.{key}": path for key, path in projection.inputs.items()}
     return {key: path for key, path in files.items() if path is not None}
 
 

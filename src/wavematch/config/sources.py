@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapValidator, model_validator
 
@@ -60,10 +60,22 @@ def _selection(value: Any) -> Any:
 
 Position = int | float | str
 Choice = list[Position] | dict[str, Position]
-Selection = dict[str, Annotated[Choice, PlainValidator(_selection, Position | Choice)]]
+Period = Annotated[Choice, PlainValidator(_selection, Position | Choice)]
+Selection = dict[str, Period]
 
 
-class Source(Section):
+class FileFacts(Section):
+    """What a file may not say of itself."""
+
+    missing: Number | None = None
+    """A value that marks missing cells, if the file does not say so."""
+    stamps: Literal["start", "middle", "end", "instant"] | None = None
+    """Where each date lies in the step that its value is the mean of; or that it is no mean."""
+    grid: Annotated[str, MAY_BE_IN_MEMORY] | None = None
+    """A file that has the cells' areas, places or corners, if the variable's own has not."""
+
+
+class Source(FileFacts):
     """A number, or a variable in a file."""
 
     value: Number | None = None
@@ -71,8 +83,8 @@ class Source(Section):
     variable: str | None = None
     units: Text | None = None
     """Its units, in place of any that the file states."""
-    missing: Number | None = None
-    """A value that marks missing cells, if the file does not say so."""
+    date_format: Text | None = None
+    """How a table's dates are written, such as '%d/%m/%Y', if that cannot be told from them."""
     select: Selection = {}
     """Laid over the field's reduce.select, for this file alone."""
 
@@ -102,6 +114,8 @@ class Observed(Source):
     min: Number | None = None
     max: Number | None = None
     """The ends of the interval. Either may be left out."""
+    anomalies: bool = False
+    """They are anomalies already, so reduce.anomaly is for the runs alone."""
 
     @model_validator(mode="after")
     def _check_ends(self) -> Self:
@@ -131,6 +145,10 @@ def _size(value: Any) -> Any:
 
 def _observed(value: Any) -> Any:
     """An interval may be a pair, as hmer has it, and an infinite end is an open one."""
+    if value is None:
+        raise ValueError(
+            "it is empty. Give the observations' file or one number, or delete the field."
+        )
     if isinstance(value, list) and len(value) == 2:
         value = dict(zip(("min", "max"), value, strict=True))
     if isinstance(value, dict):

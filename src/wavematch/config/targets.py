@@ -15,6 +15,7 @@ from wavematch.config.values import Section, Text
 from wavematch.delimited import TextTable, cell_value, parse_text
 from wavematch.errors import InputError, listing
 from wavematch.text import read_text
+from wavematch.workbooks import is_workbook, read_sheet
 
 _logger = logging.getLogger(__name__)
 
@@ -60,11 +61,12 @@ def target_fields(given: Any, root: Path) -> list[dict[str, dict[str, Any]]]:
         raise InputError("give a table's path, or {file: ...} with the keys that all rows share.")
     shared = {key: each for key, each in given.items() if key not in ("file", "along")}
     file = given["file"]
-    table = (
-        file.content
-        if isinstance(file, InMemory)
-        else parse_text(read_text(root / file), Path(file))
-    )
+    if isinstance(file, InMemory):
+        table = file.content
+    elif is_workbook(root / file):
+        table = read_sheet(root / file, ["targets", *_HEADINGS["value"], *_HEADINGS["min"]])
+    else:
+        table = parse_text(read_text(root / file), Path(file))
     if not isinstance(table, TextTable):
         raise InputError(f"{file} is no table. Give a pandas DataFrame.")
     columns, fields = _columns(table), dict[str, dict[str, Any]]()

@@ -1,34 +1,56 @@
 """Bring a field's runs and its observations to the same cells and the same units."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from wavematch.arrays import BoolArray
 from wavematch.config.fields import Reading, Reduction
 from wavematch.errors import InputError, blame
+from wavematch.fields import account
+from wavematch.fields.bridging import bridged
 from wavematch.fields.intervals import require_one_number
-from wavematch.fields.observations import as_model_names, borrowing, listed, reduced
+from wavematch.fields.observations import (
+    Found,
+    as_model_names,
+    bearing_on,
+    borrowing,
+    dates_in,
+    levels_in,
+    prepared,
+    with_years_dated,
+)
+from wavematch.fields.reducing import (
+    in_common_terms,
+    lacked_by,
+    mask_of,
+    part_of,
+    require_reducible,
+)
+from wavematch.fields.timing import compare_periods, in_step
 from wavematch.formats import axes
 from wavematch.formats.cells import Cells, cells_of
+from wavematch.formats.model_levels import model_levels
+from wavematch.formats.notes import notes_of
 from wavematch.formats.npy import UNLABELLED
-from wavematch.formats.units import SAME, conversion, converted, is_difference
-from wavematch.formats.variables import loaded
+from wavematch.formats.units import conversion, conversion_note, converted, is_difference, per_month
 from wavematch.grids.alignment import conform, place
-from wavematch.grids.reduction import (
-    averaged_dims,
-    load_reduced,
-    require_reducible,
-    select,
-    spatial_mean,
-)
-from wavematch.grids.regridding import are_stations, regrid, sampler
+from wavematch.grids.collapsing import collapsing, dims_of
+from wavematch.grids.levels import like_levels, wanted_levels
+from wavematch.grids.measures import cell_areas
+from wavematch.grids.reduction import Loading, load_reduced
+from wavematch.grids.selection import named, require_named, select
+from wavematch.grids.spans import pinned
 
 
 def is_moved(settings: Reading) -> bool:
-    """Whether the cells that are compared may be others than the observed file's."""
-    return bool(settings.regrid or settings.observed.select or settings.reduce != Reduction())
+    """Whether the config alone shows that the cells compared may be others than the observed."""
+    reduces = settings.reduce.model_copy(update={"coverage": Reduction().coverage}) != Reduction()
+    return bool(settings.regrid or settings.observed.select or reduces)
 
 
 class Comparison:
@@ -36,128 +58,261 @@ class Comparison:
 
     grid: that run, on those cells. names: {the observations' coordinates: the model's}.
     measures: those cells' areas and bounds, as far as the run gives them.
+    moved: whether they are others than the observed file's own.
+    variable, units: the observations', in their file.
+    account: what was found in the files, in words.
     """
 
     def __init__(
-        self, settings: Reading, first: xr.DataArray, source: str, observed: Cells | xr.DataArray
+        self, settings: Reading, first: xr.DataArray, source: str, observed: Found
     ) -> None:
-        self.settings, self.names = settings, dict[str, str]()
+        self.settings, self.names, self.notes = settings, dict[str, str](), list(notes_of(first))
         self._steps: list[Callable[[xr.DataArray], xr.DataArray]] = []
-        self.notes: list[str] = []
-        self._native = self.grid = self._load(first, source, self.notes, settings.reduce.select)
-        if (stated := first.attrs.get("units")) and stated != self.grid.attrs["units"]:
-            self.notes.append(f"The runs are converted from {stated} to {settings.units}.")
+        self._is_collapsed, self._seen = False, str(settings.observed.file)
+        reduction = settings.reduce
         self.units = observed.units if isinstance(observed, Cells) else observed.attrs.get("units")
-        by_position = UNLABELLED in first.attrs or UNLABELLED in getattr(observed, "attrs", {})
+        self.variable = observed.name
         with blame("observed"):
-            if settings.observed.file is None:
-                require_reducible(settings.reduce, first)
-                spatial = averaged_dims(self.grid, settings.reduce)
-                self._then(lambda run: spatial_mean(run, spatial))
-                require_one_number(self.grid, "a value or an interval in the config")
-            elif is_moved(settings) or by_position:
-                observed = self._moved(observed, first)
-            self.observed = self._in_units(observed)
-        self.measures = {
-            key: each.variable
-            for key, each in self.grid.coords.items()
-            if axes.is_helper(key) and each.dtype.kind in "fiu"
-        }
+            dated = bool(reduction.season or reduction.cycle)
+            observed = prepared(
+                observed, settings.observed, first, settings.rename, settings.coordinates, dated
+            )
+        self._has_dates = dates_in(observed) is not None
+        self.notes += observed.notes if isinstance(observed, Cells) else notes_of(observed)
+        with blame(f"reduce, in {source}"):
+            model = select(self._as_needed(first, source), reduction.select)
+        self.account = account.of_files(model, observed, settings)
+        model, seen = self._plan(model, observed, source)
+        self._native = self.grid = self._load(first, source, self._loading, reduction.select)
+        with blame("observed"):
+            observed = self._compared(observed, model, seen)
+        self._then(lambda run: converted(run, settings.units, source))
+        with blame("observed"):
+            self.observed = self._in_units(observed, source)
+        self.measures = _measures(self.grid)
         self.grid = _bare(self.grid)
 
     def cells_of_run(
         self, array: xr.DataArray, source: str, selection: Mapping[str, Any] | None = None
     ) -> np.ndarray:
         """selection: in place of the field's own."""
-        selection = self.settings.reduce.select if selection is None else selection
-        run = self._load(array, source, [], selection).expand_dims(run=[source])
-        array = conform(run, self._native, source).isel(run=0, drop=True)
+        array = self._on_native(array, source, selection)
         for step in self._steps:
             array = step(array)
         return array.values
 
-    def _load(
-        self, array: xr.DataArray, source: str, notes: list[str], selection: Mapping[str, Any]
-    ) -> xr.DataArray:
-        reduction = self.settings.reduce
+    def gaps_of_run(self, array: xr.DataArray, source: str) -> BoolArray:
+        """Which of the cells that bear on the comparison it has no value in."""
+        if self._is_collapsed:
+            return np.isnan(self._on_native(array, source, None).values).ravel()
+        return np.isnan(self.cells_of_run(array, source)).ravel() & self._is_observed
+
+    @cached_property
+    def _is_observed(self) -> BoolArray:
+        grid = self.grid.assign_coords(self.measures)
+        return place(self.observed, grid, self.settings.rename).origin >= 0
+
+    def _as_needed(self, array: xr.DataArray, source: str) -> xr.DataArray:
         if "run" in array.dims:
             raise InputError(f"`{array.name}` in {source} has a dimension named `run`. Rename it.")
+        if self._has_dates and not axes.time_dimension(array):
+            array = with_years_dated(array, self.settings.coordinates)
+        return pinned(array)
+
+    def _plan(
+        self, model: xr.DataArray, observed: Found, source: str
+    ) -> tuple[xr.DataArray, Loading]:
+        """Settle how the runs are loaded. Returns their coordinates, and the same of the observed."""
+        settings, reduction = self.settings, self.settings.reduce
+        with blame(source):
+            levels = wanted_levels(model, reduction.select, levels_in(observed))
+        if levels is not None:
+            self.notes.append(
+                f"The runs are interpolated from their own levels, `{model_levels(model)}`, to "
+                f"{levels.size} value(s) of `{levels.name}` in each column."
+            )
+            model = like_levels(model, levels)
+        runs = Loading(reduction, "the runs", self.notes, levels=levels, units=settings.units)
+        theirs = reduction.model_copy(
+            update={"anomaly": None} if settings.observed.anomalies else {}
+        )
+        units = settings.units or model.attrs.get("units")
+        seen = Loading(theirs, self._seen, self.notes, reduction.coverage, units=units)
+        with blame("observed"):
+            self._loading, changed = in_step(model, observed, runs, seen, settings.regrid)
+        is_monthly = self.units and units and per_month(self.units) != per_month(units)
+        self.moved = bool(
+            is_moved(settings) or levels is not None or changed is not seen or is_monthly
+        )
+        return model, changed
+
+    def _load(
+        self, array: xr.DataArray, source: str, how: Loading, selection: Mapping[str, Any]
+    ) -> xr.DataArray:
         with blame(f"reduce, in {source}"):
-            array = load_reduced(select(array, selection), reduction, "the runs", notes)
-        return converted(array, self.settings.units, source)
+            return load_reduced(self._as_needed(array, source), selection, how)
+
+    def _on_native(
+        self, array: xr.DataArray, source: str, selection: Mapping[str, Any] | None
+    ) -> xr.DataArray:
+        """The first run's areas and corners serve for all."""
+        how = replace(self._loading, notes=[])
+        fixed = [key for key in array.coords if str(key).startswith((axes.AREA, "cell.corner"))]
+        selection = self.settings.reduce.select if selection is None else selection
+        run = _bare(self._load(array.drop_vars(fixed), source, how, selection))
+        self.notes += [k for k in how.notes if k.startswith("Warning") and k not in self.notes]
+        values = conform(run.expand_dims(run=[source]), _bare(self._native), source).values[0]
+        return self._native.copy(data=values)
 
     def _then(self, step: Callable[[xr.DataArray], xr.DataArray]) -> None:
         self._steps.append(step)
-        self.grid = step(self.grid)
+        self._before, self.grid = self.grid, step(self.grid)
 
-    def _in_units(self, found: Cells | xr.DataArray) -> Cells:
+    def _collapse(self, reduction: Reduction, latitudes: xr.DataArray | None = None) -> None:
+        if dims_of(self.grid, reduction.collapsed):
+            self._is_collapsed = True
+            self._then(collapsing(self.grid, reduction, self.notes, latitudes))
+
+    def _mask(self, regrid: str | None) -> None:
+        if self.settings.reduce.mask:
+            inside = mask_of(
+                self.grid, self.settings.reduce, self.settings.rename, regrid, self.notes
+            )
+            self._then(lambda run: run.where(inside))
+
+    def _compared(self, observed: Found, model: xr.DataArray, seen: Loading) -> Found:
+        """Take the runs to the cells compared, and return the observations on those."""
+        settings, source = self.settings, self._seen
+        if settings.observed.file is None or UNLABELLED in getattr(observed, "attrs", {}):
+            require_reducible(settings.reduce, model)
+            self._mask(settings.regrid)
+            self._collapse(settings.reduce)
+            if isinstance(observed, Cells):
+                require_one_number(self.grid, "a value or an interval in the config")
+                return observed
+            self.notes.append(f"{source} has no coordinates, so was matched by position.")
+            observed = load_reduced(observed, {}, Loading(Reduction(), source, self.notes))
+            if UNLABELLED in model.attrs and not settings.dimensions:
+                return observed
+            return borrowing(observed, self.grid, source)
+        if self.moved or UNLABELLED in model.attrs:
+            return self._moved(observed, model, seen)
+        return observed if isinstance(observed, Cells) else load_reduced(observed, {}, seen)
+
+    def _moved(self, found: Found, model: xr.DataArray, seen: Loading) -> xr.DataArray:
+        """The observations on the cells compared, once both sides are reduced."""
+        settings, source = self.settings, self._seen
+        observed, self.names = as_model_names(found, model, settings.rename, source)
+        require_reducible(settings.reduce, model, observed)
+        reduction = in_common_terms(seen.reduction, model, observed)
+        observed = self._reduced(observed, model, replace(seen, reduction=reduction))
+        if UNLABELLED in model.attrs:
+            self._then(lambda run: borrowing(run, observed, "a run's array"))
+            self.notes.append("The runs have no coordinates, so were matched by position.")
+        if self.grid.ndim:
+            self._mask(settings.regrid)
+        north = named(observed, "latitude")
+        latitudes = observed[north] if north in observed.dims else None
+        self._collapse(part_of(reduction, lacked_by(observed)), latitudes)
+        shared = part_of(reduction, lambda name: not lacked_by(observed)(name))
+        if settings.regrid:
+            observed = _with_its_place(observed, found)
+            collapsed = dims_of(self.grid, shared.collapsed)
+            steps, observed = bridged(self.grid, observed, settings, collapsed, self.notes)
+            for step in steps:
+                self._then(step)
+        placement = place(cells := cells_of(observed, source), self.grid)
+        self.notes += placement.notes
+        on_grid = self.grid.copy(data=placement.take(cells.values).reshape(self.grid.shape))
+        on_grid.attrs = observed.attrs
+        if dims_of(self.grid, shared.collapsed):
+            # Means over different cells would differ even for a perfect model.
+            both = (on_grid.notnull() & self.grid.notnull()).variable
+            self._then(lambda run: run.where(both))
+            on_grid = collapsing(on_grid, shared, [])(on_grid.where(both))
+            self._collapse(shared)
+        return on_grid
+
+    def _reduced(self, observed: xr.DataArray, model: xr.DataArray, how: Loading) -> xr.DataArray:
+        """Select, load, and reduce along what the model's field lacks.
+
+        For regridding, only time is selected from, since the cells around a region are needed too.
+        """
+        settings, source, time = self.settings, self._seen, axes.time_dimension(observed)
+        own = {
+            require_named(observed, self.names.get(key, key), "select"): each
+            for key, each in settings.observed.select.items()
+        }
+        shared = {str(named(model, key)): each for key, each in settings.reduce.select.items()}
+        shared = {
+            key: each
+            for key, each in bearing_on(observed, shared).items()
+            if key not in own and (key == time or not settings.regrid)
+        }
+        chosen = select(observed, own)
+        try:
+            chosen = select(chosen, shared, every=False)
+        except InputError as error:
+            raise InputError(
+                f"in {source}, reduce.{error} Or give the observations a selection of their own, "
+                "as {file: ..., select: ...}."
+            ) from None
+        if settings.reduce.integral and not self.units and "units" in model.attrs:
+            observed = observed.assign_attrs(units=model.attrs["units"])
+        with blame(source):
+            levels = wanted_levels(observed, own | shared, levels_in(model))
+            observed = load_reduced(
+                observed, own | shared, replace(how, levels=levels), every=False
+            )
+        self.notes += compare_periods(model, settings.reduce, chosen, how.reduction, source)
+        if not self.grid.ndim:
+            observed = observed.where(mask_of(observed, how.reduction, {}, None, self.notes))
+        return collapsing(observed, part_of(how.reduction, lacked_by(model)), self.notes)(observed)
+
+    def _in_units(self, found: Found, source: str) -> Cells:
         """Convert the observations. A change of scale needs `units`, for the errors' sake."""
-        source = str(self.settings.observed.file)
-        cells = found if isinstance(found, Cells) else cells_of(loaded(found), source)
-        ours = self.grid.attrs.get("units")
-        factor, offset = conversion(cells.source, cells.units, ours)
-        if factor != 1 and self.settings.units is None:
+        cells = found if isinstance(found, Cells) else cells_of(found, self._seen)
+        stated, ours = self._before.attrs.get("units"), self.grid.attrs.get("units")
+        if conversion(cells.source, cells.units, ours)[0] != 1 and self.settings.units is None:
             raise InputError(
                 f"{cells.source} is in {cells.units}, but the runs are in {ours}, so the errors "
                 f"could be in either. Say which, as `units: {cells.units}` or `units: {ours}` in "
                 "the field, and the rest is converted."
             )
-        if (factor, offset) != SAME:
-            self.notes.append(f"{cells.source} is converted from {cells.units} to {ours}.")
+        notes = (
+            conversion_note("The runs are", stated, ours),
+            conversion_note(f"{cells.source} is", cells.units, ours),
+        )
+        self.notes += filter(None, notes)
         return cells.in_units(ours, is_difference(self.grid))
 
-    def _moved(self, found: Cells | xr.DataArray, first: xr.DataArray) -> xr.DataArray:
-        """The observations on the model's grid, once both are reduced."""
-        settings, source = self.settings, str(self.settings.observed.file)
-        observed, self.names = as_model_names(found, first, settings.rename, source)
-        require_reducible(settings.reduce, first, observed)
-        spatial = averaged_dims(self.grid, settings.reduce)
-        if UNLABELLED in observed.attrs:
-            self._then(lambda run: spatial_mean(run, spatial))
-            self.notes.append(f"{source} has no coordinates, so was matched by position.")
-            observed = loaded(observed)
-            if UNLABELLED in first.attrs and not settings.dimensions:
-                return observed
-            return borrowing(observed, self.grid, source)
-        observed = reduced(observed, first, settings, self.names, self.notes)
-        if UNLABELLED in first.attrs:
-            self._then(lambda run: borrowing(run, observed, "a run's array"))
-            self.notes.append("The runs have no coordinates, so were matched by position.")
-        own = [dim for dim in spatial if dim not in observed.dims]
-        self._then(lambda run: spatial_mean(run, own))
-        if settings.regrid:
-            observed = self._regridded(observed, source)
-        placement = place(cells := cells_of(observed, source), _bare(self.grid))
-        self.notes += placement.notes
-        on_grid = self.grid.copy(data=placement.take(cells.values).reshape(self.grid.shape))
-        on_grid.attrs = observed.attrs
-        if shared := [dim for dim in spatial if dim not in own]:
-            # Means over different cells would differ even for a perfect model.
-            both = (on_grid.notnull() & self.grid.notnull()).variable
-            self._then(lambda run: spatial_mean(run.where(both), shared))
-            on_grid = spatial_mean(on_grid.where(both), shared)
-        return on_grid
 
-    def _regridded(self, observed: xr.DataArray, source: str) -> xr.DataArray:
-        method = str(self.settings.regrid)
-        sampled = listed(self.settings.reduce.select, self.grid)
-        if not are_stations(observed):
-            self.notes.append(f"{source} is regridded to the model's cells ({method}).")
-            return regrid(observed, self.grid, method, sampled)
-        latitude, longitude = (observed[name] for name in axes.horizontal(observed) or ())
-        self._then(sampler(self.grid, latitude, longitude, method))
-        others = [dim for dim in self.grid.dims if dim not in latitude.dims]
-        empty = int(self.grid.isnull().all(others).sum())
-        self.notes.append(
-            f"The runs are sampled ({method}) at the {latitude.size} stations of {source}"
-            + (f"; {empty} lie off the model's grid or mask, and are unused." if empty else ".")
-        )
-        places = list(axes.horizontal(observed) or ())
-        rest = regrid(observed.drop_vars(places), self.grid.drop_vars(places), method, sampled)
-        return rest.assign_coords({name: observed[name].variable for name in places})
+def _with_its_place(observed: xr.DataArray, found: Found) -> xr.DataArray:
+    """One station's file may give its place as two single values, which loading has dropped."""
+    if isinstance(found, Cells) or axes.horizontal(observed):
+        return observed
+    single = {
+        k: each.expand_dims("station").variable for k, each in found.coords.items() if not each.ndim
+    }
+    if (names := axes.horizontal(single)) is None:
+        return observed
+    return observed.expand_dims("station").assign_coords({name: single[name] for name in names})
+
+
+def _measures(grid: xr.DataArray) -> dict[str, xr.Variable]:
+    """Corners take much room, and are needed for the areas alone."""
+    if axes.corner_names(0)[0] in grid.coords and (areas := cell_areas(grid)) is not None:
+        grid = grid.assign_coords({axes.AREA: areas})
+    return {
+        str(key): each.variable
+        for key, each in grid.coords.items()
+        if axes.is_helper(key) and each.dtype.kind in "fiu" and "corner" not in str(key)
+    }
 
 
 def _bare(array: xr.DataArray) -> xr.DataArray:
     array = array.drop_vars([key for key in array.coords if axes.is_helper(key)])
-    array.attrs = {key: value for key, value in array.attrs.items() if key != UNLABELLED}
+    array.attrs = {
+        k: each for k, each in array.attrs.items() if not str(k).startswith("wavematch_")
+    }
     return array

@@ -29,7 +29,11 @@ def stack(parts: Mapping[str, xr.DataArray]) -> xr.DataArray:
 
 
 def with_observations(
-    runs: xr.DataArray, observed: Cells, rename: Mapping[str, str], notes: Sequence[str] = ()
+    runs: xr.DataArray,
+    measures: Mapping[str, xr.Variable],
+    observed: Cells,
+    rename: Mapping[str, str],
+    notes: Sequence[str],
 ) -> xr.Dataset:
     """The content of ensemble.nc: `output` (run, ...) and `observed` (...) on the runs' grid.
 
@@ -43,7 +47,7 @@ def with_observations(
             "Leave it out with `wavematch exclude`."
         )
     grid = runs.isel(run=0, drop=True)
-    placement = place(observed, grid, rename)
+    placement = place(observed, grid.assign_coords(measures), rename)
     present = np.isfinite(observed.values)
     columns = {
         "observed": observed.values,
@@ -51,21 +55,23 @@ def with_observations(
         "source_value": np.cumsum(present) - 1,
     }
     for name, coordinate in observed.coordinates.items():
+        is_filled = not (coordinate.dtype.kind == "O" and coordinate.blanks.any())
+        if axes.is_helper(name) or name in placement.names or not is_filled:
+            continue
         if (positions := as_distance(coordinate.values)) is not None:
             columns[OBSERVED_PREFIX + name.replace("/", "_")] = positions
     variables = {
         name: (grid.dims, placement.take(values).reshape(grid.shape))
         for name, values in columns.items()
-        if name.removeprefix(OBSERVED_PREFIX) not in placement.names
     }
     attrs = {
         "variable": str(runs.name),
         "source_cells": len(present),
         "source_values": int(present.sum()),
         "names": json.dumps(placement.names),
-        "notes": json.dumps([*notes, *placement.notes]),
+        "notes": json.dumps(list(dict.fromkeys([*notes, *placement.notes]))),
     }
-    return xr.Dataset({"output": runs, **variables}, attrs=attrs)
+    return xr.Dataset({"output": runs, **variables, **measures}, attrs=attrs)
 
 
 def measured_grid(ensemble: xr.Dataset) -> xr.DataArray:

@@ -5,26 +5,31 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from wavematch.config.fields import Output
+from wavematch.config.fields import Output, Reading
 from wavematch.config.sources import Source
 from wavematch.errors import InputError, blame, listing
 from wavematch.fields.observations import bearing_on
-from wavematch.formats import quantities
+from wavematch.formats import axes, quantities
 from wavematch.formats.cells import Cells
 from wavematch.formats.faults import Lacking
+from wavematch.formats.fills import fill_warning
+from wavematch.formats.layouts import Sought
+from wavematch.formats.notes import NOTES, noted
 from wavematch.formats.npy import UNLABELLED
 from wavematch.formats.outputs import RunReader
 from wavematch.formats.quantities import Quantity
 from wavematch.formats.registry import File
-from wavematch.formats.sources import open_source
+from wavematch.formats.sources import coordinates_of, open_source, peek
 from wavematch.formats.units import DIFFERENCE, conversion, is_difference
 from wavematch.formats.variables import loaded
 from wavematch.formulas import evaluate, parse
-from wavematch.grids.reduction import select
+from wavematch.grids.selection import named, select
 
 
 class FormulaReader(RunReader):
@@ -37,7 +42,7 @@ class FormulaReader(RunReader):
         self._settings = settings
         with ExitStack() as stack:
             self._readers = {
-                each: stack.enter_context(RunReader(files, each, settings.dimensions, stacked))
+                each: stack.enter_context(_reader(each, settings, files, stacked))
                 for each in settings.variables(name)
             }
             self.push(stack.pop_all())
@@ -62,17 +67,39 @@ def run_reader(
     """For the field or the projection of that name."""
     if settings.formula:
         return FormulaReader(files, name, settings, stacked)
-    return RunReader(files, settings.variable or name, settings.dimensions, stacked)
+    return _reader(settings.variable or name, settings, files, stacked)
+
+
+def _reader(
+    variable: str, settings: Output, files: Mapping[str, Sequence[File]], stacked: bool
+) -> RunReader:
+    @cache
+    def observed() -> dict[str, np.ndarray]:
+        """What is wrong with the observations is said when they are read."""
+        with suppress(InputError):
+            if isinstance(settings, Reading):
+                found = peek(settings.observed, variable)
+                return {settings.rename.get(key, key): each for key, each in found.items()}
+        return {}
+
+    reduction = settings.reduce
+    dated = bool(reduction.season or reduction.cycle)
+    sought = Sought(variable, observed, (), settings.dimensions, dated, settings.coordinates)
+    return RunReader(files, sought, stacked, settings)
 
 
 @contextmanager
 def open_like_runs(
-    source: Source, settings: Output, variable: str
+    source: Source, settings: Output, variable: str, run: xr.DataArray | None = None
 ) -> Iterator[Cells | xr.DataArray]:
-    """Observations or samples. A file may hold a formula's result, or else its variables."""
+    """Observations or samples. A file may hold a formula's result, or else its variables.
+
+    Only with a `run` to say what its headings are can a table be wide.
+    """
+    other = None if run is None or settings.formula else lambda: coordinates_of(run)
     with ExitStack() as stack:
         try:
-            found = stack.enter_context(open_source(source, variable))
+            found = stack.enter_context(open_source(source, variable, other=other))
         except Lacking as error:
             if not settings.formula or source.variable:
                 raise
@@ -109,17 +136,31 @@ def _of_parts(settings: Output, parts: Mapping[str, Any]) -> Cells | xr.DataArra
         settings, {name: Quantity(each.values, each.units) for name, each in parts.items()}
     )
     coordinates = {name: each for name, each in first.coordinates.items() if name not in parts}
-    return replace(first, values=found.values, units=found.units, coordinates=coordinates)
+    return replace(
+        first,
+        values=found.values,
+        units=found.units,
+        coordinates=coordinates,
+        name=settings.formula,
+    )
 
 
 def _of_arrays(
     settings: Output, arrays: Mapping[str, xr.DataArray], selection: Mapping[str, Any]
 ) -> xr.DataArray:
     """Only what is selected is loaded. One variable may lack some dimensions of another."""
-    with blame("reduce"):
-        arrays = {
-            k: loaded(select(each, bearing_on(each, selection))) for k, each in arrays.items()
+    fills: list[float] = []
+
+    def needed(array: xr.DataArray) -> xr.DataArray:
+        # A base period may lie outside the time that is selected.
+        kept = axes.time_dimension(array) if settings.reduce.anomaly else None
+        chosen = {
+            k: each for k, each in bearing_on(array, selection).items() if named(array, k) != kept
         }
+        return loaded(select(array, chosen), fills)
+
+    with blame("reduce"):
+        arrays = {name: needed(each) for name, each in arrays.items()}
     largest = max(arrays, key=lambda name: arrays[name].ndim)
     like, terms = arrays[largest], {}
     for name, array in arrays.items():
@@ -132,10 +173,10 @@ def _of_arrays(
         terms[name] = Quantity(values, array.attrs.get("units"), is_difference=is_difference(array))
     found = _evaluated(settings, terms)
     result = like.copy(data=found.values)
-    result.attrs = {key: each for key, each in like.attrs.items() if key == UNLABELLED}
+    result.attrs = {key: each for key, each in like.attrs.items() if key in (UNLABELLED, NOTES)}
     result.attrs |= {"units": found.units} if found.units else {}
     result.attrs |= DIFFERENCE if found.is_difference else {}
-    return result
+    return noted(result, fill_warning(listing(arrays), fills)) if fills else result
 
 
 def _lies_on(array: xr.DataArray, like: xr.DataArray) -> bool:

@@ -1,54 +1,134 @@
-"""Observations in the model's terms: its names, its units and its reductions."""
+"""Observations in the model's terms: its dates, its names and its units."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from wavematch.config.fields import Reading
-from wavematch.errors import InputError, blame
-from wavematch.formats import axes
+from wavematch.config.sources import Source
+from wavematch.errors import InputError
+from wavematch.formats import axes, dates
 from wavematch.formats.cells import Cells
+from wavematch.formats.dating import with_dates
 from wavematch.formats.npy import UNLABELLED
 from wavematch.formats.pivot import pivot, require_places
+from wavematch.formats.records import as_records
+from wavematch.formats.repeats import with_repeats_averaged
+from wavematch.formats.variables import as_stated, loaded
+from wavematch.grids import times
+from wavematch.grids.alignment import time_axis
 from wavematch.grids.positions import in_units_of
-from wavematch.grids.reduction import (
-    averaged_dims,
-    averaged_time,
-    load_reduced,
-    named,
-    require_named,
-    select,
-    spatial_mean,
-)
+from wavematch.grids.selection import named
+from wavematch.grids.spans import pinned
+
+Found = Cells | xr.DataArray
+
+
+def prepared(
+    found: Found,
+    source: Source,
+    model: xr.DataArray,
+    rename: Mapping[str, str],
+    config_names: Collection[str] = (),
+    dated: bool = False,
+) -> Found:
+    """With one value for each cell, and with dates if the model has them or they are `dated`.
+
+    config_names: the coordinates that the config selects from or reduces.
+    """
+    dated = dated or axes.dated_dimension(model) is not None
+    months = {key: name for key, name in rename.items() if name == "month"}
+    if isinstance(found, xr.DataArray) and _is_records(found) and axes.dated_dimension(model):
+        found = as_records(loaded(found), str(source.file))
+    if isinstance(found, xr.DataArray):
+        time = axes.time_dimension(found)
+        if dated and time and (time in months or times.has_months(found, time)):
+            return found.rename({time: "month"})
+        found = with_years_dated(found, config_names) if dated else found
+        return pinned(as_stated(found, source))
+    if found.sizes is not None:
+        return found
+    columns = {months.get(key, key): each for key, each in found.coordinates.items()}
+    found = replace(found, coordinates=columns)
+    found = with_dates(found, config_names) if dated else found
+    for name, column in found.coordinates.items():
+        if source.stamps and column.has_dates:
+            stated = column.reading(column.entries, column.attrs | {axes.STAMPS: source.stamps})
+            found = replace(found, coordinates=found.coordinates | {name: stated})
+    wanted = {*rename, *config_names}
+    return with_repeats_averaged(found, [*wanted, *_shared_columns(found, model)])
+
+
+def with_years_dated(array: xr.DataArray, config_names: Collection[str] = ()) -> xr.DataArray:
+    """With dates for a dimension of years, or for numbers such as 20010131 or 2001.04."""
+    if axes.dated_dimension(array):
+        return array
+    parts = dates.parts_among([str(dim) for dim in array.dims if dim in array.coords])
+    if set(parts.values()) & set(config_names):
+        return array
+    if len(parts) > 1:
+        array = array.stack(time=list(parts.values()), create_index=False).transpose("time", ...)
+        found = dates.from_parts({part: array[name].values for part, name in parts.items()})
+        array, dim = array.drop_vars(list(parts.values())), "time"
+    elif parts:
+        found, dim = dates.from_parts({"year": array[parts["year"]].values}), parts["year"]
+    elif (time := axes.time_dimension(array)) and array[time].dtype.kind in "fiu":
+        found, dim = dates.from_numbers(array[time].values), time
+    elif time and axes.is_text(array[time].values):
+        found, dim = dates.from_text(axes.as_labels(array[time].values)), time
+    else:
+        return array
+    array = array.drop_vars(axes.bound_names(dim), errors="ignore") if found else array
+    return array.assign_coords({dim: (dim, *found)}) if found else array
+
+
+def dates_in(found: Found) -> xr.DataArray | None:
+    """Its coordinate of dates, with their spans."""
+    if isinstance(found, xr.DataArray):
+        return found[time] if (time := axes.dated_dimension(found)) else None
+    dated = [name for name, each in found.coordinates.items() if each.has_dates]
+    dated = [name for name in dated if "time" in axes.meanings(name, {})] or dated
+    return time_axis(found, dated[0]) if dated else None
+
+
+def levels_in(found: Found) -> xr.DataArray | None:
+    """Its vertical coordinate."""
+    if isinstance(found, Cells):
+        numbers = {k: each for k, each in found.coordinates.items() if each.dtype.kind == "f"}
+        usual = {
+            k: each for k, each in numbers.items() if axes.meanings(k, each.attrs) & axes.VERTICAL
+        }
+        coords = {k: (k, each.entries[~each.blanks], each.attrs) for k, each in usual.items()}
+        return next((xr.Dataset(coords=coords)[name] for name in coords), None)
+    return found[dim] if (dim := axes.vertical_dimension(found)) else None
 
 
 def as_model_names(
-    found: Cells | xr.DataArray, model: xr.DataArray, rename: Mapping[str, str], source: str
+    found: Found, model: xr.DataArray, rename: Mapping[str, str], source: str
 ) -> tuple[xr.DataArray, dict[str, str]]:
     """An array whose coordinates have the model's names and units; also which names changed."""
-    ours = {str(key): model[key].variable for key in [*model.dims, *model.coords]}
+    ours = _variables(model)
     if isinstance(found, Cells):
         require_places(found)
-        likely = [n for n in found.coordinates if n in rename or axes.counterpart(n, {}, ours)]
+        shared = _shared_columns(found, model)
         coordinates = {
-            name: xr.Variable("cell", np.array(found.text[name]))
-            if name in ours and ours[name].dtype.kind in "USO" and name in found.text
-            else each
+            name: each.as_labels() if name in shared and axes.is_text(shared[name].values) else each
             for name, each in found.coordinates.items()
         }
-        found = pivot(replace(found, coordinates=coordinates), likely=likely)
+        found = pivot(replace(found, coordinates=coordinates), likely=[*rename, *shared])
     theirs = [str(key) for key in {**found.sizes, **found.coords} if not axes.is_helper(key)]
     names = dict(zip(axes.horizontal(found) or (), axes.horizontal(model) or (), strict=False))
     names |= {key: value for key, value in rename.items() if key in theirs}
+    if (time := axes.time_dimension(found)) and time.casefold() != "month":
+        names.setdefault(time, axes.time_dimension(model) or time)
+    if (level := axes.vertical_dimension(found)) and level not in ours:
+        names.setdefault(level, axes.vertical_dimension(model) or level)
     for key in theirs:
         among = {k: each for k, each in ours.items() if k not in names.values()}
         if key not in names and (name := axes.counterpart(key, found[key].attrs, among)):
             names[key] = name
-    if (time := axes.time_dimension(found)) and time.casefold() != "month":
-        names.setdefault(time, axes.time_dimension(model) or time)
     names = {key: name for key, name in names.items() if name not in theirs}
     helpers = {
         old: new
@@ -58,47 +138,9 @@ def as_model_names(
     }
     array = found.rename(names | helpers)
     for name in set(map(str, array.coords)) & set(ours):
-        array = in_units_of(array, name, ours[name].attrs, source)
-    return array, names
-
-
-def reduced(
-    observed: xr.DataArray,
-    model: xr.DataArray,
-    settings: Reading,
-    names: Mapping[str, str],
-    notes: list[str],
-) -> xr.DataArray:
-    """Select, load, and take the means along what the model's field will lack. Adds to the notes.
-
-    For regridding, only time is selected from, since the cells around a region are needed too.
-    """
-    source, reduction = str(settings.observed.file), settings.reduce
-    time = axes.time_dimension(observed)
-    own = {
-        require_named(observed, names.get(key, key), "select"): each
-        for key, each in settings.observed.select.items()
-    }
-    shared = {str(named(model, key)): each for key, each in reduction.select.items()}
-    shared = {
-        key: each
-        for key, each in bearing_on(observed, shared).items()
-        if key not in own and (key == time or not settings.regrid)
-    }
-    observed = select(observed, own)
-    try:
-        observed = select(observed, shared, every=False)
-    except InputError as error:
-        raise InputError(
-            f"in {source}, reduce.{error} Or give the observations a selection of their own, as "
-            "{file: ..., select: ...}."
-        ) from None
-    if time and averaged_time(model, reduction):
-        reduction = reduction.model_copy(update={"mean": [*reduction.mean, time]})
-    with blame(source):
-        observed = load_reduced(observed, reduction, source, notes)
-    alone = [dim for dim in averaged_dims(observed, reduction) if dim not in model.dims]
-    return spatial_mean(observed, alone)
+        if not axes.is_helper(name):
+            array = in_units_of(array, name, ours[name], source)
+    return pinned(array), names
 
 
 def borrowing(array: xr.DataArray, like: xr.DataArray, source: str) -> xr.DataArray:
@@ -121,10 +163,29 @@ def listed(selection: Mapping[str, Any], grid: xr.DataArray) -> list[str]:
 
 
 def bearing_on(array: xr.DataArray, selection: Mapping[str, Any]) -> dict[str, Any]:
-    """A climatology's `month` has no years to select from."""
+    """A climatology has no years to select from."""
     found = {key: named(array, key) for key in selection}
     return {
         key: selection[key]
         for key, name in found.items()
         if name in array.coords and (str(name).casefold() != "month" or name == key)
+        if axes.CLIMATOLOGY not in array[name].attrs
     }
+
+
+def _variables(array: xr.DataArray) -> dict[str, xr.Variable]:
+    return {str(key): array[key].variable for key in [*array.dims, *array.coords]}
+
+
+def _shared_columns(cells: Cells, model: xr.DataArray) -> dict[str, xr.Variable]:
+    """The model's coordinate for each of the table's columns that has one."""
+    ours = _variables(model)
+    return {k: ours[name] for k in cells.coordinates if (name := axes.counterpart(k, {}, ours))}
+
+
+def _is_records(array: xr.DataArray) -> bool:
+    """Whether it is a list of readings, each with its own date and place."""
+    is_dated = any(
+        each.ndim and axes.is_dates(np.ravel(each)[:1]) for each in array.coords.values()
+    )
+    return array.ndim == 1 and is_dated and not axes.dated_dimension(array)

@@ -11,10 +11,10 @@ from wavematch.config.schema import Config
 from wavematch.errors import InputError, blame
 from wavematch.fields.formulas import require_one_conversion, run_reader
 from wavematch.fields.intervals import require_one_number
+from wavematch.fields.reducing import reduced_alone
 from wavematch.formats.faults import Lacking
 from wavematch.formats.registry import File
 from wavematch.formats.units import converted
-from wavematch.grids import reduction
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,6 @@ def _one_number(
     if settings.formula:
         require_one_conversion(settings.formula, array.attrs.get("units"), [units])
     with blame(f"reduce, in {source}"):
-        array = reduction.select(array, settings.reduce.select)
-        reduction.require_reducible(settings.reduce, array)
-        array = reduction.load_reduced(array, settings.reduce, "the runs", [])
-    array = reduction.spatial_mean(array, reduction.averaged_dims(array, settings.reduce))
+        array = reduced_alone(array, settings)
     require_one_number(array, "a projection")
     return converted(array, units, source)

@@ -11,7 +11,7 @@ from wavematch.config.errors import Variability
 from wavematch.config.fields import Reading
 from wavematch.config.limits import require_cells
 from wavematch.errors import blame
-from wavematch.fields.comparison import Comparison, is_moved
+from wavematch.fields.comparison import Comparison
 from wavematch.fields.ensembles import SAMPLE, SAMPLES, with_observations
 from wavematch.fields.formulas import open_like_runs, require_one_conversion, run_reader
 from wavematch.fields.intervals import with_interval
@@ -51,6 +51,15 @@ def read_field(
         return gather(settings, variable, runs, len(files), variability)
 
 
+def compare(settings: Reading, variable: str, first: xr.DataArray, source: str) -> Comparison:
+    """That of the observations with the first run's variable."""
+    with ExitStack() as stack:
+        with blame("observed"):
+            opening = open_like_runs(settings.observed, settings, variable, first)
+            observed = stack.enter_context(opening)
+        return Comparison(settings, first, source, observed)
+
+
 def gather(
     settings: Reading,
     variable: str,
@@ -61,11 +70,7 @@ def gather(
     """The ensemble of up to `count` runs. The first, with the observations, settles the cells."""
     runs = iter(runs)
     run, source, first = next(runs)
-    with ExitStack() as stack:
-        with blame("observed"):
-            observed = stack.enter_context(open_like_runs(settings.observed, settings, variable))
-        comparison = Comparison(settings, first, source, observed)
-
+    comparison = compare(settings, variable, first, source)
     if settings.formula:
         wanted = [settings.units, comparison.units]
         require_one_conversion(settings.formula, first.attrs.get("units"), wanted)
@@ -81,17 +86,23 @@ def gather(
         ids.append(run)
 
     output = comparison.grid.expand_dims(run=ids).copy(data=values[: len(ids)]).rename(variable)
-    ensemble = with_observations(output, comparison.observed, settings.rename, comparison.notes)
+    ensemble = with_observations(
+        output, comparison.measures, comparison.observed, settings.rename, comparison.notes
+    )
     names = comparison.names | json.loads(ensemble.attrs["names"])
+    # As `Target` has them.
     how = {
         "regrid": settings.regrid,
         "select": settings.reduce.select,
-        "moved": is_moved(settings),
+        "moved": comparison.moved,
+        "coordinates": settings.coordinates,
         "observed": [settings.observed.file, comparison.units],
+        "variable": comparison.variable,
+        "dates": settings.observed.model_dump(include={"stamps", "date_format"}),
     }
-    ensemble = ensemble.assign(comparison.measures)
     if samples is not None:
         ensemble[SAMPLES] = ((SAMPLE, *comparison.grid.dims), samples)
     if settings.observed.is_interval:
         ensemble = with_interval(ensemble, settings.observed)
-    return ensemble.assign_attrs(names=json.dumps(names), reading=json.dumps(how))
+    about = {"names": names, "reading": how, "account": comparison.account}
+    return ensemble.assign_attrs({key: json.dumps(each) for key, each in about.items()})

@@ -19,17 +19,18 @@ from wavematch.fields.formulas import open_like_runs
 from wavematch.fields.observations import bearing_on, borrowing
 from wavematch.formats import axes
 from wavematch.formats.cells import Cells
+from wavematch.formats.columns import Column
 from wavematch.formats.npy import UNLABELLED
 from wavematch.formats.pivot import pivot
 from wavematch.formats.variables import loaded
-from wavematch.grids import times
 from wavematch.grids.alignment import place
+from wavematch.grids.calendars import MONTH
+from wavematch.grids.periods import ALIKE
 from wavematch.grids.positions import as_distance
-from wavematch.grids.reduction import named, select
+from wavematch.grids.selection import named, select
+from wavematch.grids.spans import spans_of
 
 _COUNTING = ("sample", "member", "realization", "realisation", "member_id", "number", "ensemble")
-# Steps count as equally long if they differ by no more than months do.
-_ALIKE = 1.15
 
 
 def read_samples(
@@ -92,7 +93,7 @@ def _opened(
 def _from_table(cells: Cells, counting: list[str]) -> xr.DataArray:
     """A lone column of values has a sample in each row."""
     if not cells.coordinates and len(cells.values) > 1:
-        rows = xr.Variable("cell", np.arange(len(cells.values)))
+        rows = Column(np.arange(len(cells.values)))
         cells, counting = replace(cells, coordinates={_COUNTING[0]: rows}), [_COUNTING[0]]
     return pivot(cells, likely=counting)
 
@@ -127,7 +128,7 @@ def _stretches(
     Each starts at the same time of year as that part, and no two overlap.
     """
     steps = [_step(control[along]), _step(run[time])]
-    if all(steps) and max(steps) > _ALIKE * min(steps):
+    if all(steps) and max(steps) > ALIKE * min(steps):
         raise InputError(
             f"a step of its `{along}` is {steps[0] / steps[1]:.3g} times as long as a run's, so it "
             "would vary by another amount. Give a control run with the runs' own steps."
@@ -151,14 +152,15 @@ def _step(coordinate: xr.DataArray) -> float:
 
 def _in_phase(control: xr.DataArray, along: str, run: xr.DataArray, time: str) -> np.ndarray:
     """Which steps of the control run begin a stretch at the run's own time of year."""
-    theirs, ours = times.dates_of(control, along), times.dates_of(run, time)
-    if theirs is None or ours is None or _step(control[along]) > 300:
+    is_dated = axes.is_dates(control[along].values) and axes.is_dates(run[time].values)
+    if not is_dated or _step(control[along]) > 300:
         return np.ones(control.sizes[along], dtype=bool)
-    parts = ["month"] if _step(control[along]) > 25 else ["month", "day"]
-    found, wanted = (xr.DataArray(each).dt for each in (theirs, ours[:1]))
-    return np.asarray(
-        np.all([getattr(found, k).values == getattr(wanted, k).item() for k in parts], axis=0)
+    unit = MONTH if _step(control[along]) > 25 else 1
+    theirs, ours = (
+        spans_of(each, dim).middles % (12 * MONTH) // unit
+        for each, dim in ((control, along), (run, time))
     )
+    return np.asarray(theirs == ours[0])
 
 
 def _on_grid(
@@ -186,5 +188,6 @@ def _on_grid(
             settings.model_copy(update={"observed": as_observed}), first, "a run", sample
         )
     with blame(name):
-        placement = place(other.observed, comparison.grid, settings.rename)
+        grid = comparison.grid.assign_coords(comparison.measures)
+        placement = place(other.observed, grid, settings.rename)
     return placement.take(other.observed.values).reshape(comparison.grid.shape)

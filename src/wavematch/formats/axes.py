@@ -3,23 +3,57 @@
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
+from cf_xarray.criteria import coordinate_criteria
+
+from wavematch.formats.conventions import PLACES
 
 _NAMES = {
-    **dict.fromkeys(("lat", "lats", "nav_lat", "xlat", "clat"), "latitude"),
-    **dict.fromkeys(("lon", "long", "lons", "nav_lon", "xlong", "clon"), "longitude"),
+    **{each.latitude.casefold(): "latitude" for each in PLACES},
+    **{each.longitude.casefold(): "longitude" for each in PLACES},
+    **dict.fromkeys(("lats", "latitudes"), "latitude"),
+    **dict.fromkeys(("long", "lons", "lng", "longitudes"), "longitude"),
     **dict.fromkeys(("lev", "plev", "levels", "pressure_level", "air_pressure"), "level"),
-    **dict.fromkeys(("t", "date", "valid_time", "time_counter"), "time"),
+    **dict.fromkeys(("t", "date", "dates", "times", "datetime", "date_time", "timestamp"), "time"),
+    **dict.fromkeys(("valid_time", "time_counter"), "time"),
 }
+_DEGREES = re.compile(
+    r"(?:decimal[_ ])?(?:deg(?:rees?)?\.?|\N{DEGREE SIGN})[_ ]?(north|south|east|west|[NSEW])",
+    re.IGNORECASE,
+)
 HORIZONTAL = frozenset({"latitude", "longitude"})
-_VERTICAL = frozenset({"level", "pressure", "depth", "height", "altitude", "z"})
-# Cells' areas and bounds travel with an array as coordinates, until it has been reduced.
+VERTICAL = frozenset({"level", "pressure", "depth", "height", "altitude", "z"})
+STATION_NAMES = ("station", "site", "station_id", "site_id", "station_name", "site_name")
+
+# Cells' areas, corners and bounds travel with an array as coordinates, until it has been reduced.
 AREA = "cell.area"
-# Marks a time coordinate whose values are the upper bounds of its steps.
-STAMPED_AT_END = "stamped_at_end"
+
+# Attributes of a coordinate. It is in degrees, but the cells' true places are in another.
+NOMINAL = "nominal"
+# Where in its step each date lies, as the config's `stamps` has it.
+STAMPS = "stamps"
+# Its steps stand for the same months of many years.
+CLIMATOLOGY = "is_climatology"
+# Why its dates may well be the ends of their steps.
+MAY_BE_ENDS = "may_be_ends"
+# What CF's cell_methods says of the values along it, such as mean or point.
+METHOD = "cell_method"
+
+
+class Coordinate(Protocol):
+    """An xarray variable, or a table's column."""
+
+    @property
+    def values(self) -> np.ndarray: ...
+    @property
+    def attrs(self) -> Mapping[Any, Any]: ...
+    @property
+    def dtype(self) -> np.dtype: ...
+    @property
+    def ndim(self) -> int: ...
 
 
 def meanings(name: str, attrs: Mapping[Any, Any]) -> set[str]:
@@ -27,31 +61,45 @@ def meanings(name: str, attrs: Mapping[Any, Any]) -> set[str]:
     found = {_NAMES.get(name.casefold(), name.casefold())}
     if "standard_name" in attrs:
         found.add(str(attrs["standard_name"]))
-    if "axis" in attrs:
-        found.add(f"axis {attrs['axis']}")
-    if attrs.get("axis") == "Z" or attrs.get("units") in ("Pa", "hPa", "mb", "millibars"):
+    if axis := attrs.get("axis") or attrs.get("cartesian_axis"):
+        found.add(f"axis {axis}")
+    for meaning, key in (("latitude", "latitude"), ("longitude", "longitude"), ("level", "Z")):
+        if any(str(attrs.get(k)) in values for k, values in coordinate_criteria[key].items()):
+            found.add(meaning)
+    if str(attrs.get("units")) in ("Pa", "hPa", "mb", "millibars"):
         found.add("level")
-    if direction := re.fullmatch(r"degrees?_?(north|N|east|E)", str(attrs.get("units"))):
-        found.add("latitude" if direction[1] in ("north", "N") else "longitude")
+    if towards := direction(attrs.get("units")):
+        found.add("latitude" if towards in "NS" else "longitude")
+    if NOMINAL in attrs or found & {"grid_latitude", "grid_longitude"}:
+        return (found - HORIZONTAL - {"axis X", "axis Y"}) | {f"nominal {name.casefold()}"}
     return found
+
+
+def direction(units: object) -> str | None:
+    """N, S, E or W, for units such as degrees_west."""
+    found = _DEGREES.fullmatch(str(units))
+    return found[1][0].upper() if found else None
 
 
 def meanings_of(coordinate: xr.DataArray) -> set[str]:
     return meanings(str(coordinate.name), coordinate.attrs)
 
 
-def counterpart(
-    name: str, attrs: Mapping[Any, Any], among: Mapping[str, xr.Variable]
-) -> str | None:
+def counterpart(name: str, attrs: Mapping[Any, Any], among: Mapping[str, Coordinate]) -> str | None:
     """The coordinate that has this name or, failing that, the only one that means the same."""
     if name in among:
         return name
     wanted = meanings(name, attrs)
-    alike = [other for other, each in among.items() if wanted & meanings(other, each.attrs)]
-    return alike[0] if len(alike) == 1 else None
+    alike = [
+        other
+        for other, each in among.items()
+        if wanted & meanings(other, each.attrs) and not is_helper(other)
+    ]
+    by_case = [other for other in alike if other.casefold() == name.casefold()]
+    return next((each[0] for each in (by_case, alike) if len(each) == 1), None)
 
 
-def horizontal(holder: xr.DataArray | Mapping[str, xr.Variable]) -> tuple[str, str] | None:
+def horizontal(holder: xr.DataArray | Mapping[str, Coordinate]) -> tuple[str, str] | None:
     """The names of the latitude and the longitude, if there are both."""
     among = holder.coords if isinstance(holder, xr.DataArray) else holder
     found = [
@@ -66,6 +114,12 @@ def horizontal(holder: xr.DataArray | Mapping[str, xr.Variable]) -> tuple[str, s
     return (found[0][0], found[1][0]) if all(found) else None
 
 
+def horizontal_dims(array: xr.DataArray) -> list[str]:
+    """Those along which its latitudes and longitudes lie, in the array's order."""
+    along = {dim for name in horizontal(array) or () for dim in array[name].dims}
+    return [str(dim) for dim in array.dims if dim in along]
+
+
 def time_dimension(array: xr.DataArray) -> str | None:
     def certainty(dim: str) -> int:
         coordinate = array[dim]
@@ -77,10 +131,15 @@ def time_dimension(array: xr.DataArray) -> str | None:
     return best if best and certainty(best) else None
 
 
+def dated_dimension(array: xr.DataArray) -> str | None:
+    """Its time dimension, if that has dates."""
+    return time if (time := time_dimension(array)) and is_dates(array[time].values) else None
+
+
 def vertical_dimension(array: xr.DataArray) -> str | None:
     for dim in array.dims:
         coordinate = array[dim]
-        vertical = meanings_of(coordinate) & _VERTICAL or "positive" in coordinate.attrs
+        vertical = meanings_of(coordinate) & VERTICAL or "positive" in coordinate.attrs
         if vertical and dim in array.coords and coordinate.dtype.kind in "fiu":
             return str(dim)
     return None
@@ -90,12 +149,32 @@ def bound_names(dim: object) -> tuple[str, str]:
     return f"cell.lower.{dim}", f"cell.upper.{dim}"
 
 
+def corner_names(corner: int) -> tuple[str, str]:
+    """Of its latitude and its longitude."""
+    return f"cell.corner.north.{corner}", f"cell.corner.east.{corner}"
+
+
+def term_name(term: str) -> str:
+    """For one term of the formula that gives a level's pressure or depth."""
+    return f"cell.term.{term}"
+
+
 def is_helper(name: object) -> bool:
     return str(name).startswith("cell.")
 
 
 def is_dates(values: np.ndarray) -> bool:
     return values.dtype.kind == "M" or (values.size > 0 and hasattr(values.flat[0], "calendar"))
+
+
+def is_text(values: np.ndarray) -> bool:
+    return values.dtype.kind in "USOT" and not is_dates(values)
+
+
+def only_counts(values: np.ndarray) -> bool:
+    """Whether an index just numbers the cells, which two files may do differently."""
+    counts = (np.arange(len(values)) + start for start in (0, 1))
+    return values.dtype.kind in "iu" and any(np.array_equal(values, each) for each in counts)
 
 
 def as_labels(values: np.ndarray) -> list[str]:

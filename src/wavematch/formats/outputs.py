@@ -8,19 +8,27 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from wavematch.errors import InputError, listing, repeats
-from wavematch.formats import axes
-from wavematch.formats.cells import cells_in
-from wavematch.formats.faults import Damaged, Lacking, lacking
+from wavematch.config.sources import FileFacts
+from wavematch.delimited import same_name
+from wavematch.errors import InputError, listing
+from wavematch.formats import axes, dates, layouts
+from wavematch.formats.cells import Cells
+from wavematch.formats.dating import with_dates
+from wavematch.formats.faults import Damaged, lacking
+from wavematch.formats.grib import NeedsExtra
+from wavematch.formats.joining import joined
+from wavematch.formats.layouts import Sought
 from wavematch.formats.npy import unlabelled
 from wavematch.formats.pivot import pivot, require_places
-from wavematch.formats.registry import Content, File, opened
-from wavematch.formats.tables import Table
-from wavematch.formats.units import SAME, conversion
-from wavematch.formats.variables import variable_of
-from wavematch.text import parse_number, require_data
+from wavematch.formats.registry import Content, File, grid_file, opened
+from wavematch.formats.stacks import pick_runs
+from wavematch.formats.tables import Table, Unreadable
+from wavematch.formats.variables import as_stated, variable_of
+from wavematch.text import require_data
 
 _READ_WHOLE = 200e6
+# What a workbook's sheet of runs may be called.
+_SHEETS = ("runs", "output", "outputs", "results")
 
 
 class RunReader(ExitStack):
@@ -32,21 +40,23 @@ class RunReader(ExitStack):
     def __init__(
         self,
         files: Mapping[str, Sequence[File]],
-        variable: str,
-        dimensions: Sequence[str] = (),
+        sought: Sought | str,
         stacked: bool = False,
+        facts: FileFacts | None = None,
     ) -> None:
         super().__init__()
-        self.files, self.variable, self.dimensions = files, variable, dimensions
+        self._sought = Sought(sought) if isinstance(sought, str) else sought
+        self.files, self.variable, self._facts = files, self._sought.variable, facts or FileFacts()
         self.notes: list[str] = []
         self._stacks: dict[File, xr.DataArray] = {}
         self.runs = list(files)
-        if stacked and files:
-            with ExitStack() as stack:
+        with ExitStack() as stack:
+            self._grid = stack.enter_context(grid_file(self._facts.grid))
+            if stacked and files:
                 self._open_stacks(stack)
-                self.push(stack.pop_all())
-            held = {run for each in self._stacks.values() for run in each["run"].values}
-            self.runs = [run for run in files if run in held]
+                held = {run for each in self._stacks.values() for run in each["run"].values}
+                self.runs = [run for run in files if run in held]
+            self.push(stack.pop_all())
         self.absent = set(files) - set(self.runs)
 
     def source(self, run: str) -> str:
@@ -54,176 +64,103 @@ class RunReader(ExitStack):
 
     @contextmanager
     def open(self, run: str) -> Iterator[xr.DataArray]:
-        if not self._stacks:
-            with _open_output(self.files[run], self.variable, self.dimensions) as array:
-                yield array
-            return
-        parts = {
-            path: each.sel(run=run, drop=True)
-            for path, each in self._stacks.items()
-            if run in each.indexes["run"]
-        }
-        yield _joined(parts, self.variable)
+        """Not yet loaded, and joined by its coordinates if several files hold parts of it."""
+        with ExitStack() as stack:
+            parts = {
+                path: each.sel(run=run, drop=True)
+                for path, each in self._stacks.items()
+                if run in each.indexes["run"]
+            }
+            parts = parts or self._parts(self.files[run], self._sought, stack)
+            yield as_stated(joined(parts, self.variable), self._facts)
 
     def _open_stacks(self, stack: ExitStack) -> None:
-        ids, lacks = list(self.files), []
-        for path in self.files[ids[0]]:
-            try:
-                array = stack.enter_context(
-                    _open_output([path], self.variable, self.dimensions, ids)
-                )
-            except Lacking as error:
-                lacks.append(error)
-                continue
+        ids = list(self.files)
+        sought = replace(self._sought, ids=ids)
+        for path, array in self._parts(self.files[ids[0]], sought, stack).items():
             # Reading a compressed file run by run would unpack all of it every time.
             array = array.compute() if array.nbytes < _READ_WHOLE else array
-            self._stacks[path], others = _pick_runs(array, ids, str(path))
+            self._stacks[path], others = pick_runs(array, ids, str(path))
             if others:
                 self.notes.append(f"{path} has other runs, unused: {listing(others)}.")
-        if not self._stacks:
-            raise lacks[0]
 
-
-@contextmanager
-def _open_output(
-    paths: Sequence[File], variable: str, dimensions: Sequence[str] = (), ids: Sequence[str] = ()
-) -> Iterator[xr.DataArray]:
-    """The variable, not yet loaded, joined by its coordinates if several files hold parts of it.
-
-    Of several .npy files, the variable's is the one named after it. `ids` are those of the runs,
-    if the files stack them.
-    """
-    parts: dict[File, xr.DataArray] = {}
-    held: dict[object, None] = {}
-    with ExitStack() as stack:
-        for path in paths:
-            content = _content(path, stack)
+    def _parts(
+        self, paths: Sequence[File], sought: Sought, stack: ExitStack
+    ) -> dict[File, xr.DataArray]:
+        """Of several files that do not name their variable, it is the one named after it."""
+        variable, parts, held = self.variable, {}, dict[object, None]()
+        contents = {path: _content(path, variable, stack) for path in paths}
+        datasets = {str(k): each for k, each in contents.items() if isinstance(each, xr.Dataset)}
+        name = same_name(variable, (name for each in datasets.values() for name in each.data_vars))
+        beside = {k: each for k, each in datasets.items() if name not in each} | self._grid
+        for path, content in contents.items():
+            stem = Path(path).stem
+            is_its_own = len(paths) == 1 or variable in (stem, *stem.split("_"))
             if isinstance(content, np.ndarray):
-                if ids:
-                    raise InputError(
-                        f"{path} has no run ids, and runs are never matched by order. Save a file "
-                        "for each run, and give a pattern such as runs/{run}.npy."
-                    )
-                held[stem := Path(path).stem] = None
-                if len(paths) == 1 or variable in (stem, *stem.split("_")):
-                    parts[path] = unlabelled(content, path, dimensions).rename(variable)
+                held[stem] = None
+                if is_its_own:
+                    parts[path] = _bare_array(content, path, sought)
             elif isinstance(content, Table):
                 held |= dict.fromkeys(content.columns)
-                if column := content.column_of(variable):
-                    parts[path] = _from_table(content, column, dimensions, ids).rename(variable)
+                if (array := _from_table(content, sought, is_its_own)) is not None:
+                    parts[path] = array
             else:
                 held |= dict.fromkeys(content.data_vars)
-                if variable in content.data_vars:
-                    parts[path] = variable_of(content, variable, str(path))
+                if name in content.data_vars:
+                    parts[path] = variable_of(content, name, str(path), beside, self._facts.grid)
         if not parts:
             raise lacking(listing(paths, 2), variable, list(held))
-        yield _joined(parts, variable)
+        return {path: each.rename(variable) for path, each in parts.items()}
 
 
-def _pick_runs(
-    array: xr.DataArray, ids: Sequence[str], source: str
-) -> tuple[xr.DataArray, list[str]]:
-    """Those of the runs that a stacked variable has (run, ...), and the ids of its others."""
-    labels = {str(name): each for name, each in array.coords.items() if each.ndim == 1}
-    rows = {name: rows_of(ids, each.values) for name, each in labels.items()}
-    counts = {name: sum(row >= 0 for row in found) for name, found in rows.items()}
-    best = [name for name, count in counts.items() if count == max(counts.values()) > 0]
-    best = [name for name in best if labels[name].size == len(ids)] or best
-    along_run = [name for name in labels if labels[name].dims == ("run",)]
-    if "run" in array.dims:
-        best = sorted(along_run, key=lambda name: -counts[name])[:1]
-    if len({labels[name].dims for name in best}) != 1:
-        raise InputError(
-            f"cannot tell which dimension of `{array.name}` in {source} ({listing(array.dims)}) "
-            f"counts the runs. Name it `run`, with a coordinate that holds the ids "
-            f"({listing(ids, 3)})."
-        )
-    name, dim = best[0], labels[best[0]].dims[0]
-    stored = axes.as_labels(labels[name].values)
-    if repeated := repeats(stored):
-        raise InputError(f"{source} repeats the run id {listing(repeated)}. Keep one of each.")
-    found = {run: row for run, row in zip(ids, rows[name], strict=True) if row >= 0}
-    if len(set(found.values())) < len(found):
-        raise InputError(f"two of the design's ids are the same number in {source}. Renumber one.")
-    others = [stored[k] for k in sorted(set(range(len(stored))) - set(found.values()))]
-    array = array.isel({dim: list(found.values())})
-    array = array.drop_vars([key for key, each in array.coords.items() if dim in each.dims])
-    return array.rename({dim: "run"}).assign_coords(run=list(found)), others
-
-
-def rows_of(ids: Sequence[str], stored: np.ndarray) -> list[int]:
-    if stored.dtype.kind in "fiu":
-        numbers = {value: k for k, value in enumerate(stored.tolist())}
-        return [numbers.get(int(run) if run.isdecimal() else parse_number(run), -1) for run in ids]
-    labels = {label: k for k, label in enumerate(axes.as_labels(stored))}
-    return [labels.get(run, -1) for run in axes.as_labels(np.array(ids))]
-
-
-def _content(file: File, stack: ExitStack) -> Content:
+def _content(file: File, variable: str, stack: ExitStack) -> Content:
     if isinstance(file, Path):
         require_data(file)
-    with _damaged_table(file):
-        return stack.enter_context(opened(file))
+    with _damaged_table(file, InputError):
+        return stack.enter_context(opened(file, [variable, *_SHEETS]))
 
 
 @contextmanager
-def _damaged_table(file: File) -> Iterator[None]:
+def _damaged_table(file: File, kind: type[InputError] = Unreadable) -> Iterator[None]:
     """A run's table that makes no sense was most likely cut short."""
     try:
         yield
-    except Damaged:
+    except (Damaged, NeedsExtra):
         raise
-    except InputError as error:
+    except kind as error:
         cause = str(error).removeprefix(str(file)).strip(" ,.")
         raise Damaged(file, f"cannot be read as a table ({cause})") from None
 
 
-def _from_table(
-    table: Table, column: str, dimensions: Sequence[str], ids: Sequence[str]
-) -> xr.DataArray:
+def _bare_array(values: np.ndarray, source: object, sought: Sought) -> xr.DataArray:
+    dimensions = list(sought.dimensions)
+    if sought.ids and len(dimensions) == values.ndim - 1:
+        dimensions.insert(0, "run")
+    return unlabelled(values, source, dimensions)
+
+
+def _from_table(table: Table, sought: Sought, is_its_own: bool) -> xr.DataArray | None:
     with _damaged_table(table.path):
-        require_places(cells := cells_in(table, column))
-    if not ids:
-        return pivot(cells, dimensions)
-    counts = {name: len(set(ids) & set(text)) for name, text in cells.text.items()}
-    best = [name for name in counts if counts[name] == max(counts.values()) > 0]
-    if "run" not in counts and len(best) != 1:
-        raise InputError(
-            f"cannot tell which column of {table.path} holds the run ids ({listing(ids, 3)}). "
-            "Give it one row for each run and cell, and name that column `run`."
-        )
-    name = "run" if "run" in counts else best[0]
-    coordinates = {key: each for key, each in cells.coordinates.items() if key != name}
-    coordinates["run"] = xr.Variable("cell", np.array(cells.text[name]))
-    cells = replace(cells, coordinates=coordinates, text={**cells.text, "run": cells.text[name]})
-    return pivot(cells, ["run", *dimensions] if dimensions else (), ["run"])
+        cells = layouts.own_cells(table, sought)
+        if cells is None and is_its_own:
+            cells = layouts.unnamed_cells(table, sought)
+        if cells is None:
+            values = layouts.bare_values(table) if is_its_own else None
+            return None if values is None else _bare_array(values, table.path, sought)
+    with _damaged_table(table.path, InputError):
+        require_places(cells)
+    run = ["run"] if sought.ids else []
+    return pivot(
+        _dated(cells, sought), [*run, *sought.dimensions] if sought.dimensions else (), run
+    )
 
 
-def _joined(parts: dict[File, xr.DataArray], variable: str) -> xr.DataArray:
-    first = next(iter(parts.values()))
-    if len(parts) == 1:
-        return first
-    datasets = []
-    for path, part in parts.items():
-        if conversion(str(path), part.attrs.get("units"), first.attrs.get("units")) != SAME:
-            raise InputError(
-                f"{path} is in {part.attrs['units']}, but an earlier file is in "
-                f"{first.attrs['units']}. Have the model write one unit."
-            )
-        part = part.chunk()
-        # A file that holds one step may give its time as a single value.
-        single = [key for key, each in part.coords.items() if not each.ndim and key in first.coords]
-        apart = [k for k in single if any(each[k] != first[k] for each in parts.values())]
-        datasets.append(part.expand_dims(apart[:1]).to_dataset())
-    try:
-        joined = xr.combine_by_coords(
-            datasets, "override", "all", "minimal", join="exact", combine_attrs="override"
-        )[variable]
-        if not all(index.is_unique for index in joined.indexes.values()):
-            raise ValueError("they overlap")
-    except (ValueError, TypeError) as error:
-        raise InputError(
-            f"{listing(parts, 3)} all hold `{variable}`, and do not join into one field "
-            f"({str(error).rstrip('.')}). Narrow the pattern to files that follow one another."
-        ) from None
-    return joined
+def _dated(cells: Cells, sought: Sought) -> Cells:
+    """With columns such as `year` and `month` as dates, if they are to meet some."""
+    is_unclear = any(dates.UNCLEAR in each.attrs for each in cells.coordinates.values())
+    if not is_unclear and with_dates(cells, sought.named) is cells:
+        return cells
+    has_dates = any(each.dtype.kind in "MO" for each in cells.coordinates.values())
+    if has_dates or sought.dated or any(map(axes.is_dates, sought.other().values())):
+        return with_dates(cells, sought.named)
+    return cells

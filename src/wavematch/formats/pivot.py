@@ -1,154 +1,166 @@
 """Turn a table with one row a cell into a labelled array."""
 
-import re
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
 
-import cftime
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from wavematch.config.limits import require_cells
+from wavematch.delimited import same_name
 from wavematch.errors import InputError, listing
 from wavematch.formats import axes
 from wavematch.formats.cells import Cells
-from wavematch.text import parse_number
+from wavematch.formats.columns import Column, combined, count_distinct, first_rows
+from wavematch.formats.notes import noted
 
-_STATION_NAMES = ("station", "site", "station_id", "site_id")
 _KNOWN = {
-    *_STATION_NAMES,
-    "time",
-    "level",
-    "year",
-    "month",
-    "day",
-    "depth",
-    "height",
-    "x",
-    "y",
-    "z",
+    *axes.STATION_NAMES,
     *axes.HORIZONTAL,
+    *("time", "level", "year", "month", "day", "depth", "height", "x", "y", "z"),
 }
-_DAY = re.compile(r"(\d{4})-(\d\d)(?:-(\d\d))?")
+
+Columns = Mapping[str, Column]
 
 
 def pivot(
     cells: Cells, dimensions: Sequence[str] = (), likely: Collection[object] = ()
 ) -> xr.DataArray:
-    """Values keep the order in which they first appear.
+    """Labels and numbers keep the order in which they first appear.
 
     Unless `dimensions` names them, they are the fewest columns that tell the rows apart, with a
     preference for those that are `likely`.
     """
-    table = pd.DataFrame(
-        {name: each.values for name, each in cells.coordinates.items()}, range(len(cells.values))
-    )
-    if unknown := [name for name in dimensions if name not in table]:
-        raise InputError(
-            f"{cells.source} has no column `{unknown[0]}`, which `dimensions` names; its others "
-            f"are {listing(table, 20)}. Make the names agree."
-        )
-    present = np.isfinite(cells.values)
-    table = table.loc[:, table[present].notna().all() | table.columns.isin(dimensions)]
-    place = [name for name in axes.horizontal(cells.coordinates) or () if name in table]
-    scattered = len(place) == 2 and not _is_grid(table[place])
-    station = _station_column(table, place, cells) if scattered else None
-    if scattered and station is None:
-        table["station"] = table.groupby(place, sort=False, dropna=False).ngroup()
+    dimensions = [_column_named(cells, name) for name in dimensions]
+    columns, count = dict(cells.coordinates), len(cells.values)
+    place = list(axes.horizontal(columns) or ())
+    scattered = bool(place) and not _is_grid([columns[name] for name in place], count)
+    station = _station_column(columns, place, count) if scattered else None
+    if scattered:
+        numbered = Column(combined([columns[name] for name in place], count)[0])
+        columns[station or "station"] = columns[station].as_labels() if station else numbered
     base = [station or "station"] if scattered else place
     base += [name for name in dimensions if name not in [*base, *place]]
-    dims = base if dimensions else _identifying(table, base, likely)
-    placed = table[dims].notna().all(axis=1).to_numpy()
-    if (present & ~placed).any():
-        raise InputError(f"{cells.source} lacks {listing(dims)} in some rows. Fill them in.")
-    if dims:
-        # A row without a value gives way to any other for the same cell.
-        by_presence = table.iloc[np.argsort(~present, kind="stable")]
-        placed = placed & (present | ~by_presence.duplicated(dims).sort_index().to_numpy())
-    table = table[placed]
-    if len(table) > (len(table[dims].drop_duplicates()) if dims else 1):
-        row = table[table.duplicated(dims)].iloc[0] if dims else {}
-        where = listing(f"{name} = {row[name]}" for name in dims) if dims else "a single number"
-        raise InputError(
-            f"{cells.source} has more than one value for {where}. Keep one for each cell."
-        )
+    dims = base if dimensions else _identifying(cells, columns, base, likely)
+    if (rows := _placed_rows(cells, columns, dims)) is not None:
+        cells, columns = cells.take(rows), {k: each.take(rows) for k, each in columns.items()}
 
-    codes, coords = [], {}
-    for name in dims:
-        code, _ = pd.factorize(table[name])
-        first = table.iloc[np.unique(code, return_index=True)[1]]
-        codes.append(code)
-        if name == station:
-            coords[name] = (name, np.array(cells.text[name])[first.index])
-        elif name in cells.coordinates:
-            coords[name] = (name, _with_dates(np.array(first[name].tolist())))
-        if scattered and name == dims[0]:
-            coords |= {key: (name, first[key].to_numpy()) for key in place}
-    shape = [int(code.max()) + 1 for code in codes]
+    shape = [len(columns[name].entries) for name in dims]
     require_cells(
         f"{cells.source}, set out along {listing(dims)},", int(np.prod(shape, dtype=float))
     )
+    coords = {name: (name, columns[name].entries, columns[name].attrs) for name in dims}
+    if scattered:
+        first = first_rows(columns[dims[0]].codes, shape[0])
+        coords |= {k: (dims[0], columns[k].values[first], columns[k].attrs) for k in place}
+        if station is None:
+            del coords["station"]
     values = np.full(shape, np.nan)
-    values[tuple(codes)] = cells.values[placed] if dims else cells.values[0]
-    return xr.DataArray(values, coords, dims, attrs={"units": cells.units} if cells.units else {})
+    values[tuple(columns[name].codes for name in dims)] = cells.values if dims else cells.values[0]
+    array = xr.DataArray(values, coords, dims, cells.name)
+    return noted(array.assign_attrs({"units": cells.units} if cells.units else {}), *cells.notes)
+
+
+def is_coordinate(name: str, column: Column) -> bool:
+    """Whether its name or its content shows that it says where or when, and not how much."""
+    return bool(axes.meanings(name, column.attrs) & _KNOWN) or column.dtype.kind in "MO"
 
 
 def require_places(cells: Cells) -> None:
     """Refuse a table in which a row with a value has no latitude or longitude to go with it."""
-    for name, text in cells.text.items():
-        if axes.meanings(name, {}) & axes.HORIZONTAL and any(text):
-            numbers = (parse_number(each.replace(",", ".")) for each in text)
-            for cell, number, value in zip(text, numbers, cells.values, strict=True):
-                if number is None and np.isfinite(value):
-                    raise InputError(
-                        f"{cells.source} has {repr(cell) if cell else 'a blank'} in its column "
-                        f"`{name}`, beside the value {value:g}. Write a plain number of degrees."
-                    )
+    for name, column in cells.coordinates.items():
+        if not axes.meanings(name, {}) & axes.HORIZONTAL or column.blanks.all():
+            continue
+        unread = column.blanks
+        if column.dtype.kind == "U":
+            unread = ~np.char.isdecimal(np.char.translate(column.entries, dict.fromkeys(b"+-., ")))
+        if len(rows := np.flatnonzero(unread[column.codes] & np.isfinite(cells.values))):
+            cell = str(column.as_labels().values[rows[0]])
+            raise InputError(
+                f"{cells.source} has {repr(cell) if cell else 'a blank'} in its column `{name}`, "
+                f"beside the value {cells.values[rows[0]]:g}. Write degrees, as in -45.5 or 45.5S."
+            )
 
 
-def _is_grid(places: pd.DataFrame) -> bool:
+def _column_named(cells: Cells, name: str) -> str:
+    if found := same_name(name, cells.coordinates):
+        return found
+    raise InputError(
+        f"{cells.source} has no column `{name}`, which `dimensions` names; its others are "
+        f"{listing(cells.coordinates, 20)}. Make the names agree."
+    )
+
+
+def _placed_rows(cells: Cells, columns: Columns, dims: list[str]) -> np.ndarray | None:
+    """The rows that make a cell each, or None if all do. A row without a value may give way."""
+    count, blank = len(cells.values), [name for name in dims if columns[name].blanks.any()]
+    if not blank and count_distinct([columns[name] for name in dims], count) == count:
+        return None
+    present, placed = np.isfinite(cells.values), np.ones(count, dtype=bool)
+    for name in blank:
+        placed &= ~columns[name].blanks[columns[name].codes]
+        if (lost := present & ~placed).any():
+            raise InputError(
+                f"{cells.source} has a blank in its column `{name}`, beside the value "
+                f"{cells.values[lost][0]:g}. Fill it in, or remove the row."
+            )
+    codes, bound = combined([columns[name] for name in dims], count)
+    rows = np.concatenate([np.flatnonzero(present), np.flatnonzero(placed & ~present)])
+    kept = rows[np.unique(first_rows(codes[rows], bound)[codes[rows]])]
+    if len(clashes := np.setdiff1d(np.flatnonzero(present), kept)):
+        where = listing(f"{name} = {columns[name].values[clashes[0]]}" for name in dims)
+        raise InputError(
+            f"{cells.source} has more than one value for {where if dims else 'a single number'}. "
+            "Keep one for each cell."
+        )
+    return np.sort(kept)
+
+
+def _is_grid(places: list[Column], count: int) -> bool:
     """On a grid, even one with the sea left out, latitudes and longitudes come up again."""
-    counts, distinct = places.nunique(), len(places.drop_duplicates())
-    return bool(distinct >= 2 * counts.max() and distinct >= 0.1 * counts.prod())
+    counts, distinct = [len(each.entries) for each in places], count_distinct(places, count)
+    return distinct >= 2 * max(counts) and distinct >= 0.1 * counts[0] * counts[1]
 
 
-def _station_column(table: pd.DataFrame, place: list[str], cells: Cells) -> str | None:
+def _station_column(columns: Columns, place: list[str], count: int) -> str | None:
     """A column of labels, each of which has one place."""
-    for name in table:
-        named = str(name).casefold() in _STATION_NAMES
-        labels = cells.coordinates[name].dtype.kind == "U"
-        count = table[name].nunique()
-        if (named or labels) and len(table[[name, *place]].drop_duplicates()) == count:
-            return str(name)
+    for name, column in columns.items():
+        if name.casefold() in axes.STATION_NAMES or column.dtype.kind == "U":
+            together = count_distinct([column, *(columns[each] for each in place)], count)
+            if together == len(column.entries):
+                return name
     return None
 
 
-def _identifying(table: pd.DataFrame, base: list[str], likely: Collection[object]) -> list[str]:
+def _identifying(
+    cells: Cells, columns: Columns, base: list[str], likely: Collection[object]
+) -> list[str]:
     """Columns go in turn if the rest can do without them: first the varied, on the right."""
+    count = len(cells.values)
 
     def dispensability(name: str) -> tuple[bool, bool, int]:
-        known = bool(axes.meanings(name, {}) & _KNOWN)
-        return name not in likely, not known, table[name].nunique()
+        known = is_coordinate(name, columns[name])
+        return name not in likely, not known, len(columns[name].entries)
 
-    def distinct(names: list[str]) -> int:
-        return len(table[names].drop_duplicates()) if names else 1
+    @cache
+    def distinct(names: tuple[str, ...]) -> int:
+        return count_distinct([columns[name] for name in names], count)
 
-    names = base + [name for name in table if name not in base]
+    def is_filled(column: Column) -> bool:
+        blanks = column.blanks
+        return not (blanks.any() and np.isfinite(cells.values[blanks[column.codes]]).any())
+
+    others = [name for name in columns if name not in base]
+    usual = [name for name in others if name in likely or is_coordinate(name, columns[name])]
+    names = (*base, *(name for name in usual if is_filled(columns[name])))
+    if distinct(names) < count:
+        # Other variables must not take the place of a coordinate that has a blank.
+        partly = [name for name in usual if name not in names and not columns[name].blanks.all()]
+        names = (*base, *(name for name in others if name in partly or is_filled(columns[name])))
     rows = distinct(names)
     for name in sorted(names[len(base) :], key=dispensability)[::-1]:
-        if distinct(others := [other for other in names if other != name]) == rows:
-            names = others
-    return names
-
-
-def _with_dates(values: np.ndarray) -> np.ndarray:
-    if values.dtype.kind != "U" or not all(_DAY.match(each) for each in values):
-        return values
-    with suppress(ValueError):
-        return np.char.rstrip(values, "Z").astype("datetime64[s]")
-    with suppress(ValueError, TypeError):
-        # Such as the 30th of February.
-        days = (map(int, each.split("-")) for each in values)
-        return np.array([cftime.datetime(y, m, d, calendar="360_day") for y, m, d in days])
-    return values
+        rest = tuple(other for other in names if other != name)
+        most = np.prod([len(columns[other].entries) for other in rest], dtype=float)
+        if most >= rows and distinct(rest) == rows:
+            names = rest
+    return list(names)

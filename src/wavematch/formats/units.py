@@ -1,6 +1,7 @@
 """Units as CF spells them, and the conversions between them."""
 
 import re
+import unicodedata
 from functools import cache
 
 import numpy as np
@@ -8,22 +9,40 @@ import xarray as xr
 
 from wavematch.errors import InputError
 
-# To UDUNITS, C is the coulomb and mb the millibarn.
+# To UDUNITS, C is the coulomb, mb the millibarn and Sv the sievert.
 _SPELLINGS = {
     "s": ("sec", "second", "seconds"),
     "h": ("hr", "hour", "hours"),
     "d": ("day", "days"),
-    "m": ("metre", "metres", "meter", "meters"),
-    "K": ("kelvin", "Kelvin", "degK", "deg K"),
-    "degC": (
-        *("C", "celsius", "Celsius", "\N{DEGREE SIGN}C", "degree_Celsius", "degrees_C", "deg_C"),
-        *("deg C", "degree C", "degrees C", "degrees Celsius"),
-    ),
+    "month": ("mon", "months"),
+    "year": ("yr", "years"),
+    "m": ("metre", "metres", "meter", "meters", "gpm"),
+    "K": ("kelvin", "Kelvin"),
+    "degC": ("C", "celsius", "Celsius", "centigrade"),
+    "degF": ("F", "Fahrenheit"),
     "hPa": ("mb", "mbar", "millibar", "millibars"),
-    "1": ("fraction", "dimensionless", "(0 - 1)"),
+    "1": ("fraction", "frac", "dimensionless", "unitless", "none", "-", "(0 - 1)", "0-1"),
     "%": ("percent",),
+    "1e6 m3 s-1": ("Sv", "Sverdrup"),
+    "psu": ("PSU", "pss", "PSS", "PSS-78", "pss-78", "practical_salinity_units"),
 }
 _PLAIN = {spelling: plain for plain, each in _SPELLINGS.items() for spelling in each}
+_DEGREES = re.compile(
+    r"(?<![a-z])(?:deg(?:ree)?s?\.?|\N{DEGREE SIGN}|o(?=[CF]\b))[ _]?"
+    r"(c(?:el[sc]ius|entigrade)?|k(?:elvin)?|f(?:ahrenheit)?)(?![a-z])",
+    re.IGNORECASE,
+)
+# What is measured is no part of the units: gC, mm w.e., m of water equivalent.
+_SUBSTANCE = re.compile(r"(?<=g)(?<!deg) ?C\b|(?<=m) (w\.?e\.?|of water( equivalent)?)(?![a-z])")
+# A heading in capitals has lost the case of its units.
+_IN_CAPITALS = {
+    each.upper(): each for each in ("mm", "cm", "km", "m", "kg", "hPa", "Pa", "day", "s")
+}
+# Practical salinity has no units, and the same numbers are given as any of these.
+_SALINITY = ("psu", "1", "0.001", "1e-3", "ppt", "g/kg", "g kg-1")
+_WATER = "1000 kg m-3"
+# The length that UDUNITS gives every month.
+DAYS_IN_MONTH = 365.242198781 / 12
 SAME = (1.0, 0.0)
 # How CF marks a difference of temperatures.
 DIFFERENCE = {"units_metadata": "temperature: difference"}
@@ -33,13 +52,39 @@ def conversion(what: str, theirs: object, ours: object) -> tuple[float, float]:
     """The factor and the offset that take their units to ours. Unstated units need none."""
     if not theirs or not ours or _terms(str(theirs)) == _terms(str(ours)):
         return SAME
-    if found := _linear_map(str(theirs), str(ours)):
+    sides = _plain(str(theirs)), _plain(str(ours))
+    if "psu" in sides and all(each in _SALINITY for each in sides):
+        return SAME
+    if found := _linear_map(*sides) or _as_water(*sides):
         return found
     raise InputError(
         f"{what} is in {theirs}, but the runs are in {ours}, and wavematch cannot convert one to "
         "the other. Convert it, or if its units are misstated, correct them: for observations, "
         "as {file: ..., units: ...}."
     )
+
+
+def conversion_note(what: str, theirs: object, ours: object) -> str | None:
+    """A sentence on any conversion that is more than another spelling."""
+    is_water = bool(theirs and ours and _as_water(_plain(str(theirs)), _plain(str(ours))))
+    if conversion(what, theirs, ours) == SAME and not is_water:
+        return None
+    water = ", as liquid water, of which 1 kg m-2 is 1 mm" if is_water else ""
+    return f"{what} converted from {theirs} to {ours}{water}."
+
+
+def per_month(units: object) -> int:
+    """1 for a rate such as mm/month, and otherwise 0."""
+    return int("month-1" in _terms(str(units)))
+
+
+def is_like(units: object, other: str) -> bool:
+    """Whether they are stated, and measure the same kind of thing as the other."""
+    return bool(units) and _linear_map(_plain(str(units)), other) is not None
+
+
+def is_kelvin(units: object) -> bool:
+    return bool(units) and _plain(str(units)) == "K"
 
 
 def converted(array: xr.DataArray, units: object, what: str) -> xr.DataArray:
@@ -58,7 +103,7 @@ def is_difference(array: xr.DataArray) -> bool:
 
 def product(first: str, second: str, power: int) -> str:
     """The units of first * second^power, where the power is 1 or -1."""
-    first, second = (_PLAIN.get(each.strip(), each) for each in (first, second))
+    first, second = _plain(first), _plain(second)
     if second == "1" or (first == "1" and power == 1):
         return first if second == "1" else second
     first, second = (each if each.isalnum() else f"({each})" for each in (first, second))
@@ -71,20 +116,43 @@ def raised(units: str, power: float) -> str | None:
 
     try:
         with cf_units.suppress_errors():
-            return str(cf_units.Unit(_PLAIN.get(units.strip(), units)) ** power)
+            return str(cf_units.Unit(_plain(units)) ** power)
     except ValueError:
         return None
 
 
 def are_units(text: str) -> bool:
-    return _linear_map(text, text) is not None
+    return (plain := _plain(text)) == "psu" or _linear_map(plain, plain) is not None
+
+
+@cache
+def _plain(units: str) -> str:
+    """As UDUNITS spells them."""
+    units = unicodedata.normalize("NFKC", units).replace("\N{MINUS SIGN}", "-").strip()
+    if units in _PLAIN:
+        return _PLAIN[units]
+    units = _DEGREES.sub(
+        lambda found: {"c": "degC", "k": "K", "f": "degF"}[found[1][0].lower()], units
+    )
+    if units.isupper() and all(w in {*_IN_CAPITALS, "W"} for w in re.findall("[A-Z]+", units)):
+        units = re.sub("[A-Z]+", lambda word: _IN_CAPITALS.get(word[0], word[0]), units)
+    return re.sub(r"\bmon\b", "month", _SUBSTANCE.sub("", units))
 
 
 def _terms(units: str) -> list[str]:
     """Spell W/m^2, W m**-2 and W m-2 alike."""
-    units = re.sub(r"\^|\*\*", "", _PLAIN.get(units.strip(), units))
-    units = re.sub(r"/\s*([A-Za-z]+)(\d*)", lambda term: f" {term[1]}-{term[2] or 1}", units)
-    return sorted(_PLAIN.get(term, term) for term in units.replace(".", " ").split())
+    units = re.sub(r"\^|\*\*", "", _plain(units))
+    units = re.sub(r"(?:/|\bper )\s*([A-Za-z]+)(\d*)", lambda t: f" {t[1]}-{t[2] or 1}", units)
+    return sorted(_PLAIN.get(term, term) for term in re.split(r"[\s*]+|\.(?!\d)", units.strip()))
+
+
+def _as_water(theirs: str, ours: str) -> tuple[float, float] | None:
+    """Between a mass of water and its depth or volume. A density is no such thing."""
+    if is_like(theirs, "1") or is_like(ours, "1"):
+        return None
+    return _linear_map(f"({theirs})/({_WATER})", ours) or _linear_map(
+        theirs, f"({ours})/({_WATER})"
+    )
 
 
 @cache
@@ -93,7 +161,7 @@ def _linear_map(theirs: str, ours: str) -> tuple[float, float] | None:
 
     try:
         with cf_units.suppress_errors():
-            source, target = (cf_units.Unit(_PLAIN.get(u.strip(), u)) for u in (theirs, ours))
+            source, target = cf_units.Unit(theirs), cf_units.Unit(ours)
             at_0, at_1, far = source.convert(np.array([0.0, 1.0, 1e6]), target)
     except ValueError:
         return None

@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from wavematch.arrays import FloatArray, IntArray
+from wavematch.arrays import BoolArray, FloatArray, IntArray
 from wavematch.errors import InputError, blame, listing
-from wavematch.formats import axes
+from wavematch.formats import axes, dates
 from wavematch.formats.cells import Cells, cells_of, spread
+from wavematch.formats.columns import Column, first_rows
 from wavematch.formats.units import converted
 from wavematch.grids.locations import nearest_cells
-from wavematch.grids.positions import find_positions, month_numbers, only_counts, scale_between
+from wavematch.grids.periods import find_steps
+from wavematch.grids.positions import find_positions, into
+from wavematch.grids.spans import STAMPS_KEY, pinned, spans_of
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,11 @@ def _place_by_location(
             )
         dims = list(map(str, centres[0].dims))
         index = zip(dims, np.unravel_index(found % centres[0].size, centres[0].shape), strict=True)
-        added = {dim: xr.Variable("cell", rows) for dim, rows in index}
+        added = {dim: Column(rows) for dim, rows in index}
         cells = replace(cells, coordinates={**cells.coordinates, **added})
+        cells = replace(
+            cells, coordinates={k: v for k, v in cells.coordinates.items() if k not in theirs}
+        )
         grid = grid.drop_vars(ours).assign_coords({d: np.arange(grid.sizes[d]) for d in dims})
     placement = _place(replace(cells, sizes=None), grid, rename)
     return replace(placement, names=dict(zip(theirs, ours, strict=True)) | placement.names)
@@ -101,7 +107,7 @@ def _place(cells: Cells, grid: xr.DataArray, rename: Mapping[str, str]) -> Place
             f"{cells.source} has more than one value for "
             f"{where if names else 'what the runs give as one number'}. Keep one for each cell."
         )
-    if by_position or any(only_counts(grid[dim].values) for dim in pairs):
+    if by_position or any(_places_nothing(grid[dim]) for dim in pairs):
         _require_same_auxiliaries(cells, rows, grid, flat, places_only=not by_position)
     if by_position:
         notes.append(f"`{listing(by_position)}` has no coordinates, so was matched by position.")
@@ -126,15 +132,19 @@ def conform(runs: xr.DataArray, grid: xr.DataArray, source: str) -> xr.DataArray
 
 def _pair_dimensions(cells: Cells, grid: xr.DataArray, rename: Mapping[str, str]) -> dict[str, str]:
     """The source's coordinate for each of the grid's dimensions. One of length 1 needs none."""
-    unlabelled = xr.Variable((), 0)
+    unlabelled = Column(np.empty(0))
     names = cells.coordinates if cells.sizes is None else cells.sizes
-    free = {name: cells.coordinates.get(name, unlabelled) for name in names}
+    free = {k: cells.coordinates.get(k, unlabelled) for k in names if not axes.is_helper(k)}
     pairs = {
         ours: theirs for theirs, ours in rename.items() if theirs in free and ours in grid.dims
     }
     for dim in map(str, grid.dims):
         among = {name: each for name, each in free.items() if name not in pairs.values()}
-        if dim not in pairs and (name := axes.counterpart(dim, grid[dim].attrs, among)):
+        dated = [name for name, each in among.items() if each.has_dates]
+        name = axes.counterpart(dim, grid[dim].attrs, among)
+        if axes.is_dates(grid[dim].values) and dated and name not in dated:
+            name = dated[0] if len(dated) == 1 else name
+        if dim not in pairs and name:
             pairs[dim] = name
     ours = [str(dim) for dim, size in grid.sizes.items() if dim not in pairs and size > 1]
     theirs = [n for n, size in (cells.sizes or {}).items() if n not in pairs.values() and size > 1]
@@ -162,45 +172,88 @@ def _positions(
                 "they do not both have coordinate values. Give both some."
             )
         return np.unravel_index(rows, tuple(sizes.values()))[list(sizes).index(name)]
-    theirs, ours = cells.coordinates[name], grid[dim]
-    meanings = axes.meanings(dim, ours.attrs) | axes.meanings(name, theirs.attrs)
-    what, values = f"`{name}` of {cells.source}", theirs.values
-    if values.dtype.kind in "fiu" and not meanings & axes.HORIZONTAL:
-        factor, offset = scale_between(what, name, theirs.attrs, ours.attrs)
-        values = factor * values + offset
-    if name in cells.text and ours.dtype.kind not in "fiu":
-        values = np.array(cells.text[name])
-    with blame(what):
-        if values.dtype.kind == "f" and np.isnan(values[rows]).any():
-            raise InputError("it is missing for some cells that have a value. Fill it in.")
-        positions, between = find_positions(values[rows], ours.values, "longitude" in meanings)
+    column, ours, what = cells.coordinates[name], grid[dim], f"`{name}` of {cells.source}"
+    if axes.is_text(ours.values):
+        column = column.as_labels()
+    if (column.blanks & np.isin(np.arange(len(column.blanks)), column.codes[rows])).any():
+        raise InputError(f"{what} is missing for some cells that have a value. Fill it in.")
+    known = ~column.blanks
+    positions, between = np.full(len(known), -1), np.zeros(len(known), dtype=bool)
     if axes.is_dates(ours.values):
-        monthly = month_numbers(values[rows], theirs.attrs), month_numbers(ours.values, ours.attrs)
-        differ = (axes.STAMPED_AT_END in theirs.attrs) != (axes.STAMPED_AT_END in ours.attrs)
-        # The 1st of February may end January on one side, and start February on the other.
-        shifted = differ and (positions < 0).any()
-        if (between.any() or shifted) and monthly[0] is not None and monthly[1] is not None:
-            positions, between = find_positions(monthly[0], monthly[1], longitude=False)
-            notes.append(f"{what} has other days than the runs, and was matched by month.")
-        elif differ:
-            notes.append(
-                f"{what} was matched by date, but only one side's bounds put its dates at the "
-                "ends of its steps. Check that the two are not a step apart."
+        positions[known], between[known] = _find_dates(cells, name, grid, dim, notes)
+    else:
+        meanings = axes.meanings(dim, ours.attrs) | axes.meanings(name, column.attrs)
+        values = column.entries[known]
+        if values.dtype.kind in "fiu":
+            factor, offset = into(what, name, column, ours.variable)
+            values = factor * values + offset
+        with blame(what):
+            positions[known], between[known] = find_positions(
+                values, ours.values, "longitude" in meanings
             )
-    if between.any():
+    codes = column.codes[rows]
+    if between[codes].any():
         remedy = (
-            "Supply observations at the model's dates, or take a time mean with `reduce`."
+            f"Supply the model's own dates, or take a time mean with `reduce`. If both are "
+            f"readings at instants, set `regrid: linear`. If either has means: {STAMPS_KEY}"
             if axes.is_dates(ours.values)
-            else "Set `regrid: conservative` (`linear` for stations or levels), or supply "
+            else "Set `regrid: conservative` (`linear` for stations, levels or times), or supply "
             "observations on the model's grid."
         )
         raise InputError(
             f"{cells.source} is on another grid: it has "
             f"{_shape(cells.sizes) if cells.sizes else len(cells.values)} cells and the runs have "
-            f"{_shape(grid.sizes)}, and {name} = {values[rows][between][0]} lies between two of "
-            f"the model's. {remedy}"
+            f"{_shape(grid.sizes)}, and {name} = {column.entries[codes[between[codes]][0]]} lies "
+            f"between two of the model's. {remedy}"
         )
-    return positions
+    if axes.is_text(ours.values) and len(absent := np.unique(codes[positions[codes] < 0])):
+        notes.append(f"The runs have no {dim} {listing(column.entries[absent])}.")
+    return positions[codes]
+
+
+def time_axis(cells: Cells, name: str) -> xr.DataArray:
+    """The distinct dates of one coordinate, with their spans."""
+    column = cells.coordinates[name]
+    known = ~column.blanks
+    rows = first_rows(column.codes, len(known))[known]
+    coords = {name: (name, column.entries[known], column.attrs)}
+    coords |= {
+        key: (name, cells.coordinates[key].values[rows], {})
+        for key in axes.bound_names(name)
+        if key in cells.coordinates
+    }
+    return pinned(xr.DataArray(np.zeros(len(rows)), coords, name))[name]
+
+
+def _find_dates(
+    cells: Cells, name: str, grid: xr.DataArray, dim: str, notes: list[str]
+) -> tuple[IntArray, BoolArray]:
+    column = cells.coordinates[name]
+    if not column.has_dates:
+        labels = axes.as_labels(column.as_labels().entries)
+        odd = next(
+            (
+                each
+                for each in labels
+                if dates.UNCLEAR in column.attrs or not dates.from_text([each])
+            ),
+            labels[0],
+        )
+        cause = column.attrs.get(dates.UNCLEAR) or (
+            f"the runs have dates, but {odd!r} is none. Write 2001-01-31; or if these are the "
+            f"numbers of months, set `rename: {{{name}: month}}`."
+        )
+        raise InputError(f"`{name}` of {cells.source}: {cause}")
+    if not grid.indexes[dim].is_unique:
+        raise InputError(f"the runs repeat a date in `{dim}`. Have the model write each once.")
+    return find_steps(
+        spans_of(time_axis(cells, name), name), spans_of(grid, dim), cells.source, notes
+    )
+
+
+def _places_nothing(coordinate: xr.DataArray) -> bool:
+    """Whether equal values of it leave open that the cells lie elsewhere."""
+    return axes.only_counts(coordinate.values) or axes.NOMINAL in coordinate.attrs
 
 
 def _require_same_auxiliaries(
@@ -210,6 +263,8 @@ def _require_same_auxiliaries(
     for name, coordinate in grid.coords.items():
         other = axes.counterpart(str(name), coordinate.attrs, cells.coordinates)
         meanings = axes.meanings(str(name), coordinate.attrs)
+        if axes.is_helper(name):
+            continue
         if other is None or name in grid.dims or (places_only and not meanings & axes.HORIZONTAL):
             continue
         ours, theirs = spread(coordinate, grid)[flat], cells.coordinates[other].values[rows]

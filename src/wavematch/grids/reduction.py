@@ -1,216 +1,297 @@
-"""Make a field smaller before it is matched: select from it, and take means."""
+"""Load a field a few steps at a time, and take its anomalies and its means over time on the way."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from wavematch.arrays import BoolArray, FloatArray
+from wavematch.arrays import FloatArray
 from wavematch.config.fields import Reduction
 from wavematch.config.limits import require_cells
-from wavematch.errors import InputError, blame, listing, suggestion
+from wavematch.errors import InputError, blame
 from wavematch.formats import axes
-from wavematch.formats.cells import spread
-from wavematch.formats.units import conversion
+from wavematch.formats.fills import fill_warning
+from wavematch.formats.model_levels import without_terms
+from wavematch.formats.units import DAYS_IN_MONTH, DIFFERENCE, per_month, product
 from wavematch.formats.variables import loaded
-from wavematch.grids import times
-from wavematch.grids.regridding import cell_sizes
-from wavematch.text import parse_number
+from wavematch.grids import periods, times
+from wavematch.grids.calendars import period
+from wavematch.grids.levels import on_levels
+from wavematch.grids.periods import Weights
+from wavematch.grids.selection import INSIDE, indexer, named, select
+from wavematch.grids.spans import duration, pinned, spans_of
 
-# Values read at once for a time mean, so that memory does not grow with the length of a run.
-_BLOCK = 1_000_000
-# Marks the cells of a curvilinear grid that lie in the selected region.
-_INSIDE = "cell.inside"
+# Values read at once, so that memory does not grow with the length of a run; and the most steps.
+_BLOCK, _STEPS = 1_000_000, 2000
 
-
-def named(array: xr.DataArray, name: str) -> str | None:
-    """The array's coordinate or dimension that a name in the config stands for."""
-    known = {str(key): array[key].variable for key in [*array.dims, *array.coords]}
-    found = axes.counterpart(name, {}, known)
-    return found or (axes.time_dimension(array) if name.casefold() == "time" else None)
+Load = Callable[[xr.DataArray], xr.DataArray]
 
 
-def require_named(array: xr.DataArray, name: str, key: str) -> str:
-    if found := named(array, name):
-        return found
-    known = [each for each in {**array.sizes, **array.coords} if not axes.is_helper(each)]
-    raise InputError(
-        f"{key} names `{name}`, but the field has {listing(known, 20)}.{suggestion(name, known)} "
-        "Use one of those."
-    )
+@dataclass(frozen=True)
+class Loading:
+    """How one side is loaded. `whose` names it in the notes, which are added to.
+
+    coverage: the share of a span that must have values.
+    levels: those to take a model's own levels to.
+    steps: the other side's dates, with their spans, to average to or to `interpolate` to.
+    units: those that it will be converted to.
+    """
+
+    reduction: Reduction
+    whose: str
+    notes: list[str] = field(default_factory=list)
+    coverage: float = 1.0
+    levels: xr.DataArray | None = None
+    steps: xr.DataArray | None = None
+    interpolate: str | None = None
+    units: str | None = None
 
 
-def select(array: xr.DataArray, selection: Mapping[str, Any], every: bool = True) -> xr.DataArray:
-    """Keeps the array's order, and loads nothing. With `every`, each listed value must be there."""
-    for key, choice in selection.items():
-        name = require_named(array, key, "select")
-        if not array[name].ndim:
-            array = array.expand_dims(name)
-        with blame(f"select.{key}"):
-            keep = _chosen(array, name, choice, every)
-        dims = array[name].dims
-        if len(dims) > 1:
-            inside = (
-                xr.Variable(dims, keep) & array.coords.get(_INSIDE, xr.DataArray(True)).variable
-            )
-            array, keep = array.assign_coords({_INSIDE: inside}), inside.transpose(*dims).values
-        rows = np.nonzero(keep)
-        array = array.isel({dim: _indexer(each) for dim, each in zip(dims, rows, strict=True)})
-    return array
-
-
-def selected(grid: xr.DataArray, selection: Mapping[str, Any]) -> BoolArray:
-    """Which of a grid's cells (cells,) `select` would keep."""
-    inside = np.ones(grid.size, dtype=bool)
-    for key, choice in selection.items():
-        name = require_named(grid, key, "select")
-        with blame(f"select.{key}"):
-            inside &= spread(
-                xr.DataArray(_chosen(grid, name, choice, True), dims=grid[name].dims), grid
-            )
-    return inside
-
-
-def averaged_time(array: xr.DataArray, reduction: Reduction) -> str | None:
-    """The array's time dimension, if a mean is taken over it."""
+def reduced_time(array: xr.DataArray, reduction: Reduction) -> tuple[str, str] | None:
+    """The array's time dimension, and whether its mean, its sum or its integral is taken."""
     time = axes.time_dimension(array)
-    asked = reduction.season or any(named(array, name) == time for name in reduction.mean)
-    return time if asked else None
+    for kind in ("sum", "integral", "mean"):
+        if time and any(named(array, name) == time for name in getattr(reduction, kind)):
+            return time, kind
+    return (time, "mean") if time and reduction.season else None
 
 
-def averaged_dims(array: xr.DataArray, reduction: Reduction) -> list[str]:
-    """Those of its dimensions that `mean` names."""
-    found = {named(array, name) for name in reduction.mean}
-    return [str(dim) for dim in array.dims if dim in found]
-
-
-def require_reducible(reduction: Reduction, *sides: xr.DataArray) -> None:
-    """A side that lacks a dimension is taken to be reduced along it, but one has to have it."""
-    dims = listing(dict.fromkeys(dim for side in sides for dim in side.dims))
-    for name in reduction.mean:
-        if not any(named(side, name) in side.dims for side in sides):
-            raise InputError(
-                f"reduce.mean names `{name}`, but the dimensions of the runs and the observations "
-                f"are {dims}. A mean goes along whole dimensions, so use those."
-            )
-    if reduction.season and not any(map(axes.time_dimension, sides)):
-        raise InputError(
-            f"reduce.season needs a time dimension, but the runs and the observations have {dims}. "
-            "Remove it, or have the model write its dates."
-        )
+def time_weights(array: xr.DataArray, reduction: Reduction) -> FloatArray:
+    """Each step's, in the mean, the sum or the integral over time."""
+    time, kind = reduced_time(array, reduction) or ("", "")
+    sizes = times.durations(array, time)[0] if kind == "integral" else times.lengths(array, time)
+    shares = times.in_season(array, time, reduction.season) if reduction.season else 1.0
+    return shares * (1.0 * (sizes > 0) if kind == "sum" else sizes)
 
 
 def load_reduced(
-    array: xr.DataArray, reduction: Reduction, whose: str, notes: list[str]
+    array: xr.DataArray, selection: Mapping[str, Any], how: Loading, every: bool = True
 ) -> xr.DataArray:
-    """Load it, and take any time mean. Adds to the notes."""
-    time = averaged_time(array, reduction)
-    require_cells(whose, array.size // (array.sizes[time] if time else 1))
-    result = _time_mean(array, time, reduction.season, whose, notes) if time else loaded(array)
-    return result.where(result[_INSIDE]).drop_vars(_INSIDE) if _INSIDE in result.coords else result
-
-
-def _time_mean(
-    array: xr.DataArray, time: str, season: list[int] | None, whose: str, notes: list[str]
-) -> xr.DataArray:
-    """A cell that is missing at some step has none."""
-    weights, cells = times.weights(array, time, season), array.size // array.sizes[time]
-    steps, total, seen = np.flatnonzero(weights), np.zeros(cells), np.zeros(cells, dtype=bool)
-    for block in np.array_split(steps, min(len(steps), len(steps) * cells // _BLOCK + 1)):
-        part = loaded(array.isel({time: _indexer(block)})).transpose(time, ...)
-        values = part.values.reshape(len(block), -1)
-        total += weights[block] @ values
-        seen |= np.isfinite(values).any(axis=0)
-    dates = times.dates_of(array, time)
-    used = (array[time].values if dates is None else dates)[steps]
-    first, last = (str(each)[:10] for each in (used.min(), used.max()))
-    notes.append(f"The time mean of {whose} is over {len(steps)} step(s), from {first} to {last}.")
-    if gaps := np.count_nonzero(seen & np.isnan(total)):
-        notes.append(f"{gaps} cells of {whose} lack some steps, and so are unused.")
-    mean = part.drop_vars([key for key in part.coords if time in part[key].dims]).isel({time: 0})
-    return mean.copy(data=total.reshape(mean.shape) / weights.sum())
-
-
-def spatial_mean(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
-    """The mean of the cells that have a value, by their areas or sizes."""
-    if not dims:
-        return array
-    weights = xr.Variable((), 1.0)
-    area = array.coords.get(axes.AREA)
-    if area is not None and set(area.dims) & set(dims):
-        weights = area.variable.fillna(0)
-    for dim in dims:
-        if dim not in weights.dims:
-            weights = weights * xr.Variable(dim, cell_sizes(array, dim))
-    return array.weighted(xr.DataArray(weights)).mean(dims, keep_attrs=True)
-
-
-def _indexer(rows: np.ndarray) -> slice | np.ndarray:
-    """A slice if one will do, which is much quicker to read."""
-    rows = np.unique(rows)
-    whole = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
-    return slice(rows[0], rows[-1] + 1) if whole else rows
-
-
-def _chosen(array: xr.DataArray, name: str, choice: Any, every: bool) -> BoolArray:
-    coordinate = array[name]
-    dates = times.dates_of(array, name) if name in array.dims else None
-    if dates is None and name in array.dims and name not in array.coords:
-        raise InputError(f"`{name}` has no coordinate values to select by. Give it some.")
-    is_range = isinstance(choice, Mapping)
-    ranges = [(choice.get("min"), choice.get("max"))] if is_range else [(v, v) for v in choice]
-    if dates is not None:
-        masks = [times.within(dates, *ends) for ends in ranges]
-    elif coordinate.dtype.kind in "fiu":
-        masks = [_between(coordinate, *ends) for ends in ranges]
-    elif is_range:
-        raise InputError(f"`{name}` holds labels, which have no range. List those to keep.")
+    """Select from it, and load it. `every` is as for `select`."""
+    fills: list[float] = []
+    whole, time = pinned(array), axes.time_dimension(array)
+    array, load = select(whole, selection, every), _loader(how, fills)
+    if how.reduction.anomaly and time:
+        with blame("anomaly"):
+            load = _less_base(whole, time, selection, how, load)
+    if reduced_time(array, how.reduction):
+        result = _over_time(array, how, load)
+    elif time and how.reduction.cycle:
+        result = _cycle(array, time, how, load)
+    elif time and how.steps is not None:
+        result = _on_steps(array, time, how.steps, how, load)
     else:
-        labels = axes.as_labels(coordinate.values.ravel())
-        masks = [np.reshape(_labelled(labels, each), coordinate.shape) for each in choice]
-    empty = [ends for ends, mask in zip(ranges, masks, strict=True) if not mask.any()]
-    if len(empty) > (0 if every else len(masks) - 1):
-        held = coordinate.values.ravel() if dates is None else [str(each)[:10] for each in dates]
-        span = listing(held) if len(held) <= 8 else f"{held[0]} to {held[-1]}"
-        units = f" ({coordinate.attrs['units']})" if "units" in coordinate.attrs else ""
-        raise InputError(
-            f"{'that range' if is_range else repr(empty[0][0])} selects nothing: `{name}` has "
-            f"{span}{units}. Choose among those; a number may be given with units, as in 500 hPa."
+        require_cells(how.whose, array.size)
+        result = load(array)
+    if fills:
+        how.notes.append(fill_warning(how.whose, fills))
+    if how.reduction.anomaly:
+        result.attrs |= DIFFERENCE
+    return result.where(result[INSIDE]).drop_vars(INSIDE) if INSIDE in result.coords else result
+
+
+def _loader(how: Loading, fills: list[float]) -> Load:
+    def load(part: xr.DataArray) -> xr.DataArray:
+        if how.levels is None:
+            part = loaded(without_terms(part), fills)
+        else:
+            part = on_levels(loaded(part, fills), how.levels)
+        # A rate by the month is one for that month's own length.
+        units, time = part.attrs.get("units"), axes.time_dimension(part)
+        power = per_month(units) - per_month(how.units) if units and how.units else 0
+        if power and time and times.months(part, time) is not None:
+            days = times.lengths(part, time)
+            months = xr.Variable(time, np.where(abs(days - 30) <= 2, days / DAYS_IN_MONTH, 1))
+            part = part.copy(data=(part.variable / months**power).values)
+        return part
+
+    return load
+
+
+def _over_time(array: xr.DataArray, how: Loading, load: Load) -> xr.DataArray:
+    time, kind = reduced_time(array, how.reduction) or ("", "")
+    sizes = time_weights(array, how.reduction)
+    weights = Weights.grouping(np.zeros(len(sizes), dtype=np.intp), sizes, 1)
+    result, covered = _weighted(array, time, weights, load, how.whose)
+    partly = (covered > 0) & (covered < 1 - 1e-9)
+    enough = covered >= 1 - 1e-9
+    if partly.any() and how.coverage < 1 and kind == "mean":
+        # Gaps that fall in one season would bias the mean, so each month is held to the share.
+        months = times.months(array, time)
+        by_month = Weights.grouping(
+            0 * sizes.astype(int) if months is None else months - 1, sizes, 12
         )
-    return np.logical_or.reduce(masks)
+        shares = _weighted(array, time, by_month, load, how.whose)[1][by_month.full > 0]
+        enough = (shares >= how.coverage - 1e-9).all(axis=0, keepdims=True)
+    steps = weights.steps
+    how.notes.append(
+        f"The time {kind} of {how.whose} is over {len(steps)} step(s), {times.extent(array, time, steps)}."
+    )
+    _note_gaps(partly, enough, "cells", how)
+    result = result.where(enough).isel({time: 0}) * (1 if kind == "mean" else weights.full[0])
+    result.attrs = dict(array.attrs)
+    result.attrs.pop("valid_range", None)
+    if kind == "integral" and (units := result.attrs.pop("units", None)):
+        if measure := times.durations(array, time)[1]:
+            result.attrs["units"] = product(units, measure, 1)
+    return result
 
 
-def _labelled(labels: list[str], wanted: object) -> list[bool]:
-    """YAML reads 007 as the number 7."""
-    if isinstance(wanted, str):
-        return [label == wanted for label in labels]
-    same = [parse_number(label) == wanted for label in labels]
-    if len(found := {label for label, each in zip(labels, same, strict=True) if each}) > 1:
-        raise InputError(f"{wanted} could be any of {listing(sorted(found))}. Put it in quotes.")
-    return same
+def _cycle(array: xr.DataArray, time: str, how: Loading, load: Load) -> xr.DataArray:
+    weights = times.cycle(array, time)
+    result, covered = _weighted(array, time, weights, load, how.whose)
+    enough, extent = covered >= how.coverage - 1e-9, times.extent(array, time, weights.steps)
+    how.notes.append(f"The seasonal cycle of {how.whose} is each month's mean {extent}.")
+    _note_gaps((covered > 0) & (covered < 1 - 1e-9), enough, "monthly means", how)
+    result = result.where(enough).rename({time: "month"}).assign_coords(month=np.arange(1, 13))
+    return result.isel(month=np.flatnonzero(weights.full))
 
 
-def _between(coordinate: xr.DataArray, first: object, last: object) -> BoolArray:
-    values: FloatArray = coordinate.values.astype(float)
-    low = -np.inf if first is None else _number(coordinate, first)
-    high = np.inf if last is None else _number(coordinate, last)
-    slack = 1e-6 * np.abs(values)  # single precision
-    if "longitude" in axes.meanings(str(coordinate.name), coordinate.attrs):
-        if not np.isfinite(high - low):
-            raise InputError("longitude goes round, so a range of it needs both min and max.")
-        width = high - low if high >= low else (high - low) % 360
-        return (values - low + 1e-4) % 360 <= width + 2e-4
-    return (values >= low - slack) & (values <= high + slack)
+def _on_steps(
+    array: xr.DataArray, time: str, steps: xr.DataArray, how: Loading, load: Load
+) -> xr.DataArray:
+    """On those of the other side's steps that it reaches. Amounts, unlike rates, are added up."""
+    fine, coarse = spans_of(array, time), spans_of(steps, str(steps.name))
+    method = array[time].attrs.get(axes.METHOD)
+    if how.interpolate:
+        weights, verb = (
+            periods.neighbours(fine, coarse, how.interpolate == "nearest"),
+            "interpolated",
+        )
+    else:
+        fine.require_certain(how.whose)
+        coarse.require_certain("the other side")
+        weights, verb = periods.overlaps(fine, coarse), _verb(method, steps.attrs.get(axes.METHOD))
+    shares = np.bincount(weights.rows, weights.sizes, len(weights.full)) / np.maximum(
+        weights.full, 1e-9
+    )
+    least = 1.0 if verb == "added up" else how.coverage
+    reached = np.flatnonzero((shares >= least - 1e-6) & (shares > 0))
+    if not len(reached):
+        raise InputError(
+            f"{how.whose} cover at most {100 * shares.max():.0f}% of any of the other side's "
+            f"steps, which are {coarse.described()}. They are {fine.described()}. Supply the same "
+            "period; or to take so few readings for a step's mean, lower reduce.coverage."
+        )
+    kept = np.isin(weights.rows, reached)
+    rows, counts = np.searchsorted(reached, weights.rows[kept]), weights.sizes[kept]
+    weights = Weights(rows, weights.steps[kept], counts, weights.full[reached])
+    if verb == "added up":
+        sizes = counts / fine.lengths[weights.steps]
+        weights = weights._replace(sizes=sizes, full=np.bincount(rows, sizes))
+    result, covered = _weighted(array, time, weights, load, how.whose)
+    if verb == "added up":
+        result = result.copy(data=(result.variable * xr.Variable(time, weights.full)).values)
+    to = "dates" if how.interpolate else f"steps of {duration(coarse.length)}"
+    how.notes.append(f"The values of {how.whose} are {verb} to {len(reached)} {to}.")
+    if part := np.count_nonzero(shares > 0) - len(reached):
+        how.notes.append(f"{part} more step(s) are unused, as {how.whose} cover only part of each.")
+    enough = (covered >= least - 1e-6) & (covered > 0)
+    _note_gaps((covered > 0) & (covered < 1 - 1e-6), enough, "means", how)
+    steps = steps.isel({steps.name: reached})
+    names = dict(
+        zip(
+            [time, *axes.bound_names(time)],
+            [steps.name, *axes.bound_names(steps.name)],
+            strict=True,
+        )
+    )
+    return result.where(enough).assign_coords(
+        {ours: (time, steps[theirs].values, steps[theirs].attrs) for ours, theirs in names.items()}
+    )
 
 
-def _number(coordinate: xr.DataArray, value: object) -> float:
-    """In the coordinate's units."""
-    text, *units = re.split(r"\s+|(?<=\d)(?=[a-cf-zA-CF-Z])", str(value).strip(), maxsplit=1)
-    if (number := parse_number(text)) is None:
-        raise InputError(f"`{coordinate.name}` holds numbers, but {value!r} is none. Give one.")
-    if units and "units" not in coordinate.attrs:
-        raise InputError(f"`{coordinate.name}` states no units. Give {value!r} as a plain number.")
-    factor, offset = conversion(repr(value), "".join(units), coordinate.attrs.get("units"))
-    return factor * number + offset
+def _verb(fine: str | None, coarse: str | None) -> str:
+    """By CF's cell_methods."""
+    if coarse not in (None, "mean", "average", "sum"):
+        raise InputError(
+            f"each of the longer steps is a {coarse}, by its cell_methods, and no mean of the "
+            "shorter ones would match it. Supply the same statistic over the same steps."
+        )
+    return "added up" if coarse == "sum" or (fine == "sum" and coarse is None) else "averaged"
+
+
+def _less_base(
+    whole: xr.DataArray, time: str, selection: Mapping[str, Any], how: Loading, load: Load
+) -> Load:
+    """What loads anomalies. A step shorter than a year is set against its own month's mean."""
+    others = {key: each for key, each in selection.items() if named(whole, key) != time}
+    base = select(select(whole, others, every=False), {time: how.reduction.anomaly})
+    _require_whole_period(base, time, how)
+
+    def groups(part: xr.DataArray) -> np.ndarray:
+        months = times.months(part, time)
+        is_yearly = months is None or times.lengths(base, time).min() > 300
+        return np.zeros(part.sizes[time], dtype=np.intp) if is_yearly else months - 1  # type: ignore[operator]
+
+    weights = Weights.grouping(groups(base), times.lengths(base, time), 12)
+    means, covered = _weighted(base, time, weights, load, how.whose)
+    usual = means.where(covered >= how.coverage - 1e-9).variable
+    by = "each month's" if np.count_nonzero(weights.full) > 1 else "the"
+    extent = times.extent(base, time, weights.steps)
+    how.notes.append(f"The values of {how.whose} are anomalies from {by} mean {extent}.")
+
+    def load_anomalies(part: xr.DataArray) -> xr.DataArray:
+        part = load(part)
+        return part.copy(data=(part.variable - usual.isel({time: groups(part)})).values)
+
+    return load_anomalies
+
+
+def _require_whole_period(base: xr.DataArray, time: str, how: Loading) -> None:
+    asked = how.reduction.anomaly
+    if not isinstance(asked, dict) or not axes.is_dates(base[time].values):
+        return
+    spans = spans_of(base, time)
+    # A record of one season a year starts and ends within the period's first and last years.
+    slack = max(np.diff(np.sort(spans.stamps)).max(initial=0), spans.length, 1)
+    is_late = "min" in asked and spans.lower.min() - period(asked["min"])[0] >= slack
+    if is_late or ("max" in asked and period(asked["max"])[1] - spans.upper.max() >= slack):
+        raise InputError(
+            f"{how.whose} have only {spans.described()} of the base period. Choose one that both "
+            "sides have whole; or if the observations are anomalies already, say so with "
+            "{file: ..., anomalies: true}."
+        )
+
+
+def _weighted(
+    array: xr.DataArray, time: str, weights: Weights, load: Load, whose: str
+) -> tuple[xr.DataArray, xr.Variable]:
+    """Each row's mean of the values that there are, along `time`; and the share that they cover."""
+    cells, steps = array.size // array.sizes[time], np.unique(weights.steps)
+    require_cells(whose, cells * len(weights.full))
+    # What does not change with time is loaded once.
+    fixed = [k for k, each in array.coords.items() if axes.is_helper(k) and time not in each.dims]
+    fixed = [key for key in fixed if not str(key).startswith(axes.term_name(""))]
+    count = min(len(steps), max(len(steps) * cells // _BLOCK, len(steps) // _STEPS) + 1)
+    sums, order = None, np.argsort(weights.steps, kind="stable")
+    for block in np.array_split(steps, count):
+        part = array.isel({time: indexer(block)})
+        part = load(part.drop_vars(fixed) if block[-1] != steps[-1] else part)
+        values = part.transpose(time, ...).values.reshape(len(block), -1)
+        own = order[slice(*np.searchsorted(weights.steps[order], [block[0], block[-1] + 1]))]
+        rows, within = np.unique(weights.rows[own], return_inverse=True)
+        matrix = np.zeros((len(rows), len(block)))
+        np.add.at(matrix, (within, np.searchsorted(block, weights.steps[own])), weights.sizes[own])
+        sums = np.zeros((2, len(weights.full), values.shape[1])) if sums is None else sums
+        present = ~np.isnan(values)
+        sums[0, rows] += matrix @ np.where(present, values, 0)
+        sums[1, rows] += matrix @ present.astype(float)
+    assert sums is not None
+    like = part.drop_vars([key for key in part.coords if time in part[key].dims])
+    like = like.isel({time: np.zeros(len(weights.full), dtype=int)}).transpose(time, ...)
+    means = (sums[0] / np.where(sums[1] > 0, sums[1], np.nan)).reshape(like.shape)
+    shares = (sums[1] / np.maximum(weights.full, 1e-300)[:, None]).reshape(like.shape)
+    return like.copy(data=means).transpose(*part.dims), xr.Variable(like.dims, shares)
+
+
+def _note_gaps(partly: xr.Variable, enough: xr.Variable, what: str, how: Loading) -> None:
+    if lost := int((partly & ~enough).sum()):
+        key = "" if how.coverage == 1 else f" (reduce.coverage is {how.coverage:g})"
+        how.notes.append(f"{lost} {what} of {how.whose} lack some steps, and so are unused{key}.")
+    if kept := int((partly & enough).sum()):
+        how.notes.append(
+            f"{kept} {what} of {how.whose} lack a few steps, and are made without them."
+        )

@@ -1,7 +1,6 @@
 """Take values from one grid to another, or to scattered points. Nothing is extrapolated."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,7 +8,10 @@ import xarray as xr
 from wavematch.arrays import FloatArray, IntArray
 from wavematch.errors import InputError
 from wavematch.formats import axes
+from wavematch.grids.edges import as_rectilinear, cell_edges, is_rectilinear, unwrapped
 from wavematch.grids.locations import nearest_cells
+from wavematch.grids.outlines import outlines
+from wavematch.grids.polygons import shared_areas, signed_areas
 from wavematch.grids.positions import find_positions
 
 # A result needs this share of its weight to come from cells that have a value.
@@ -27,14 +29,8 @@ def regrid(
     """
     theirs, ours = axes.horizontal(array), axes.horizontal(grid)
     if theirs and ours and not (is_rectilinear(array) and is_rectilinear(grid)):
-        array = sampler(array, grid[ours[0]], grid[ours[1]], method)(array)
-    dims = [
-        str(dim)
-        for dim in array.dims
-        if dim in grid.dims and dim in array.coords and dim in grid.coords
-        if array[dim].dtype.kind in "fiu" and grid[dim].dtype.kind in "fiu"
-        if array.sizes[dim] > 1 and _needs_regridding(array[dim], grid[dim])
-    ]
+        array = sampler(array, grid, method)(array)
+    dims = differing_dims(array, grid)
     for dim in dims:
         array = _without_gaps(array, dim)
     valid = np.isfinite(array.values)
@@ -50,80 +46,114 @@ def regrid(
             rows, weights = _neighbours(array[dim], grid[dim].values, method == "nearest")
             sums = np.moveaxis((np.moveaxis(sums, axis, -1)[..., rows] * weights).sum(-1), -1, axis)
     coords = {k: c.variable for k, c in array.coords.items() if not set(c.dims) & set(dims)}
-    coords |= {dim: grid[dim].variable for dim in dims}
+    coords |= {k: c.variable for k, c in grid.coords.items() if c.ndim and set(c.dims) <= set(dims)}
     return xr.DataArray(_covered(sums), coords, array.dims, array.name, array.attrs)
 
 
-def is_rectilinear(array: xr.DataArray) -> bool:
-    return set(axes.horizontal(array) or [None]) <= set(array.dims)
-
-
-def are_stations(array: xr.DataArray) -> bool:
-    """Whether its latitudes and longitudes lie along a single dimension."""
-    names = axes.horizontal(array)
-    return names is not None and len({*array[names[0]].dims, *array[names[1]].dims}) == 1
+def differing_dims(array: xr.DataArray, grid: xr.DataArray) -> list[str]:
+    """Those along which its positions are others than the grid's."""
+    return [
+        str(dim)
+        for dim in array.dims
+        if dim in grid.dims and dim in array.coords and dim in grid.coords
+        if array[dim].dtype.kind in "fiu" and grid[dim].dtype.kind in "fiu"
+        if array.sizes[dim] > 1 and _needs_regridding(array[dim], grid[dim])
+    ]
 
 
 def sampler(
-    grid: xr.DataArray, latitude: xr.DataArray, longitude: xr.DataArray, method: str
+    grid: xr.DataArray, target: xr.DataArray, method: str
 ) -> Callable[[xr.DataArray], xr.DataArray]:
-    """A function that gives the values, at these places, of any array on the grid."""
-    names = axes.horizontal(grid)
-    if names is None:
+    """A function that gives the values, at the target's places, of any array on the grid."""
+    if axes.horizontal(grid) is None:
         raise InputError(
             "the observations have latitudes and longitudes, but the runs have none. Have the "
-            "model write them, or remove `regrid` to match by labels."
+            "model write them, name a file that has them as `grid`, or remove `regrid` to match "
+            "by labels."
         )
-    latitude, longitude = xr.broadcast(latitude, longitude)
-    places = latitude.values.ravel().astype(float), longitude.values.ravel().astype(float)
-    cells = xr.broadcast(grid[names[0]], grid[names[1]])
-    if method == "conservative" or (method == "linear" and not is_rectilinear(grid)):
-        raise InputError(
-            f"`regrid: {method}` needs {'two grids' if method == 'conservative' else 'a grid'} "
-            "of latitude by longitude, and these are stations or an irregular grid. Use "
-            f"`regrid: {'linear' if is_rectilinear(grid) else 'nearest'}`."
-        )
-    if is_rectilinear(grid):
+    dims, like = axes.horizontal_dims(grid), places_of(target)
+    if method == "conservative":
+        return _Sampler(dims, like, *_shared_parts(grid, like))
+    north, east = (
+        like[name].variable.set_dims(dict(like.sizes)).values.ravel().astype(float)
+        for name in axes.horizontal(like) or ()
+    )
+    regular = as_rectilinear(places_of(grid))
+    names = axes.horizontal(regular) or ("", "")
+    if is_rectilinear(regular):
         (i, a), (j, b) = (
-            _neighbours(grid[name], values, method == "nearest")
-            for name, values in zip(names, places, strict=True)
+            _neighbours(regular[name], values, method == "nearest")
+            for name, values in zip(names, (north, east), strict=True)
         )
-        rows = (i[:, :, None] * grid.sizes[names[1]] + j[:, None]).reshape(len(i), -1)
+        numbers = regular.copy(data=np.arange(regular.size).reshape(regular.shape))
+        rows = numbers.transpose(*names).values[i[:, :, None], j[:, None]].reshape(len(i), -1)
         weights = (a[:, :, None] * b[:, None]).reshape(len(i), -1)
+    elif method == "linear":
+        raise InputError(
+            "`regrid: linear` needs a grid of latitude by longitude, and these are stations or an "
+            "irregular grid. Use `regrid: nearest`, or `conservative` between two grids."
+        )
     else:
-        found = nearest_cells(cells, places, exact=False)
+        cells = [regular[name].variable.set_dims(dict(regular.sizes)).values for name in names]
+        found = nearest_cells(cells, (north, east), exact=False)
         rows, weights = found[:, None], (found[:, None] >= 0).astype(float)
-    return _Sampler(tuple(map(str, cells[0].dims)), latitude, rows, weights)
+    targets = np.repeat(np.arange(len(rows)), rows.shape[1])
+    return _Sampler(dims, like, targets, rows.ravel(), weights.ravel())
 
 
-def cell_sizes(array: xr.DataArray, dim: str) -> FloatArray:
-    """Along latitude or longitude, each cell's share of the area. Otherwise all are equal."""
-    if dim not in array.coords or array.sizes[dim] == 1:
-        return np.ones(array.sizes[dim])
-    if not axes.meanings_of(array[dim]) & axes.HORIZONTAL:
-        return np.ones(array.sizes[dim])
-    return np.diff(cell_edges(array, dim), axis=0)[0]
+def places_of(array: xr.DataArray) -> xr.DataArray:
+    """A map of zeros, with those of its coordinates that lie along its horizontal dimensions."""
+    dims = axes.horizontal_dims(array)
+    coords = {k: c.variable for k, c in array.coords.items() if c.ndim and set(c.dims) <= set(dims)}
+    return xr.DataArray(np.zeros([array.sizes[dim] for dim in dims]), coords, dims)
 
 
-@dataclass(frozen=True)
+def _shared_parts(
+    grid: xr.DataArray, target: xr.DataArray
+) -> tuple[IntArray, IntArray, FloatArray]:
+    """The target's cells, the grid's that they overlap, and the share of the first that each is."""
+    theirs, ours = outlines(target), outlines(grid)
+    if theirs is None or ours is None:
+        other = "linear" if is_rectilinear(grid) else "nearest"
+        raise InputError(
+            "`regrid: conservative` needs the outlines of both sides' cells, and one side has "
+            f"stations, or a mesh with no corners. Use `regrid: {other}`, or name a file that has "
+            "the corners as `grid`."
+        )
+    i, j, shared = shared_areas(theirs[0], ours[0])
+    whole = np.bincount(theirs[1], abs(signed_areas(theirs[0])), target.size)
+    return theirs[1][i], ours[1][j], shared / whole[theirs[1][i]]
+
+
 class _Sampler:
-    """rows, weights: (places, k), into the cells along `dims`. `like` has the places' labels."""
+    """Each of `rows`, among the cells along `dims`, counts by its weight for a cell of `like`."""
 
-    dims: tuple[str, ...]
-    like: xr.DataArray
-    rows: IntArray
-    weights: FloatArray
+    def __init__(
+        self,
+        dims: Sequence[str],
+        like: xr.DataArray,
+        targets: IntArray,
+        rows: IntArray,
+        weights: FloatArray,
+    ) -> None:
+        from scipy.sparse import csr_array  # slow to import
+
+        self.dims, self.like, kept = dims, like, weights > 0
+        self.used, columns = np.unique(rows[kept], return_inverse=True)
+        self.matrix = csr_array(
+            (weights[kept], (targets[kept], columns)), (like.size, len(self.used))
+        )
 
     def __call__(self, array: xr.DataArray) -> xr.DataArray:
         array = array.transpose(..., *self.dims)
         others = array.dims[: -len(self.dims)]
         shape = array.shape[: len(others)]
-        values = array.values.reshape(*shape, -1)[..., self.rows]
+        values = array.values.reshape(int(np.prod(shape)), -1)[:, self.used].T
         valid = np.isfinite(values)
-        sums = (np.stack([np.where(valid, values, 0.0), valid]) * self.weights).sum(axis=-1)
+        sums = np.stack([self.matrix @ np.where(valid, values, 0.0), self.matrix @ (1.0 * valid)])
         coords = {k: c.variable for k, c in array.coords.items() if set(c.dims) <= set(others)}
         coords |= {key: each.variable for key, each in self.like.coords.items()}
-        values = _covered(sums).reshape((*shape, *self.like.shape))
+        values = _covered(sums).T.reshape((*shape, *self.like.shape))
         return xr.DataArray(values, coords, (*others, *self.like.dims), array.name, array.attrs)
 
 
@@ -140,21 +170,11 @@ def _covered(sums: FloatArray) -> FloatArray:
     return np.where(enough, sums[0] / np.where(enough, sums[1], 1), np.nan)
 
 
-def _positions(coordinate: xr.DataArray) -> FloatArray:
-    """Its values, with longitudes counted eastwards from the widest gap between them."""
-    values = coordinate.values.astype(float)
-    if "longitude" not in axes.meanings_of(coordinate):
-        return values
-    ordered = np.sort(values % 360)
-    start = ordered[np.diff(ordered, prepend=ordered[-1] - 360).argmax()]
-    return (values % 360 - start) % 360 + start
-
-
 def _without_gaps(array: xr.DataArray, dim: str) -> xr.DataArray:
     """Restore the rows that a table of land cells leaves out, and drop a repeated meridian."""
     if not axes.meanings_of(array[dim]) & axes.HORIZONTAL:
         return array
-    positions, first = np.unique(_positions(array[dim]).round(6), return_index=True)
+    positions, first = np.unique(unwrapped(array[dim]).round(6), return_index=True)
     array = array.isel({dim: first})
     steps = (positions - positions[0]) / np.diff(positions).min()
     if len(steps) > steps[-1] + 0.5 or np.abs(steps - steps.round()).max() > 0.02:
@@ -163,22 +183,6 @@ def _without_gaps(array: xr.DataArray, dim: str) -> xr.DataArray:
     array = array.drop_vars(axes.bound_names(dim), errors="ignore")
     array = array.assign_coords({dim: steps.round().astype(int)}).reindex({dim: range(count)})
     return array.assign_coords({dim: (dim, np.linspace(positions[0], positions[-1], count), attrs)})
-
-
-def cell_edges(array: xr.DataArray, dim: str) -> FloatArray:
-    """Each cell's lower and upper edge (2, n). For latitude, their sines, which measure area."""
-    positions, names = _positions(array[dim]), axes.bound_names(dim)
-    order = np.argsort(positions)
-    padded = np.pad(positions[order], 1, "reflect", reflect_type="odd")
-    middles = (padded[1:] + padded[:-1]) / 2
-    edges = np.stack([middles[:-1], middles[1:]])[:, np.argsort(order)]
-    if names[0] in array.coords:
-        reach = np.stack([array[name].values for name in names]) - array[dim].values
-        if "longitude" in axes.meanings_of(array[dim]):
-            reach = np.sort((reach + 180) % 360 - 180, axis=0)
-        edges = positions + reach
-    latitude = "latitude" in axes.meanings_of(array[dim])
-    return np.sin(np.radians(np.clip(edges, -90, 90))) if latitude else edges
 
 
 def _overlaps(array: xr.DataArray, grid: xr.DataArray, dim: str) -> FloatArray:
@@ -197,7 +201,7 @@ def _neighbours(coordinate: xr.DataArray, targets: np.ndarray, nearest: bool) ->
 
     Within half a spacing beyond the last latitude or longitude, that cell's own value holds.
     """
-    positions, order = np.unique(_positions(coordinate), return_index=True)
+    positions, order = np.unique(unwrapped(coordinate), return_index=True)
     targets, meanings = targets.astype(float), axes.meanings_of(coordinate)
     gaps = np.diff(positions) if len(positions) > 1 else np.zeros(1)
     reach = gaps[[0, -1]] * (0.5 if meanings & axes.HORIZONTAL else 0) + 1e-6 * abs(positions).max()

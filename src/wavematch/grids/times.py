@@ -1,83 +1,167 @@
-"""Time in any calendar: which month a step belongs to, and how long it is."""
+"""What each step counts for in a season, a seasonal cycle or a whole period, in any calendar."""
 
-import re
-
-import cftime
 import numpy as np
 import xarray as xr
 
 from wavematch.arrays import BoolArray, FloatArray, IntArray
 from wavematch.errors import InputError, listing
-from wavematch.formats import axes
-from wavematch.grids.positions import as_distance
+from wavematch.formats import axes, dates
+from wavematch.grids.calendars import MONTH, SECOND, months_of, period, spelled
+from wavematch.grids.edges import cell_edges
+from wavematch.grids.periods import ALIKE, Weights, overlaps
+from wavematch.grids.spans import Spans, duration, spans_of
 
-_MONTHS_SINCE = re.compile(r"months? since (\d{1,4})-(\d\d?)")
 _DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_PERIOD = re.compile(r"\d{1,4}(-\d\d?){0,2}([T ]\d\d(:\d\d){0,2})?")
 
 
-def dates_of(array: xr.DataArray, dim: str) -> np.ndarray | None:
-    """The middle of each step if it has bounds, as many models stamp a month at its end."""
-    values, names = array[dim].values, axes.bound_names(dim)
-    if names[0] in array.coords:
-        low, high = (array[name].values for name in names)
-        values = low + (high - low) / 2
-    if since := _MONTHS_SINCE.match(str(array[dim].attrs.get("units"))):
-        count = 12 * int(since[1]) + int(since[2]) - 1 + np.floor(values + 1e-6).astype(int)
-        calendar = array[dim].attrs.get("calendar", "standard")
-        calendar = "360_day" if calendar == "360" else calendar
-        return np.array(
-            [cftime.datetime(k // 12, k % 12 + 1, 15, calendar=calendar) for k in count]
-        )
-    return values if axes.is_dates(values) else None
+def has_months(array: xr.DataArray, dim: str) -> bool:
+    """Whether it is a climatology by the months' numbers."""
+    coordinate = array[dim]
+    is_named = dim.casefold() == "month" or axes.CLIMATOLOGY in coordinate.attrs
+    is_numbered = dim in array.coords and coordinate.dtype.kind in "fiu"
+    return is_named and is_numbered and bool(np.isin(coordinate.values, range(1, 13)).all())
 
 
-def within(dates: np.ndarray, first: object, last: object) -> BoolArray:
-    """Which dates lie from the start of one year, month or day to the end of another."""
-    parts = xr.DataArray(dates).dt
-    fields = (parts.year, parts.month, parts.day, parts.hour, parts.minute, parts.second)
-    stamps = np.column_stack(fields).tolist()
-    low, high = (_period(each) for each in (first, last))
-    return np.array([low <= each[: len(low)] and each[: len(high)] <= high for each in stamps])
+def months(array: xr.DataArray, dim: str) -> IntArray | None:
+    """Each step's, from 1 to 12."""
+    if axes.is_dates(array[dim].values):
+        return spans_of(array, dim).months
+    return array[dim].values.astype(np.intp) if has_months(array, dim) else None
 
 
-def weights(array: xr.DataArray, dim: str, season: list[int] | None) -> FloatArray:
-    """Each step's length, or 0 outside the season."""
-    dates, names = dates_of(array, dim), axes.bound_names(dim)
-    months: IntArray | None = None
-    lengths = np.ones(array.sizes[dim])
-    if dates is not None:
-        parts = xr.DataArray(dates).dt
-        months = parts.month.values
-        if len(np.unique(12 * parts.year.values + months)) == len(dates):
-            lengths = parts.days_in_month.values.astype(float)
-    elif dim.casefold() == "month" and np.isin(array[dim].values, range(1, 13)).all():
-        months = array[dim].values.astype(int)
-        lengths = _DAYS[months - 1]
-    if names[0] in array.coords and not _MONTHS_SINCE.match(str(array[dim].attrs.get("units"))):
-        ends = as_distance(np.concatenate([array[name].values for name in names]))
-        spans = np.ptp(np.reshape(np.asarray(ends), (2, -1)), axis=0)
-        lengths = spans if spans.all() else lengths
-    if season is None:
-        return lengths
-    if months is None:
+def within(spans: Spans, first: object, last: object) -> BoolArray:
+    """Which steps lie from the start of one year, month or day to the end of another."""
+    spans.require_certain()
+    low = -np.inf if first is None else period(first)[0] - SECOND / 2
+    high = np.inf if last is None else period(last)[1] - SECOND / 2
+    found = (spans.middles >= low) & (spans.middles < high)
+    if not found.any():
+        return (spans.stamps >= low) & (spans.stamps < np.minimum(high, spans.upper))
+    if spans.kind == "stated" and MONTH <= high - low < spans.lengths[found].min() / 2:
         raise InputError(
-            f"`{dim}` holds no dates, so reduce.season cannot tell its months. Give it units such "
-            "as `days since 2000-01-01` or, in a table, write its dates as 2001-01-31."
+            f"each step is the mean over {duration(spans.length)}, which is longer than that. "
+            "Select whole steps, or supply shorter ones."
         )
-    # A single step within the season is taken to be the season's mean.
-    absent = sorted(set(season) - set(months))
-    if absent and not (len(months) == 1 and months[0] in season):
+    return found
+
+
+def lengths(array: xr.DataArray, dim: str) -> FloatArray:
+    """Of the steps, for a mean: in days if they are dated. All count alike where none is known."""
+    if axes.is_dates(array[dim].values):
+        spans = spans_of(array, dim)
+        spans.require_certain()
+        return spans.lengths if spans.length else np.ones(array.sizes[dim])
+    if has_months(array, dim):
+        return _DAYS[array[dim].values.astype(int) - 1]
+    if axes.bound_names(dim)[0] in array.coords:
+        widths = np.diff(cell_edges(array, dim), axis=0)[0]
+        return widths if widths.all() else np.ones(len(widths))
+    return np.ones(array.sizes[dim])
+
+
+def durations(array: xr.DataArray, dim: str) -> tuple[FloatArray, str | None]:
+    """Of the steps, for an integral, with their units. Instants have those of the trapezoid rule."""
+    if has_months(array, dim):
+        return 86400 * lengths(array, dim), "s"
+    if axes.is_dates(array[dim].values):
+        spans = spans_of(array, dim)
+        if spans.kind != "instant":
+            return 86400 * lengths(array, dim), "s"
+        return 86400 * _trapezoids(spans.calendar.days(spans.stamps)), "s"
+    if dim not in array.coords or array[dim].dtype.kind not in "fiu":
+        raise InputError(f"`{dim}` has no dates or numbers to integrate over. Use `sum`.")
+    is_bounded = axes.bound_names(dim)[0] in array.coords
+    sizes = lengths(array, dim) if is_bounded else _trapezoids(array[dim].values.astype(float))
+    return sizes, array[dim].attrs.get("units")
+
+
+def in_season(array: xr.DataArray, dim: str, season: list[int]) -> FloatArray:
+    """The share of each step that lies in these months."""
+    found = _require_months(array, dim, "reduce.season")
+    if len(found) == 1 and _is_the_season(array, dim, season):
+        return np.ones(1)
+    weights = by_month(array, dim)
+    inside = np.isin(weights.rows + 1, season)
+    shares = np.bincount(weights.steps[inside], weights.sizes[inside], len(found))
+    shares /= np.maximum(np.bincount(weights.steps, weights.sizes, len(found)), SECOND)
+    _require_short(array, dim, (shares > 0.05) & (shares < 0.95), "reduce.season")
+    if absent := [month for month in season if weights.full[month - 1] < SECOND]:
         raise InputError(
             f"`{dim}` has no step in month {listing(absent, 12)} of reduce.season. Supply those "
             "months, or change the season."
         )
-    return lengths * np.isin(months, season)
+    return shares
 
 
-def _period(value: object) -> list[int]:
-    if value is None:
-        return []
-    if not _PERIOD.fullmatch(str(value)):
-        raise InputError(f"{value!r} is no date. Write 2001, 2001-06 or 2001-06-30.")
-    return [int(part) for part in re.findall(r"\d+", str(value))]
+def cycle(array: xr.DataArray, dim: str) -> Weights:
+    """With a row for each calendar month."""
+    found = _require_months(array, dim, "a seasonal cycle")
+    _require_short(array, dim, np.ones(len(found), dtype=bool), "a seasonal cycle")
+    return by_month(array, dim)
+
+
+def by_month(array: xr.DataArray, dim: str) -> Weights:
+    """The days that each step has in each calendar month. With no months, all are in the first."""
+    sizes, found = lengths(array, dim), months(array, dim)
+    spans = spans_of(array, dim) if axes.is_dates(array[dim].values) else None
+    if spans is None or spans.kind in ("instant", "day") or spans.length <= 1:
+        return Weights.grouping(
+            np.zeros(len(sizes), int) if found is None else found - 1, sizes, 12
+        )
+    every = np.arange(months_of(spans.lower).min(), months_of(spans.upper).max() + 1)
+    starts = 1.0 * MONTH * every
+    each = overlaps(spans, Spans(starts, starts, starts + MONTH, spans.calendar, "stated"))
+    rows = every[each.rows] % 12
+    return Weights(rows, each.steps, each.sizes, np.bincount(rows, each.sizes, 12))
+
+
+def extent(array: xr.DataArray, dim: str, steps: IntArray) -> str:
+    """From the first of these steps to the last, in words."""
+    if not axes.is_dates(array[dim].values):
+        values = array[dim].values[steps]
+        return "from {} to {}".format(
+            *(values[[0, -1]] if axes.is_text(values) else np.sort(values)[[0, -1]])
+        )
+    middles = spans_of(array, dim).middles[steps]
+    return f"from {spelled(middles.min())[:10]} to {spelled(middles.max())[:10]}"
+
+
+def _trapezoids(positions: FloatArray) -> FloatArray:
+    order = np.argsort(positions)
+    padded = np.pad(positions[order], 1, "edge")
+    return ((padded[2:] - padded[:-2]) / 2)[np.argsort(order)]
+
+
+def _require_months(array: xr.DataArray, dim: str, what: str) -> IntArray:
+    if (found := months(array, dim)) is not None:
+        return found
+    if doubt := array[dim].attrs.get(dates.UNCLEAR):
+        raise InputError(f"`{dim}`: {doubt}")
+    raise InputError(
+        f"`{dim}` holds no dates, so {what} cannot tell its months. Give it units such as `days "
+        "since 2000-01-01` or, in a table, write its dates as 2001-01-31. If it has the months' "
+        "numbers, name it `month`."
+    )
+
+
+def _is_the_season(array: xr.DataArray, dim: str, season: list[int]) -> bool:
+    """A single step is the season's mean if its bounds start and end with it, or if it has none."""
+    spans = spans_of(array, dim) if axes.is_dates(array[dim].values) else None
+    if spans is None or spans.kind != "stated":
+        return _require_months(array, dim, "reduce.season")[0] in season
+    first, last = months_of(np.append(spans.lower, spans.upper - SECOND)) % 12 + 1
+    return (first, last) == (season[0], season[-1])
+
+
+def _require_short(array: xr.DataArray, dim: str, steps: BoolArray, what: str) -> None:
+    if not axes.is_dates(array[dim].values):
+        return
+    spans = spans_of(array, dim)
+    if spans.kind != "instant" and (long := steps & (spans.lengths > ALIKE * MONTH)).any():
+        k = np.flatnonzero(long)[0]
+        said = "by its bounds" if spans.kind == "stated" else "going by the spacing of its dates"
+        raise InputError(
+            f"a step of `{dim}` is the mean over {duration(spans.lengths[k])}, from "
+            f"{spelled(spans.lower[k])} {said}. That is longer than the months of {what}, which "
+            "cannot be taken out of it. Supply monthly means, or compare whole steps."
+        )

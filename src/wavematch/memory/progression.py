@@ -1,5 +1,6 @@
 """Take a study in memory from wave to wave: open it, draw, take in runs, and analyse them."""
 
+import logging
 from collections.abc import Callable
 from contextlib import chdir
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from wavematch.checks.designs import check_design, check_size
 from wavematch.checks.fields import check_field
 from wavematch.checks.space import check_space
+from wavematch.checks.stored import changed_numbers
 from wavematch.config import RUN_COLUMN
 from wavematch.config.loading import CONFIG_FILE, merged, read_yaml, require_inputs, validated
 from wavematch.config.schema import Config
@@ -22,6 +24,8 @@ from wavematch.waves.design import draw_design
 from wavematch.waves.drawing import run_ids
 from wavematch.waves.runs import Design, space_of
 from wavematch.workers import require_installed
+
+_logger = logging.getLogger(__name__)
 
 
 def from_settings(settings: Settings, root: Path) -> Memory:
@@ -56,6 +60,11 @@ def from_folder(folder: Path) -> tuple[Settings, Memory]:
                 break
             memory.runs[wave] = runs
     check(memory)
+    waves = range(1, finished_waves(memory) + 1)
+    read = ((wave, field) for wave in waves for field in config.read(wave))
+    changes = (changed_numbers(folder, *each, memory.ensemble(*each)) for each in read)
+    if change := next(filter(None, changes), None):
+        _logger.warning("%s", change)
     return settings, memory
 
 

@@ -14,7 +14,7 @@ from wavematch.config.sources import InMemory
 from wavematch.design.space import Space
 from wavematch.errors import InputError, listing, repeats
 from wavematch.formats import axes
-from wavematch.formats.outputs import rows_of
+from wavematch.formats.ids import rows_of
 from wavematch.memory.settings import as_if_read
 from wavematch.points import values_of
 from wavematch.runs import archive

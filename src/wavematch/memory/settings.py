@@ -27,7 +27,17 @@ _logger = logging.getLogger(__name__)
 _INPUTS = "inputs"
 # The keys that take a file. Those of the first kind also take {file: ..., variable: ...}.
 _SOURCES = ("observed", "sd", "tolerance", "mask", "patterns", "samples")
-_FILE_KEYS = (*_SOURCES, "file", "matrix", "knots", "design", "output", "namelist", "template")
+_FILE_KEYS = (
+    *_SOURCES,
+    "file",
+    "grid",
+    "matrix",
+    "knots",
+    "design",
+    "output",
+    "namelist",
+    "template",
+)
 _DATA = (xr.Dataset, xr.DataArray, pd.DataFrame, pd.Series, np.ndarray)
 
 Settings = dict[str, Any]
@@ -127,7 +137,13 @@ def _file_key(place: _Place) -> str | None:
     """The key that a value, or the list that it is in, is given for, if that takes a file."""
     if place in (("targets",), ("targets", "file")):
         return "targets"
-    if len(place) < 3 or place[0] not in ("fields", "targets", "existing_runs", "simulator"):
+    if len(place) < 3 or place[0] not in (
+        "fields",
+        "projections",
+        "targets",
+        "existing_runs",
+        "simulator",
+    ):
         return None
     key = place[-2] if place[-1].isdecimal() else place[-1]
     return key if key in _FILE_KEYS and "select" not in place[2:] else None

@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 
 from wavematch.arrays import FloatArray
 from wavematch.formats import axes
-from wavematch.grids.positions import as_distance, only_counts
+from wavematch.grids.positions import as_distance
 from wavematch.plots.style import short
 from wavematch.text import with_units
 
@@ -42,7 +42,7 @@ def height_per_width(values: xr.DataArray) -> float:
     if places := _places(values):
         spans = [np.ptp(values[places[0]].values), np.ptp(_longitudes(values[places[1]]).values)]
         return float(np.clip(np.nan_to_num(spans[0] / (spans[1] or 1), nan=0.5), 0.45, 0.8))
-    numbered = all(only_counts(values[dim].values) for dim in values.dims)
+    numbered = all(axes.only_counts(values[dim].values) for dim in values.dims)
     return float(np.clip(values.shape[0] / values.shape[1], 0.45, 0.8)) if numbered else 0.6
 
 
@@ -68,7 +68,7 @@ def paint(plot: Axes, values: xr.DataArray, scale: ScalarMappable) -> None:
     x, y = _axis(plot, "x", across), _axis(plot, "y", up)
     plot.pcolormesh(x, y, values.values, cmap=scale.cmap, shading="nearest").set_norm(scale.norm)
     plot.spines[:].set_visible(True)
-    numbered = not places and only_counts(up.values) and only_counts(across.values)
+    numbered = not places and axes.only_counts(up.values) and axes.only_counts(across.values)
     if (places or numbered) and 0.2 < np.ptp(y) / np.ptp(x) < 2:
         plot.set_aspect("equal")
     if _points_down(values) or (numbered and not _vertical(values)):

@@ -44,6 +44,7 @@ def write_svd(path: Path, svd: FieldSvd) -> None:
         "cells_beyond_runs": svd.cells_beyond_runs,
         "noise": svd.noise,
         "interval": svd.interval,
+        "compared": svd.compared,
     }
     stored = _pool_dataset(svd.pool).assign(variables)
     write_dataset(path, stored.assign_attrs(notes=json.dumps(svd.notes), facts=json.dumps(facts)))

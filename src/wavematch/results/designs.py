@@ -1,6 +1,6 @@
-"""Design tables: run ids and parameter values, in the user's units."""
+"""Tables of parameter settings, such as designs, in the user's units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,29 +8,64 @@ import numpy as np
 from wavematch.arrays import FloatArray
 from wavematch.choices import written
 from wavematch.config import RUN_COLUMN
+from wavematch.delimited import same_name
 from wavematch.design.space import Space
 from wavematch.errors import InputError, blame, listing, repeats
 from wavematch.formats.tables import Table, read_table, write_table
+from wavematch.formats.units import SAME, are_units, conversion
 from wavematch.waves.reports import Setting
 from wavematch.waves.runs import Design
 
+# What a workbook's sheet of settings may be called.
+_SHEETS = ("design", "points", "parameters", "inputs")
 
-def read_design(path: str | Path, space: Space, id_column: str | None = RUN_COLUMN) -> Design:
+
+def read_design(path: str | Path, space: Space) -> Design:
+    """One whose ids are in the column `run`."""
     table = read_table(path)
-    values = np.column_stack([column_values(table, name, space) for name in space.names])
-    if id_column is None:
-        others = [name for name in table.columns if name not in space.names]
-        if RUN_COLUMN not in others and len(others) != 1:
+    return design_in(table, space, table.text(RUN_COLUMN))
+
+
+def read_settings(path: str | Path, names: Sequence[str]) -> Table:
+    """With a row for each setting, even if the file has a row for each of these parameters."""
+    table = read_table(path, [*_SHEETS, *names])
+    if any(map(table.column_of, names)) or len(table.columns) < 2:
+        return table
+    first = table.labels(next(iter(table.columns))).entries.tolist()
+    is_turned = len(first) == len(table.lines) and any(same_name(name, first) for name in names)
+    return table.transposed() if is_turned else table
+
+
+def headings_of(
+    table: Table, names: Sequence[str], units: Mapping[str, str | None]
+) -> dict[str, str]:
+    """Each parameter's. Any units that it states must be the parameter's own."""
+    headings = {name: table.heading(name) for name in names}
+    for name, heading in headings.items():
+        if heading != name and heading in names:
+            raise InputError(f"{table.path} has no column `{name}`, but only `{heading}`. Add it.")
+        stated = table.units.get(heading) if heading == name else table.units_of(heading)
+        ours = units.get(name)
+        if stated and stated != ours and not _are_the_same(stated, ours):
             raise InputError(
-                f"cannot tell which column of {path} holds the run ids (those that are no "
-                f"parameter: {listing(others)}). Give it one, and name it in `id_column`."
+                f"`{heading}` of {table.path} is in {stated}, but the parameter "
+                f"{f'is in {ours}' if ours else 'has no `units`, and those are none that are known'}"
+                f". Give the column the values that the model gets, and {name} their `units`."
             )
-        id_column = RUN_COLUMN if RUN_COLUMN in others else others[0]
-    ids = table.text(id_column)
+    return headings
+
+
+def design_in(table: Table, space: Space, ids: Sequence[str]) -> Design:
+    values = np.column_stack([column_values(table, name, space) for name in space.names])
+    ids = [each.strip() for each in ids]
     if "" in ids:
-        raise InputError(f"{path}, line {table.lines[ids.index('')]}: no run id. Give it one.")
+        raise InputError(
+            f"{table.path}, line {table.lines[ids.index('')]}: no run id. Give it one."
+        )
     if repeated := repeats(ids):
-        raise InputError(f"{path} repeats the run id {listing(repeated)}. Give each run its own.")
+        raise InputError(
+            f"{table.path} repeats the run id {listing(repeated)}. Give each run its own."
+        )
     return Design(ids, space, values)
 
 
@@ -38,13 +73,20 @@ def column_values(table: Table, name: str, space: Space) -> FloatArray:
     """One parameter's, in every row."""
     if name not in space.choices:
         return table.numbers(name, complete=True)
-    cells, positions = table.text(name), {}
-    for cell in dict.fromkeys(cells):
-        with blame(f"{table.path}, line {table.lines[cells.index(cell)]}"):
-            positions[cell] = space.position(name, cell)
-    return np.array([positions[cell] for cell in cells], dtype=float)
+    labels, positions = table.labels(name), []
+    for code, cell in enumerate(labels.entries.tolist()):
+        with blame(f"{table.path}, line {table.lines[int(np.argmax(labels.codes == code))]}"):
+            positions.append(space.position(name, cell))
+    return np.array(positions, dtype=float)[labels.codes]
 
 
 def write_design(path: Path, runs: Mapping[str, Setting]) -> None:
     rows = ([run, *map(written, setting.values())] for run, setting in runs.items())
     write_table(path, [RUN_COLUMN, *next(iter(runs.values()))], rows)
+
+
+def _are_the_same(stated: str, ours: str | None) -> bool:
+    try:
+        return conversion("", stated, ours) == SAME and bool(ours or are_units(stated))
+    except InputError:
+        return False

@@ -1,21 +1,19 @@
 """A wave's design in a study's folder: the user's table, or the one that is frozen."""
 
 from wavematch.config.schema import Config
-from wavematch.errors import blame
-from wavematch.results.designs import read_design, write_design
+from wavematch.results.designs import write_design
 from wavematch.runs import archive
+from wavematch.runs.given_designs import read_given
 from wavematch.store.files import checksum, write_json
 from wavematch.store.layout import in_wave
 from wavematch.waves.runs import Design, space_of
 
 
 def known_design(config: Config, wave: int) -> Design | None:
-    space = space_of(config)
-    if table := config.given_design(wave):
-        with blame(f"existing_runs.{wave}.design"):
-            return read_design(table, space, config.existing_runs[wave].id_column)
+    if config.given_design(wave):
+        return read_given(config, wave)[0]
     frozen = archive.frozen_runs(wave)
-    return Design.from_settings(frozen, space) if frozen else None
+    return Design.from_settings(frozen, space_of(config)) if frozen else None
 
 
 def publish_design(wave: int, design: Design, drawn: bool) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from wavematch.errors import InputError
+from wavematch.formats.companions import REFERENCES
 from wavematch.formats.variables import with_valid_range
 from wavematch.store.files import require_known_format
 from wavematch.store.netcdf import open_lazily, write_dataset
@@ -35,6 +36,11 @@ def as_dataset(result: object) -> xr.Dataset:
         if {"scale_factor", "add_offset"} & set(each.encoding):
             each.attrs = with_valid_range(each).attrs
             each.attrs["valid_range"] = np.array(each.attrs["valid_range"])
+    for each in dataset.variables.values():
+        # xarray keeps these in the encoding, which is not stored.
+        each.attrs = {
+            k: each.encoding.pop(k) for k in REFERENCES if k in each.encoding
+        } | each.attrs
     holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
     for holder in holders:
         holder.attrs = {str(key): _storable(value) for key, value in holder.attrs.items()}

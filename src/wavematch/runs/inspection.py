@@ -1,10 +1,13 @@
-"""Find the runs whose output cannot be used, while reading as little of it as will show that."""
+"""Find the runs whose output cannot be used."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import xarray as xr
 
+from wavematch.arrays import blocks
 from wavematch.config.fields import Reading
 from wavematch.config.schema import Config
 from wavematch.errors import InputError, blame
@@ -14,20 +17,21 @@ from wavematch.formats.faults import Damaged, Lacking
 from wavematch.formats.outputs import RunReader
 from wavematch.formats.registry import File
 from wavematch.formats.variables import loaded
-from wavematch.grids.reduction import select
+from wavematch.grids.selection import select
 
 
 @dataclass
 class Inspected:
     """faults: the reason, by run. Those of `blank` runs would not be mended by more writing.
 
-    absent: the runs that a stacked file lacks.
+    absent: the runs that a stacked file lacks. uneven: the fields whose runs differ in their gaps.
     misfit: what is wrong with every run alike, and so more likely with the config.
     """
 
     faults: dict[str, str] = field(default_factory=dict)
     blank: set[str] = field(default_factory=set)
     absent: set[str] = field(default_factory=set)
+    uneven: list[str] = field(default_factory=list)
     misfit: InputError | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -47,7 +51,7 @@ def inspect_runs(
         ):
             found.absent |= reader.absent
             found.notes += [note for note in reader.notes if len(sound) == len(files)]
-            if misfit := _inspect_field(reader, settings, found):
+            if misfit := _inspect_field(reader, name, settings, found):
                 hint = ""
                 if isinstance(misfit, Lacking) and name not in config.matched(wave):
                     hint = " If only later waves' runs have it, name the first as `pool_from`."
@@ -56,22 +60,27 @@ def inspect_runs(
     return found
 
 
-def _inspect_field(reader: RunReader, settings: Reading, found: Inspected) -> InputError | None:
-    sizes, unfit, unfinished = {}, {}, []
+def _inspect_field(
+    reader: RunReader, key: str, settings: Reading, found: Inspected
+) -> InputError | None:
+    sizes, unfit, unfinished, gaps = {}, {}, [], {}
     name = f"`{reader.variable}`"
     for run in reader.runs:
+        fills: list[float] = []
         try:
             with reader.open(run) as array:
                 with blame(f"reduce, in {reader.source(run)}"):
                     array = select(array, settings.reduce.select)
-                some, last = _has_values(array, reader.source(run))
+                some, last, gaps[run] = _survey(array, reader.source(run), fills)
         except Damaged as error:
             found.faults[run] = error.reason
         except InputError as error:
             unfit[run] = error
         else:
             if not some:
-                found.faults[run] = f"{name} has no valid value"
+                found.faults[run] = f"{name} has no valid value" + "".join(
+                    f", but only {each:g}" for each in fills[:1]
+                )
                 found.blank.add(run)
                 continue
             sizes[run] = dict(array.sizes)
@@ -92,16 +101,20 @@ def _inspect_field(reader: RunReader, settings: Reading, found: Inspected) -> In
                 f"{name} is cut short, with {each[dim]} of the {sizes[other][dim]} values of "
                 f"{dim} that {other} has"
             )
+    if len({gaps[run] for run in sizes if run not in found.faults}) > 1:
+        found.uneven.append(key)
     return None
 
 
-def _has_values(array: xr.DataArray, source: str) -> tuple[bool, bool]:
-    """Whether any step of time has a valid value, and whether the last has."""
-    time = axes.time_dimension(array)
+def _survey(array: xr.DataArray, source: str, fills: list[float]) -> tuple[bool, bool, int]:
+    """Whether any step of time has a valid value, whether the last has, and a sum of its gaps."""
     if not array.size:
         raise Damaged(source, "has no steps")
-    last = array.isel({time: -1}) if time else array
-    if loaded(last).notnull().any():
-        return True, True
-    earlier = range(array.sizes[time] - 1) if time else ()
-    return any(loaded(array.isel({time: k})).notnull().any() for k in earlier), False
+    time = axes.time_dimension(array)
+    array = array.drop_vars(list(array.coords))
+    steps, some, gaps = array.sizes[time] if time else 1, False, 0
+    for block in blocks(steps, array.size // steps):
+        part = loaded(array.isel({time: block}) if time else array, fills)
+        missing = np.isnan(part.transpose(*filter(None, [time]), ...).values)
+        some, gaps = some or not missing.all(), zlib.crc32(np.packbits(missing).tobytes(), gaps)
+    return some, not (missing[-1] if time else missing).all(), gaps

@@ -12,6 +12,8 @@ from wavematch.errors import InputError, blame, listing
 from wavematch.formats.registry import File
 from wavematch.runs import archive, patterns, states
 from wavematch.runs.files import require_made_with
+from wavematch.runs.gaps import gappy_runs
+from wavematch.runs.given_designs import read_given
 from wavematch.runs.inspection import inspect_runs
 from wavematch.simulators.parameter_files import require_unedited
 from wavematch.store.files import stamp
@@ -103,6 +105,14 @@ def examine(config: Config, wave: int, inventory: Inventory, settle: float = 0.0
         for run in absent:
             inventory.leave_out(run, f"it is not in {source}", awaited=True)
     inventory.notes += found.notes
+    for name in () if inventory.waiting or found.misfit else found.uneven:
+        failed = len(inventory.failed)
+        spare = len(inventory.used) - config.runs_needed(wave)
+        most = min(config.allowed_failed(len(inventory)) - failed, spare)
+        for run, reason in gappy_runs(
+            config, name, inventory.used, inventory.stacked, most
+        ).items():
+            inventory.leave_out(run, reason, awaited=False)
 
     newest = max((each[-1] / 1e9 for each in stamps.values()), default=0.0)
     time.sleep(max(min(newest, start) + settle - time.time(), 0))
@@ -173,6 +183,7 @@ def locate_existing(config: Config, wave: int, every: list[str], ids: list[str])
     """The same for `existing_runs`: of every run in the design, those with these ids."""
     existing = config.existing_runs[wave]
     inventory = Inventory(existing.stacked, late=set() if existing.design else set(ids))
+    inventory.notes += read_given(config, wave)[1] if existing.design else []
     if held := [each for each in existing.output if isinstance(each, InMemory)]:
         inventory.used = {run: [*held] for run in ids}
         return inventory

@@ -40,6 +40,7 @@ def check_terminal(config: Config, history: History, wave: int, field: str) -> T
         best_run="",
         best_run_implausibility=0.0,
         notes=list(record.notes),
+        compared=record.compared,
         rescaling=record.rescaling,
         cells_beyond_runs=record.cells_beyond_runs,
     )

@@ -78,6 +78,7 @@ class FieldSvd:
     noise: Noise | None
     interval: Ends | None
     notes: list[str]
+    compared: dict[str, str]
 
     def truncated(self, total_variance: float) -> Basis:
         """The unrotated basis."""

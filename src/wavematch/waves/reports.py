@@ -84,6 +84,7 @@ class TerminalCheck(TypedDict):
     best_run: str
     best_run_implausibility: float
     notes: list[str]
+    compared: dict[str, str]
     rescaling: Rescaling | None
     cells_beyond_runs: int
     error_without_patterns: NotRequired[float]

@@ -8,7 +8,9 @@ from wavematch.basis import Decomposition
 from wavematch.basis.new_runs import project
 from wavematch.basis.svd import centre, ordinary_axes
 from wavematch.config.schema import Config
+from wavematch.fields.account import account_of
 from wavematch.fields.intervals import bounds_of
+from wavematch.fields.mistakes import likely_mistakes
 from wavematch.matching.structural import beyond_chance, gaps
 from wavematch.waves.errors.model import ErrorModel
 from wavematch.waves.history import History
@@ -24,6 +26,11 @@ def take_svd(config: Config, history: History, wave: int, field: str) -> FieldSv
     settings, every = config.matching(field, wave), Pooled.so_far(config, history, wave, field)
     rows = pooled_rows(config, history, wave, field, len(every.runs))
     pooled = every.of_runs(rows)
+    # The runs are overwritten below.
+    compared, notes = (
+        account_of(every.ensemble, every.used),
+        likely_mistakes(every.ensemble, every.used),
+    )
     svd, rescaling = rescaled(wave, pooled, settings)
     grid, runs, used = pooled.ensemble["observed"], pooled.runs, pooled.used
 
@@ -61,7 +68,8 @@ def take_svd(config: Config, history: History, wave: int, field: str) -> FieldSv
         cells_beyond_runs=int(far.sum()),
         noise=noise,
         interval=_ends(pooled, patterns),
-        notes=pooled.notes,
+        notes=pooled.notes + notes,
+        compared=compared,
     )
 
 

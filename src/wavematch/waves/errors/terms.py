@@ -9,11 +9,11 @@ from wavematch.config.limits import require_dense
 from wavematch.config.sources import Size
 from wavematch.covariance.terms import Term
 from wavematch.errors import InputError, blame, listing
-from wavematch.fields.ancillary import read_covariance, read_mask, read_sizes
+from wavematch.fields.ancillary import Target, read_covariance, read_mask, read_sizes
 from wavematch.fields.ensembles import measured_grid
 from wavematch.formats.units import conversion
 from wavematch.grids import measures
-from wavematch.grids.reduction import selected
+from wavematch.grids.selection import selected
 from wavematch.waves.errors.correlations import correlated
 
 # How many sds a tolerance is, unless the config says.
@@ -84,9 +84,9 @@ def _sizes(key: str, source: Size, ensemble: xr.Dataset, used: BoolArray) -> Flo
 
 
 def _inside(region: ErrorRegion, ensemble: xr.Dataset, used: BoolArray) -> BoolArray:
-    inside = selected(ensemble["observed"], region.select)
+    inside = selected(measured_grid(ensemble), region.select)
     if region.mask:
-        inside &= read_mask(region.mask, ensemble)
+        inside &= read_mask(region.mask, Target.of(ensemble))
     if not inside[used].any():
         raise InputError("none of the cells in use lies in this region. Correct it, or remove it.")
     return inside[used]

@@ -1,0 +1,1 @@
+"""A first config for runs that exist already, from what their files hold."""

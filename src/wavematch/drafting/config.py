@@ -1,0 +1,214 @@
+"""Write the config. It never has an error's size, which only the user can know."""
+
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wavematch.config.targets import target_fields
+from wavematch.delimited import folded, same_name, split_heading
+from wavematch.drafting.contents import is_stacked, pattern_for, variables_in
+from wavematch.drafting.parameters import parameter_of
+from wavematch.errors import InputError, listing
+from wavematch.formats.ids import is_id_name
+from wavematch.formats.repeats import is_remark
+from wavematch.formats.tables import Table, read_table
+from wavematch.formats.units import are_units
+from wavematch.runs.given_designs import id_column, unit_cube
+from wavematch.runs.patterns import files_by_run
+
+_HEAD = """\
+# A study of runs that exist already. Fill in each empty value below, and then use
+# `wavematch check`, which shows what will be compared. Paths start from the study's folder.
+
+# The ranges just enclose the design. They are the space that is searched, so widen any that you
+# know to be wider.
+"""
+_ERRORS = """\
+# A field is one variable of the model, with its observations. Each needs the size of its errors, in
+# the variable's units, and nothing in the files can tell that. Too small an error rules out good
+# settings. Give a number, a share such as 5%, or a file with one for each cell.
+"""
+_MORE = """\
+    # discrepancy: {sd: }         # how far the model would be from the world at its best setting
+    # reduce: {season: JJA}       # to select from it or to take means first
+    # regrid: conservative        # if the observations are on another grid; linear for stations
+"""
+
+
+def draft(directory: Path, design: Path, runs: str, observed: Path | None) -> tuple[str, str]:
+    """The config's text, and a sentence on what was found."""
+
+    def from_study(path: object) -> str:
+        return _scalar(os.path.relpath(Path(str(path)).resolve(), directory.resolve()))
+
+    table, seen = (
+        _by_rows(read_table(design, ["design"])),
+        variables_in(observed) if observed else {},
+    )
+    targets = _targets(observed)
+    stacked, is_output = is_stacked(runs), Path(runs).resolve() == design.resolve()
+    ids = id_column(table, _may_be_ids(table), stacked, is_output)
+    headings = [each for each in table.columns if each != ids and not is_id_name(each)]
+    outputs = _outputs_among(table, headings, [*seen, *targets]) if is_output else []
+    headings = [each for each in headings if each not in outputs and not _is_label(table, each)]
+    if not headings:
+        raise InputError(
+            f"{design} has no column that could be a parameter. Name the design first."
+        )
+    files = [Path(runs)]
+    if not stacked:
+        known = list(table.text(str(ids)))
+        runs = pattern_for(runs, known)
+        if not (files := next(filter(None, files_by_run([runs], known)[0].values()), [])):
+            raise InputError(f"no file fits {runs} with one of the design's ids. Correct it.")
+    run_names = list(table.text(ids)) if ids else []
+    made = {k: v for file in files for k, v in variables_in(file, [*headings, *run_names]).items()}
+
+    lines = [_HEAD, *_parameter_lines(table, headings, outputs), "\nexisting_runs:\n  1:\n"]
+    lines += [f"    design: {from_study(design)}\n", f"    output: {from_study(runs)}\n"]
+    lines += [f"    id_column: {_scalar(ids)}\n"] if ids and ids != "run" else []
+    if targets:
+        lines += ["\n# Each row of this table is a field of one number.\n"]
+        lines += [f"targets:\n  file: {from_study(observed)}\n"]
+        if not all(
+            "observation_error" in each or "value" not in each["observed"]
+            for each in targets.values()
+        ):
+            lines += ["  observation_error:\n    sd:    # for the rows that have none\n"]
+        matched = list(targets)
+    else:
+        made = made or dict.fromkeys(list(seen)[:1] or [files[0].stem if stacked else "output"], "")
+        pairs = _pairs(made, seen, observed)
+        lines += [
+            "\n",
+            _ERRORS,
+            "fields:\n",
+            *_field_lines(made, pairs, observed and from_study(observed), seen),
+        ]
+        matched = list(pairs)
+    found = (
+        f"{len(table.lines)} runs of {len(headings)} parameter(s), and {len(matched)} field(s): "
+        f"{listing(matched)}"
+    )
+    return "".join(lines), found
+
+
+def _by_rows(table: Table) -> Table:
+    """With a row for each run."""
+    first = folded(next(iter(table.columns)))
+    if table.may_lack_header:
+        raise InputError(
+            f"{table.path} has no header: its first line is all numbers. Add a line above that "
+            "names the parameters."
+        )
+    return table.transposed() if first in ("parameter", "parameters", "param") else table
+
+
+def _may_be_ids(table: Table) -> list[str]:
+    """Whole numbers with no telling heading are ids only if they count the rows, in the first column."""
+    first = table.column(heading := next(iter(table.columns)))
+    counts = first.dtype.kind == "f" and (np.diff(first.values) == 1).all()
+    return [
+        k
+        for k in table.columns
+        if is_id_name(k) or _is_label(table, k) or (counts and k == heading)
+    ]
+
+
+def _is_label(table: Table, heading: str) -> bool:
+    """Text that differs in every run is a name or a remark, and no choice."""
+    column = table.column(heading)
+    return column.dtype.kind != "f" and len(column.entries) == len(table.lines)
+
+
+def _targets(observed: Path | None) -> dict[str, dict[str, Any]]:
+    with suppress(InputError):
+        if observed and observed.is_file():
+            return target_fields(str(observed), Path())[1]
+    return {}
+
+
+def _outputs_among(table: Table, headings: list[str], observed: list[str]) -> list[str]:
+    """In one table of both, the outputs are taken to follow the parameters."""
+    found = [
+        headings.index(each) for name in observed if (each := table.column_of(name)) in headings
+    ]
+    if found and min(found) == 0:
+        return headings[: max(found) + 1]
+    return headings[min(found, default=-1) :]
+
+
+def _parameter_lines(table: Table, headings: list[str], outputs: list[str]) -> Iterator[str]:
+    entries = {}
+    for heading in headings:
+        name, units = split_heading(heading)
+        if not (units and are_units(units)):
+            name, units = heading, table.units.get(heading)
+        entries[name] = parameter_of(table, heading) | ({"units": units} if units else {})
+    if outputs:
+        yield f"# The table has outputs too, taken to be {listing(outputs)}. Check that.\n"
+    ranged = [
+        table.numbers(k)
+        for k, each in zip(headings, entries.values(), strict=True)
+        if "min" in each
+    ]
+    if len(ranged) > 1 and unit_cube(np.column_stack(ranged)):
+        yield "# The design seems to be scaled to the unit cube. Results will be on that scale.\n"
+    yield "parameters:\n"
+    for name, entry in entries.items():
+        yield f"  {_scalar(name)}: {{{', '.join(f'{k}: {_scalar(v)}' for k, v in entry.items())}}}\n"
+
+
+def _pairs(
+    made: Mapping[str, str], seen: Mapping[str, str], observed: Path | None
+) -> dict[str, str | None]:
+    """By the model's variable, the observations'. With none in common, all are left to the user."""
+    pairs: dict[str, str | None] = {k: found for k in made if (found := same_name(k, seen))}
+    if not pairs and len(made) == 1 and observed:
+        return dict.fromkeys(made, next(iter(seen)) if len(seen) == 1 else next(iter(made)))
+    return pairs or dict.fromkeys(made)
+
+
+def _field_lines(
+    made: Mapping[str, str], pairs: Mapping[str, str | None], file: object, seen: Mapping[str, str]
+) -> Iterator[str]:
+    for k, (variable, theirs) in enumerate(pairs.items()):
+        name = re.sub(r"[^\w-]+|^-", "_", variable)
+        yield f"  {_scalar(name)}:{f'    # {made[variable]}.' if made[variable] else ''}\n"
+        if name != variable:
+            yield f"    variable: {_scalar(variable)}\n"
+        if theirs is None:
+            hint = (
+                f"{{file: {file}, variable: ...}}, of {listing(seen)}"
+                if file
+                else "a file, or a number"
+            )
+            yield f"    observed:    # {hint}; or delete the field\n"
+        elif folded(theirs) == folded(variable):
+            yield f"    observed: {file}\n"
+        else:
+            yield f"    observed: {{file: {file}, variable: {_scalar(theirs)}}}\n"
+        yield "    observation_error:\n      sd:\n"
+        yield _MORE if k == 0 else ""
+    if others := [name for name in made if name not in pairs]:
+        yield f"  # The runs also have {listing(others, 30)}.\n"
+    if unused := [name for name in seen if name not in pairs.values() and not is_remark(name)]:
+        yield f"  # The observations also have {listing(unused, 30)}.\n"
+
+
+def _scalar(value: object) -> str:
+    """As YAML, in quotes unless it is a plain word or path."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_scalar, value))}]"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    is_plain = isinstance(value, str) and re.fullmatch(r"([^\W\d]|\.\./)[\w./-]*", value)
+    if is_plain and str(value).casefold() not in ("true", "false", "null"):
+        return str(value)
+    return json.dumps(value, ensure_ascii=False)

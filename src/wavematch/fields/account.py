@@ -1,0 +1,105 @@
+"""What is compared in a field, in words: from what its files hold to the numbers on each side."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from wavematch.arrays import BoolArray
+from wavematch.config.fields import Reading
+from wavematch.errors import listing
+from wavematch.fields.observations import Found, dates_in
+from wavematch.formats import axes
+from wavematch.formats.cells import Cells
+from wavematch.grids.spans import spans_of
+from wavematch.text import number
+
+# By heading, such as Places: a sentence.
+Account = dict[str, str]
+
+
+def of_files(model: xr.DataArray, observed: Found, settings: Reading) -> Account:
+    """model: the first run's variable, once it is selected from."""
+    what = f"`{settings.formula or model.name}`"
+    found = {
+        "Runs": f"{what}, {_shape(model)}, {_units(model.attrs.get('units'))}.",
+        "Observed": _observed(observed, settings),
+    }
+    if chosen := [f"{key} {_choice(each)}" for key, each in settings.reduce.select.items()]:
+        found["Selected"] = f"{'; '.join(chosen)}."
+    sides = {"the runs": model, "the observations": observed}
+    places = {
+        whose: axes.horizontal(each.coordinates if isinstance(each, Cells) else each)
+        for whose, each in sides.items()
+    }
+    if placed := [f"{whose} by {' and '.join(each)}" for whose, each in places.items() if each]:
+        found["Places"] = _sentence(placed)
+    steps = {whose: dates_in(each) for whose, each in sides.items()}
+    dated = [
+        f"{whose} have {spans_of(each, str(each.name)).described()}"
+        for whose, each in steps.items()
+        if each is not None
+    ]
+    return found | ({"Period": _sentence(dated)} if dated else {})
+
+
+def account_of(ensemble: xr.Dataset, used: BoolArray) -> Account:
+    """With the cells in use (cells,), and each side's mean and range over them."""
+    found: Account = json.loads(ensemble.attrs.get("account", "{}"))
+    output = ensemble["output"]
+    runs, observed = output.values.reshape(len(output), -1), ensemble["observed"].values.ravel()
+    units = output.attrs.get("units")
+    found["Units"] = f"Both sides and the errors are in {units}." if units else "None are stated."
+    low, high = runs.min(axis=0), runs.max(axis=0)
+    unobserved = np.isnan(observed)
+    dropped = {
+        "are not observed": unobserved,
+        "lack a value in the runs": ~unobserved & np.isnan(low),
+        "are of no use for the variability": ~unobserved & ~np.isnan(low) & ~used,
+    }
+    parts = [f"{used.sum()} of {used.size} are used"]
+    parts += [f"{each.sum()} {why}" for why, each in dropped.items() if each.any()]
+    found["Cells"] = _sentence(parts) if used.size > 1 else "One number from each run."
+    ours = _spread(runs.mean(axis=0)[used].mean(), low[used].min(), high[used].max())
+    theirs = _spread(observed[used].mean(), observed[used].min(), observed[used].max())
+    seen = "" if "interval" in ensemble.attrs else f"; the observations have {theirs}"
+    return found | {"Values": f"The {len(runs)} run(s) have {ours}{seen}."}
+
+
+def _observed(found: Found, settings: Reading) -> str:
+    if not isinstance(found, Cells):
+        units = _units(found.attrs.get("units"))
+        name = f"`{found.name}` in " if found.name else ""
+        return f"{name}{settings.observed.file}, {_shape(found)}, {units}."
+    if settings.observed.file is None:
+        return f"{'An interval' if settings.observed.is_interval else 'A value'} in the config."
+    count = np.count_nonzero(np.isfinite(found.values))
+    return f"`{found.name}` in {found.source}, {count} value(s), {_units(found.units)}."
+
+
+def _shape(array: xr.DataArray) -> str:
+    sizes = listing(f"{dim} ({size})" for dim, size in array.sizes.items())
+    return f"along {sizes}" if array.ndim else "one number"
+
+
+def _units(units: object) -> str:
+    return f"in {units}" if units else "with no units stated"
+
+
+def _choice(choice: object) -> str:
+    if isinstance(choice, dict):
+        return " ".join(
+            f"{'from' if k == 'min' else 'to'} {choice[k]}" for k in sorted(choice)[::-1]
+        )
+    return listing(choice if isinstance(choice, list) else [choice])
+
+
+def _spread(mean: float, low: float, high: float) -> str:
+    if low == high:
+        return f"the value {number(mean, 5)}"
+    return f"a mean of {number(mean, 5)}, and range from {number(low, 5)} to {number(high, 5)}"
+
+
+def _sentence(parts: list[str]) -> str:
+    text = "; ".join(parts)
+    return f"{text[0].upper()}{text[1:]}."

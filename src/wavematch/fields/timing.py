@@ -1,0 +1,90 @@
+"""Have both sides of a field cover the same spans of time."""
+
+import calendar
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from wavematch.config.fields import Reduction
+from wavematch.errors import InputError, listing
+from wavematch.fields.observations import Found, dates_in
+from wavematch.formats import axes
+from wavematch.formats.cells import Cells
+from wavematch.grids import times
+from wavematch.grids.periods import move_for
+from wavematch.grids.reduction import Loading, reduced_time, time_weights
+from wavematch.grids.spans import spans_of
+
+
+def in_step(
+    model: xr.DataArray, observed: Found, runs: Loading, seen: Loading, regrid: str | None
+) -> tuple[Loading, Loading]:
+    """How to load the runs and the observations, so that the finer are averaged to the coarser."""
+    time, theirs = axes.time_dimension(model), dates_in(observed)
+    if time is None or reduced_time(model, runs.reduction) or runs.reduction.cycle:
+        return runs, seen
+    is_dated = axes.is_dates(model[time].values)
+    is_climate = [
+        each is not None and axes.CLIMATOLOGY in each.attrs for each in (model[time], theirs)
+    ]
+    if (is_dated and theirs is None and _has_month(observed)) or (
+        theirs is not None
+        and (times.has_months(model, time) or (is_dated and sum(is_climate) == 1))
+    ):
+        runs = _as_cycle(runs) if is_dated else runs
+        return runs, seen if theirs is None else _as_cycle(seen)
+    if not is_dated or theirs is None:
+        return runs, seen
+    spans = spans_of(theirs, str(theirs.name)), spans_of(model, time)
+    move = move_for(*spans, seen.whose, may_interpolate=regrid is not None)
+    if move == "average the observations":
+        return runs, replace(seen, steps=model[time])
+    interpolate = regrid if move == "interpolate the runs" else None
+    return replace(runs, steps=theirs, interpolate=interpolate) if move else runs, seen
+
+
+def compare_periods(
+    model: xr.DataArray, ours: Reduction, observed: xr.DataArray, theirs: Reduction, source: str
+) -> list[str]:
+    """Warnings, if both sides are reduced over time but not over the same months of the year.
+
+    A sum over other steps than the other side's is refused.
+    """
+    sides = [
+        (array, each, reduced_time(array, each))
+        for array, each in ((model, ours), (observed, theirs))
+    ]
+    months, days = [], []
+    for array, reduction, over in sides:
+        if over is None:
+            return []
+        used, weights = time_weights(array, reduction) > 0, times.by_month(array, over[0])
+        months.append(set(weights.rows[used[weights.steps]].tolist()))
+        is_dated = times.months(array, over[0]) is not None
+        months[-1] = months[-1] if is_dated and len(used) > 1 else None
+        sizes = times.durations(array, over[0])[0] if is_dated or over[1] == "integral" else used
+        days.append((float(sizes[used].sum()), times.extent(array, over[0], np.flatnonzero(used))))
+        kind = over[1]
+    if kind != "mean" and not np.isclose(days[0][0], days[1][0], rtol=0.025):
+        raise InputError(
+            f"the {kind} over time would be {days[0][1]} in the runs, but {days[1][1]} in {source}, "
+            f"which covers {days[1][0] / days[0][0]:.3g} times as much. Select a period that both "
+            "have whole, with reduce.select."
+        )
+    if None in months or months[0] == months[1]:
+        return []
+    odd = listing((calendar.month_abbr[k + 1] for k in sorted(months[0] ^ months[1])), 12)
+    return [
+        f"Warning: only one of the two time means, the runs' and that of {source}, takes in {odd}. "
+        "Give reduce a `season`, or select the same months of both."
+    ]
+
+
+def _has_month(observed: Found) -> bool:
+    names = observed.coordinates if isinstance(observed, Cells) else observed.dims
+    return any(str(name).casefold() == "month" for name in names)
+
+
+def _as_cycle(loading: Loading) -> Loading:
+    return replace(loading, reduction=loading.reduction.model_copy(update={"cycle": True}))

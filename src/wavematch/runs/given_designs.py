@@ -1,0 +1,111 @@
+"""A design that the user has made: its ids, and whatever in it looks like a mistake."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from wavematch.config import RUN_COLUMN
+from wavematch.config.schema import Config
+from wavematch.errors import InputError, blame, listing
+from wavematch.formats.ids import ids_by_row, is_id_name
+from wavematch.formats.tables import Table
+from wavematch.results.designs import design_in, headings_of, read_settings
+from wavematch.waves.runs import Design, space_of
+
+
+def read_given(config: Config, wave: int) -> tuple[Design, list[str]]:
+    """With warnings."""
+    existing, space = config.existing_runs[wave], space_of(config)
+    assert existing.design is not None
+    with blame(f"existing_runs.{wave}.design"):
+        table = read_settings(existing.design, space.names)
+        headings = headings_of(
+            table, space.names, {k: v.units for k, v in config.parameters.items()}
+        )
+        outputs = {table.column_of(name) for name in config.variables(wave)}
+        others = [each for each in table.columns if each not in {*headings.values(), *outputs}]
+        # A table of both inputs and outputs needs no ids, and its other columns are outputs.
+        is_output = existing.design in existing.output
+        column = existing.id_column or id_column(table, others, existing.stacked, is_output)
+        design = design_in(
+            table, space, table.text(column) if column else ids_by_row(len(table.lines))
+        )
+    column = column and table.heading(column)
+    unused = [each for each in others if each != column and not is_id_name(each)]
+    scaling = scaling_of(design, table.path)
+    return design, [
+        *_unused_columns(table, unused, is_output),
+        *[f"Warning: {scaling}"] * bool(scaling),
+    ]
+
+
+def id_column(table: Table, others: list[str], stacked: bool, is_output: bool) -> str | None:
+    """Of the `others`, which are no parameters. None if the runs are to be known by their rows."""
+    if found := table.column_of(RUN_COLUMN):
+        return found
+    named = [each for each in others if is_id_name(each)]
+    columns = {each: table.column(each) for each in others}
+    distinct = [each for each in others if len(columns[each].entries) == len(table.lines)]
+    worded = [each for each in distinct if columns[each].dtype.kind != "f"]
+    whole = [
+        each for each in distinct if each not in worded and not (columns[each].values % 1).any()
+    ]
+    # R's and pandas' row names give way to a column that has a heading.
+    candidates = [each for each in named if each != "column_1"] or [
+        *worded,
+        *whole * (not is_output),
+    ]
+    candidates = [each for each in candidates if each != "column_1"] or named
+    if (
+        len(others) == 1
+        and not candidates
+        and (not stacked or columns[others[0]].dtype.kind != "f")
+    ):
+        return others[0]
+    if len(candidates) == 1 or (not candidates and stacked):
+        return candidates[0] if candidates else None
+    raise InputError(
+        f"cannot tell which column of {table.path} holds the run ids (those that are no "
+        f"parameter: {listing(others)}). Give it one, and name it in `id_column`."
+    )
+
+
+def scaling_of(design: Design, table: object) -> str | None:
+    """What to say, if it fills 0 to 1 or -1 to 1 although the parameters' ranges are others."""
+    space = design.space
+    numbers = space.free & ~space.whole
+    span = unit_cube(design.values[:, numbers])
+    if span is None:
+        return None
+    ends = np.stack([space.low[numbers] - span[0], space.high[numbers] - span[1]])
+    if (abs(ends) <= 0.4 * (span[1] - span[0])).all():
+        return None
+    return (
+        f"Every parameter in {table} runs from about {span[0]} to {span[1]}, unlike the "
+        "ranges in the config, so the design seems to be scaled to the unit cube. Give it the "
+        "values that the model ran with."
+    )
+
+
+def unit_cube(values: np.ndarray) -> tuple[int, int] | None:
+    """The ends of the cube that these settings (runs, parameters) fill, if they do."""
+    for low in (0, -1):
+        inside = (values >= low - 1e-9).all() and (values <= 1 + 1e-9).all()
+        if values.size and inside and (np.ptp(values, axis=0) > 0.6 * (1 - low)).all():
+            return low, 1
+    return None
+
+
+def _unused_columns(table: Table, unused: Collection[str], is_output: bool) -> Iterator[str]:
+    varied = [each for each in unused if len(table.labels(each).entries) > 1]
+    if varied and is_output:
+        yield (
+            f"These columns of {table.path} are no parameters: {listing(varied)}. If the model "
+            "was given any of them, add it under `parameters`."
+        )
+    elif varied:
+        yield (
+            f"Warning: {table.path} has {listing(f'`{each}`' for each in varied)}, which varies "
+            "from run to run but is no parameter. If the model was given it, add it under "
+            "`parameters`: its effect is otherwise taken for noise, or for that of the others."
+        )
