@@ -28,8 +28,8 @@ def changed_numbers(root: Path, wave: int, field: str, now: xr.Dataset) -> str |
     ):
         return None
     return (
-        f"Warning: {field}: its numbers have changed since an earlier release analysed wave {wave}, "
-        "because files are now read more exactly, or because the config or the files have changed. "
+        f"Warning: {field}: its numbers have changed since an earlier release analysed wave "
+        f"{wave}, because files are now read more exactly, or because the inputs have changed. "
         f"It compared {_in_words(before)}; now it compares {_in_words(after)}. Every run is kept, "
         "and the analysis is made anew. Later waves' designs were drawn from the old one, and "
         f"`wavematch redesign --wave {wave + 1}` draws them again."

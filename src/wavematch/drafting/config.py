@@ -111,7 +111,7 @@ def _by_rows(table: Table) -> Table:
 
 
 def _may_be_ids(table: Table) -> list[str]:
-    """Whole numbers with no telling heading are ids only if they count the rows, in the first column."""
+    """Numbers with no telling heading are ids only if they are first, and count the rows."""
     first = table.column(heading := next(iter(table.columns)))
     counts = first.dtype.kind == "f" and (np.diff(first.values) == 1).all()
     return [
@@ -162,7 +162,8 @@ def _parameter_lines(table: Table, headings: list[str], outputs: list[str]) -> I
         yield "# The design seems to be scaled to the unit cube. Results will be on that scale.\n"
     yield "parameters:\n"
     for name, entry in entries.items():
-        yield f"  {_scalar(name)}: {{{', '.join(f'{k}: {_scalar(v)}' for k, v in entry.items())}}}\n"
+        keys = ", ".join(f"{key}: {_scalar(each)}" for key, each in entry.items())
+        yield f"  {_scalar(name)}: {{{keys}}}\n"
 
 
 def _pairs(

@@ -99,5 +99,5 @@ def _of_table(table: Table, but: Collection[str]) -> dict[str, str]:
 
 
 def _words(along: str, units: object) -> str:
-    text = ", ".join(filter(None, [along and f"along {along}", units and f"in {units}"]))
+    text = ", ".join(filter(None, [along and f"along {along}", f"in {units}" if units else ""]))
     return text[:1].upper() + text[1:]

@@ -74,7 +74,7 @@ def _observed(found: Found, settings: Reading) -> str:
     if settings.observed.file is None:
         return f"{'An interval' if settings.observed.is_interval else 'A value'} in the config."
     count = np.count_nonzero(np.isfinite(found.values))
-    return f"`{found.name}` in {found.source}, {count} value(s), {_units(found.units)}."
+    return f"`{found.name}` in {settings.observed.file}, {count} value(s), {_units(found.units)}."
 
 
 def _shape(array: xr.DataArray) -> str:

@@ -46,7 +46,8 @@ class Target:
     """The cells that such a file is put on, and how the observations came to them.
 
     names: {the observations' coordinates: the model's}. coordinates: those that the config names.
-    observed: their file and its units. variable: their name there. dates: its keys that bear on those.
+    observed: their file and its units. variable: their name there.
+    dates: what the config says of that file's dates.
     """
 
     grid: xr.DataArray
@@ -102,12 +103,12 @@ def read_sizes(source: Source, ensemble: xr.Dataset, kind: str) -> FloatArray:
     )
     known = np.isfinite(observed)
     readings = (sizes, target.placed(cells.in_units(units)))
-    if not source.variable and cells.name not in names and observed[known].any():
-        if any(np.allclose(each[known], observed[known], 1e-6, 0) for each in readings):
-            raise InputError(
-                f"`{cells.name}` in {source.file} holds the observed values, and not their {kind}. "
-                f"Name the right one as {{file: ..., variable: ...}}, or write `{kind}: 100%`."
-            )
+    is_same = any(np.allclose(each[known], observed[known], 1e-6, 0) for each in readings)
+    if is_same and observed[known].any() and not source.variable and cells.name not in names:
+        raise InputError(
+            f"`{cells.name}` in {source.file} holds the observed values, and not their {kind}. "
+            f"Name the right one as {{file: ..., variable: ...}}, or write `{kind}: 100%`."
+        )
     return sizes
 
 

@@ -39,8 +39,9 @@ def bridged(
         steps.append(sampler(grid, observed, method))
         grid, places = steps[-1](grid), axes.horizontal_dims(observed)
         empty = int(grid.isnull().all([dim for dim in grid.dims if dim not in places]).sum())
+        count = observed.sizes[places[0]]
         notes.append(
-            f"The runs are sampled ({method}) at the {observed.sizes[places[0]]} stations of {source}"
+            f"The runs are sampled ({method}) at the {count} stations of {source}"
             + (f"; {empty} lie off the model's grid or mask, and are unused." if empty else ".")
         )
     elif (ratio := _fineness(grid, observed, collapsed)) >= _FINER:
@@ -109,7 +110,7 @@ def _is_sparser(theirs: np.ndarray, ours: np.ndarray) -> bool:
         np.count_nonzero((a >= b.min()) & (a <= b.max()))
         for a, b in ((theirs, ours), (ours, theirs))
     ]
-    return 0 < counts[0] < counts[1] or (counts[0] > 0 and not counts[1])
+    return bool(0 < counts[0] < counts[1] or (counts[0] > 0 and not counts[1]))
 
 
 def _fineness(grid: xr.DataArray, observed: xr.DataArray, collapsed: Collection[str]) -> float:

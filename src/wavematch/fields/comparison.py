@@ -122,7 +122,7 @@ class Comparison:
     def _plan(
         self, model: xr.DataArray, observed: Found, source: str
     ) -> tuple[xr.DataArray, Loading]:
-        """Settle how the runs are loaded. Returns their coordinates, and the same of the observed."""
+        """Settle how the runs load. Returns a run as it then is, and how the observations load."""
         settings, reduction = self.settings, self.settings.reduce
         with blame(source):
             levels = wanted_levels(model, reduction.select, levels_in(observed))
@@ -292,7 +292,9 @@ def _with_its_place(observed: xr.DataArray, found: Found) -> xr.DataArray:
     if isinstance(found, Cells) or axes.horizontal(observed):
         return observed
     single = {
-        k: each.expand_dims("station").variable for k, each in found.coords.items() if not each.ndim
+        str(k): each.expand_dims("station").variable
+        for k, each in found.coords.items()
+        if not each.ndim
     }
     if (names := axes.horizontal(single)) is None:
         return observed

@@ -2,6 +2,7 @@
 
 import calendar
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -51,34 +52,40 @@ def compare_periods(
 
     A sum over other steps than the other side's is refused.
     """
-    sides = [
-        (array, each, reduced_time(array, each))
-        for array, each in ((model, ours), (observed, theirs))
-    ]
-    months, days = [], []
-    for array, reduction, over in sides:
-        if over is None:
-            return []
-        used, weights = time_weights(array, reduction) > 0, times.by_month(array, over[0])
-        months.append(set(weights.rows[used[weights.steps]].tolist()))
-        is_dated = times.months(array, over[0]) is not None
-        months[-1] = months[-1] if is_dated and len(used) > 1 else None
-        sizes = times.durations(array, over[0])[0] if is_dated or over[1] == "integral" else used
-        days.append((float(sizes[used].sum()), times.extent(array, over[0], np.flatnonzero(used))))
-        kind = over[1]
-    if kind != "mean" and not np.isclose(days[0][0], days[1][0], rtol=0.025):
-        raise InputError(
-            f"the {kind} over time would be {days[0][1]} in the runs, but {days[1][1]} in {source}, "
-            f"which covers {days[1][0] / days[0][0]:.3g} times as much. Select a period that both "
-            "have whole, with reduce.select."
-        )
-    if None in months or months[0] == months[1]:
+    over = reduced_time(model, ours)
+    if over is None or reduced_time(observed, theirs) is None:
         return []
-    odd = listing((calendar.month_abbr[k + 1] for k in sorted(months[0] ^ months[1])), 12)
+    runs, seen = _Period.of(model, ours), _Period.of(observed, theirs)
+    if over[1] != "mean" and not np.isclose(runs.size, seen.size, rtol=0.025):
+        raise InputError(
+            f"the {over[1]} over time would be {runs.extent} in the runs, but {seen.extent} in "
+            f"{source}, which covers {seen.size / runs.size:.3g} times as much. Select a period "
+            "that both have whole, with reduce.select."
+        )
+    if not (runs.months and seen.months and (odd := sorted(runs.months ^ seen.months))):
+        return []
     return [
-        f"Warning: only one of the two time means, the runs' and that of {source}, takes in {odd}. "
-        "Give reduce a `season`, or select the same months of both."
+        f"Warning: only one of the two time means, the runs' and that of {source}, takes in "
+        f"{listing((calendar.month_abbr[k + 1] for k in odd), 12)}. Give reduce a `season`, or "
+        "select the same months of both."
     ]
+
+
+class _Period(NamedTuple):
+    """months: from 0, if they are known. size: its duration, or else its number of steps."""
+
+    months: set[int]
+    size: float
+    extent: str
+
+    @classmethod
+    def of(cls, array: xr.DataArray, reduction: Reduction) -> "_Period":
+        time, kind = reduced_time(array, reduction) or ("", "")
+        used, weights = time_weights(array, reduction) > 0, times.by_month(array, time)
+        is_dated = times.months(array, time) is not None
+        months = weights.rows[used[weights.steps]].tolist() if is_dated and len(used) > 1 else []
+        sizes = times.durations(array, time)[0] if is_dated or kind == "integral" else 1.0 * used
+        return cls(set(months), sizes[used].sum(), times.extent(array, time, np.flatnonzero(used)))
 
 
 def _has_month(observed: Found) -> bool:

@@ -65,8 +65,8 @@ def cells_of(array: xr.DataArray, source: str) -> Cells:
             )
             coordinates[str(name)] = Column(each.values.ravel(), codes, each.attrs)
     sizes = {str(dim): size for dim, size in array.sizes.items()}
-    units, name = array.attrs.get("units"), array.name and str(array.name)
-    return Cells(source, array.values.ravel(), coordinates, sizes, units, name or None)
+    units, called = array.attrs.get("units"), None if array.name is None else str(array.name)
+    return Cells(source, array.values.ravel(), coordinates, sizes, units, called)
 
 
 def coordinates_in(table: Table, but: Collection[str] = ()) -> dict[str, Column]:

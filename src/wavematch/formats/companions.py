@@ -32,9 +32,10 @@ class Companions:
     def find(self, name: str | None, extra: int = 0) -> xr.Variable | None:
         """Along the array's dimensions and, like a cell's corners, this many more at the end."""
         for source, dataset in self.datasets.items():
-            if name in dataset.variables and name != self.array.name:
-                if (found := self._fitted(source, dataset, str(name), extra)) is not None:
-                    return found
+            if name not in dataset.variables or name == self.array.name:
+                continue
+            if (found := self._fitted(source, dataset, str(name), extra)) is not None:
+                return found
         return None
 
     def fixed(self, name: str | None, extra: int = 0) -> xr.Variable | None:

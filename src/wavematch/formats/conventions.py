@@ -1,4 +1,4 @@
-"""What is peculiar to one model's files. Each entry serves only where CF's attributes are absent."""
+"""What is peculiar to one model's files. It serves where CF's attributes are absent."""
 
 from typing import NamedTuple
 

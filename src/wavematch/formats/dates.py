@@ -97,9 +97,10 @@ def from_text(labels: Sequence[str], form: str | None = None) -> Dated | None:
         if not (parts := next(filter(None, (each.fullmatch(label) for each in _FORMS)), None)):
             return None
         found.append(parts.groupdict())
+    is_either = any("p" in each for each in found)
     readings = [
         dated
-        for day, month in (["pq", "qp"] if any("p" in each for each in found) else ["dm"])
+        for day, month in ([("p", "q"), ("q", "p")] if is_either else [("d", "m")])
         if (dated := _of_parts(found, day, month))
     ]
     if len(readings) == 2 and list(map(str, readings[0][0])) != list(map(str, readings[1][0])):
@@ -113,7 +114,7 @@ def from_text(labels: Sequence[str], form: str | None = None) -> Dated | None:
 
 
 def from_numbers(values: np.ndarray) -> Dated | None:
-    """2001, 2001.04, 200101, 20010131, 20010131.5 and 2001013112. None if they are none of those."""
+    """2001, 2001.04, 200101, 20010131, 20010131.5 or 2001013112; None for anything else."""
     values = values.astype(float)
     if not len(values) or not np.isfinite(values).all() or values.min() < 1000:
         return None
@@ -256,7 +257,7 @@ def made(
         rows = zip(year.tolist(), month.tolist(), day.tolist(), elapsed.tolist(), strict=True)
         named = "360_day" if is_usual else in_calendar
         return np.array(
-            [cftime.datetime(*ymd, calendar=named) + gone for *ymd, gone in rows]
+            [cftime.datetime(y, m, d, calendar=named) + gone for y, m, d, gone in rows]
         ), attrs
     return None
 

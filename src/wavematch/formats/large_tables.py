@@ -29,7 +29,7 @@ Opener = Callable[[], Path | io.BytesIO]
 def read_quickly(opener: Opener, path: Path) -> tuple[TextTable, dict[str, np.ndarray]] | None:
     """The table, and its columns as arrays by heading. Their text is read only if it is asked for.
 
-    None if anything is irregular. Reading it line by line then deals with that, or says where it is.
+    None if anything is irregular. Reading line by line then copes, or says where.
     """
     with _bytes(opener) as file:
         start = b"".join(islice(file, _FIRST_LINES))

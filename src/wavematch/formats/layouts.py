@@ -169,14 +169,10 @@ def _with_runs(
     """With the runs' ids under `run`, if the table stacks runs; also notes."""
     if not ids:
         return coordinates, ()
-    if count := rows_meant(ids):
-        if not any(
-            ids[0] in each.entries for each in coordinates.values() if each.dtype.kind == "U"
-        ):
-            _require_same_rows(table, coordinates, count)
-            return coordinates | {"run": Column(np.array(ids_by_row(count)))}, (
-                order_note(table.path),
-            )
+    worded = (each.entries for each in coordinates.values() if each.dtype.kind == "U")
+    if (count := rows_meant(ids)) and not any(ids[0] in each for each in worded):
+        _require_same_rows(table, coordinates, count)
+        return coordinates | {"run": Column(np.array(ids_by_row(count)))}, (order_note(table.path),)
     name = same_name("run", coordinates) or _id_column(table, coordinates, ids)
     others = {key: each for key, each in coordinates.items() if key != name}
     return others | {"run": coordinates[name].as_labels()}, ()
@@ -240,9 +236,9 @@ def _cells_across(table: Table, sought: Sought) -> _Across | None:
     months = {key: k for key, name in names.items() if (k := dates.month_number(name))}
     if len(months) > 2:
         return _Across("month", list(months), Column(np.array([*months.values()], dtype=float)))
-    if len(dated := [key for key, name in names.items() if _dates([name])]) > 1:
-        if found := dates.from_text([names[key] for key in dated]):
-            return _Across("time", dated, Column(found[0], None, found[1]))
+    dated = [key for key, name in names.items() if _dates([name])]
+    if len(dated) > 1 and (found := dates.from_text([names[key] for key in dated])):
+        return _Across("time", dated, Column(found[0], None, found[1]))
     return _labels_across(names, sought) or _numbers_across(table, sought)
 
 

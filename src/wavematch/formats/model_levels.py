@@ -50,7 +50,7 @@ def _second_generic(t: Terms) -> xr.Variable:
     return -(t["eta"] + t["depth"]) * stretched
 
 
-# From appendix D of the CF conventions. Depths are below the sea's surface, as instruments have them.
+# From appendix D of the CF conventions. Depths are below the surface, as instruments have them.
 _GENERIC = ("s", "c", "depth", "depth_c")
 FORMULAS = {
     _HYBRID: Formula(

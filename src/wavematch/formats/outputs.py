@@ -106,7 +106,7 @@ class RunReader(ExitStack):
                     parts[path] = array
             else:
                 held |= dict.fromkeys(content.data_vars)
-                if name in content.data_vars:
+                if name and name in content.data_vars:
                     parts[path] = variable_of(content, name, str(path), beside, self._facts.grid)
         if not parts:
             raise lacking(listing(paths, 2), variable, list(held))

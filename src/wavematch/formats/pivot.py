@@ -13,6 +13,7 @@ from wavematch.formats import axes
 from wavematch.formats.cells import Cells
 from wavematch.formats.columns import Column, combined, count_distinct, first_rows
 from wavematch.formats.notes import noted
+from wavematch.text import parse_number
 
 _KNOWN = {
     *axes.STATION_NAMES,
@@ -73,7 +74,7 @@ def require_places(cells: Cells) -> None:
             continue
         unread = column.blanks
         if column.dtype.kind == "U":
-            unread = ~np.char.isdecimal(np.char.translate(column.entries, dict.fromkeys(b"+-., ")))
+            unread = np.array([parse_number(k.replace(",", ".")) is None for k in column.entries])
         if len(rows := np.flatnonzero(unread[column.codes] & np.isfinite(cells.values))):
             cell = str(column.as_labels().values[rows[0]])
             raise InputError(

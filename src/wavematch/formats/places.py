@@ -41,14 +41,14 @@ def with_places(array: xr.DataArray, companions: Companions) -> xr.DataArray:
             array = _with_place(array, name, every[name], companions, convention)
         elif name in array.dims:
             array = array.assign_coords({name: array[name].assign_attrs({axes.NOMINAL: 1})})
-    if pairs and not set(chosen) <= set(own) and len(pairs) > 1:
-        if _preference(pairs[0], every, own)[:2] == _preference(pairs[1], every, own)[:2]:
-            array = noted(
-                array,
-                f"Warning: `{array.name}` does not say which of its file's grids it is on, and is "
-                f"placed by {' and '.join(chosen)}. If that is wrong, have it written with CF's "
-                "attribute `coordinates`.",
-            )
+    ranks = [_preference(pair, every, own)[:2] for pair in pairs[:2]]
+    if len(ranks) == 2 and ranks[0] == ranks[1] and not set(chosen) <= set(own):
+        array = noted(
+            array,
+            f"Warning: `{array.name}` does not say which of its file's grids it is on, and is "
+            f"placed by {' and '.join(chosen)}. If that is wrong, have it written with CF's "
+            "attribute `coordinates`.",
+        )
     if pairs:
         array = array.assign_coords(_corners(array, pairs[0], every, companions, convention))
     area = _area(array, companions, convention)
@@ -113,9 +113,9 @@ def _preference(
     """
     north, east = (every[name] for name in pair)
     maps = north.ndim > 1
-    if maps and any(each.ndim == 1 and _repeats(north, each) for each in every.values()):
-        if any(each.ndim == 1 and _repeats(east, each) for each in every.values()):
-            return True, 1, 0
+    plain = [each for each in every.values() if each.ndim == 1]
+    if maps and all(any(_repeats(places, axis) for axis in plain) for places in (north, east)):
+        return True, 1, 0
     convention = _convention(*pair)
     rank = PLACES.index(convention) if convention else len(PLACES)
     return not set(pair) <= set(own), -maps, rank

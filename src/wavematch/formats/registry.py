@@ -44,7 +44,10 @@ def opened(file: str | Path, wanted: Sequence[str] = ()) -> AbstractContextManag
 @contextmanager
 def grid_file(file: str | None) -> Iterator[dict[str, xr.Dataset]]:
     """The one that the config names as `grid`, if any, by its name."""
-    with opened(file) if file else nullcontext() as content:
-        if file and not isinstance(content, xr.Dataset):
+    if not file:
+        yield {}
+        return
+    with opened(file) as content:
+        if not isinstance(content, xr.Dataset):
             raise InputError(f"grid: {file} has no variables. Name a NetCDF file or a Zarr store.")
-        yield {file: content} if file else {}
+        yield {file: content}

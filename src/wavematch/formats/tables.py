@@ -51,7 +51,7 @@ class Table(TextTable):
         return labels if None in numbers else labels.reading(np.array(numbers, dtype=float), {})
 
     def numbers(self, name: str, *, complete: bool = False) -> FloatArray:
-        """A column's values. Blanks, NA, NaN and infinities are missing, which `complete` forbids."""
+        """A column's values. Blanks, NA, NaN and inf are missing, which `complete` forbids."""
         column = self.column(name)
         if column.dtype.kind == "f":
             if (finite := np.isfinite(column.values)).all():

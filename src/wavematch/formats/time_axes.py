@@ -85,7 +85,9 @@ def _bounds(name: str, stored: xr.Variable, companions: Companions) -> np.ndarra
     if re.match("(month|year)", str(counted.get("units"))):
         return None  # these units say what the steps are
     linked = [reference(stored, "climatology"), reference(stored, "bounds")]
-    pairs = [(each,) for each in (*linked, *(name + suffix for suffix in BOUNDS)) if each]
+    pairs: list[tuple[str, ...]] = [
+        (each,) for each in (*linked, *(name + suffix for suffix in BOUNDS)) if each
+    ]
     pairs += [(each.dates, each.ends) for each in DATES if each.ends]
     pairs += [(each.dates + suffix,) for each in DATES for suffix in BOUNDS]
     variables = companions.own.variables
@@ -103,14 +105,14 @@ def _bounds(name: str, stored: xr.Variable, companions: Companions) -> np.ndarra
 
 
 def _in_first_year(bounds: np.ndarray, attrs: dict, declared: bool) -> tuple[np.ndarray, dict]:
-    """A climatology's January runs from its first year's 1 January to its last year's 1 February."""
+    """A climatology's January runs from 1 January of its first year to 1 February of its last."""
     low, high = (dates.fields_of(side) for side in bounds.T)
     if not (declared or (len(bounds) > 1 and (high.year > low.year + 1).all())):
         return bounds, attrs
     is_later = 31 * high.month + high.day > 31 * low.month + low.day
     year = np.concatenate([low.year, low.year + ~is_later])
-    parts = [np.concatenate([low[k], high[k]]) for k in range(1, 4)]
-    found = dates.made(year, *parts, None, getattr(bounds.flat[0], "calendar", None))
+    month, day, seconds = (np.concatenate([low[k], high[k]]) for k in range(1, 4))
+    found = dates.made(year, month, day, seconds, None, getattr(bounds.flat[0], "calendar", None))
     if found is None:
         return bounds, attrs
     return found[0].reshape(2, -1).T, attrs | {axes.CLIMATOLOGY: 1}
@@ -123,7 +125,6 @@ def _as_months(array: xr.DataArray) -> xr.DataArray:
         return array
     coordinate = array[time]
     words = " ".join(str(coordinate.attrs.get(key)) for key in ("units", "long_name")).casefold()
-    if coordinate.dtype.kind in "fiu" and "month" in words and "since" not in words:
-        if np.array_equal(coordinate.values, np.arange(1, 13)):
-            return array.assign_coords({time: coordinate.assign_attrs({axes.CLIMATOLOGY: 1})})
+    if "month" in words and "since" not in words and coordinate.values.tolist() == [*range(1, 13)]:
+        return array.assign_coords({time: coordinate.assign_attrs({axes.CLIMATOLOGY: 1})})
     return array

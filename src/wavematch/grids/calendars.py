@@ -67,7 +67,7 @@ class Calendar:
         """The day on which each month starts."""
         year, month = np.divmod(months, 12)
         if self.name == "360_day":
-            return 30.0 * months
+            return 30 * months.astype(float)
         counted = year + (month > 1)  # the years whose February has gone by
         leaps = {"noleap": 0 * year, "all_leap": counted, "julian": (counted + 3) // 4}.get(
             self.name, (counted + 3) // 4 - (counted + 99) // 100 + (counted + 399) // 400

@@ -99,7 +99,7 @@ def _sizes(
     grid: xr.DataArray, dims: list[str], is_integral: bool
 ) -> list[tuple[xr.Variable, str, str | None]]:
     """The factors of each cell's size, each with words for it and with its units."""
-    sizes, rest = [], list(dims)
+    sizes, rest = list[tuple[xr.Variable, str, str | None]](), list(dims)
     area, places = cell_areas(grid), axes.horizontal_dims(grid)
     if area is not None and (shared := set(area.dims) & set(dims)):
         is_part = shared != {*area.dims, *places}
@@ -107,8 +107,8 @@ def _sizes(
             sizes.append(_distances(grid, shared.pop()))
         elif is_integral and "units" not in area.attrs:
             raise InputError(
-                f"the areas in {area.attrs[ORIGIN]} state no units, which an integral needs. Name a "
-                "file whose areas do as `grid`."
+                f"the areas in {area.attrs[ORIGIN]} state no units, which an integral needs. Name "
+                "a file whose areas do as `grid`."
             )
         else:
             sizes.append((area, f"each cell by its area, from {area.attrs[ORIGIN]}", "m2"))
@@ -146,7 +146,7 @@ def _distances(grid: xr.DataArray, dim: object) -> tuple[xr.Variable, str, str]:
         )
     else:
         parallels = xr.Variable(grid[north].dims, np.cos(np.radians(grid[north].values)))
-        angles = np.radians(widths(grid, east)) * parallels
+        angles = widths(grid, east) * parallels * np.pi / 180
     return EARTH_RADIUS * angles, f"each `{dim}` by its length", "m"
 
 

@@ -101,8 +101,8 @@ def _formula(coordinate: xr.DataArray) -> Formula:
     needed = "the surface pressure" if formula.gives == "pressure" else "the terms of their formula"
     raise InputError(
         f"`{coordinate.name}` has hybrid or sigma levels, which follow the ground, so its values "
-        f"are no true {formula.gives}s. Those need {needed}, but `{lacking}` is not there. Have the "
-        "model write it, to this file or to another of the run's."
+        f"are no true {formula.gives}s. Those need {needed}, but `{lacking}` is not there. Have "
+        "the model write it, to this file or to another of the run's."
     )
 
 

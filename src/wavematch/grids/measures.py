@@ -20,8 +20,8 @@ def areas(grid: xr.DataArray) -> FloatArray:
     """In any units (cells,). The grid may carry areas and bounds as coordinates."""
     if (found := cell_areas(grid)) is None:
         raise InputError(
-            f"the cells' areas are unknown, as its dimensions ({listing(grid.dims)}) are no grid of "
-            "latitudes. Name a file that has them as `grid` in the field, or remove `area`."
+            f"the cells' areas are unknown, as its dimensions ({listing(grid.dims)}) are no grid "
+            "of latitudes. Name a file that has them as `grid` in the field, or remove `area`."
         )
     return spread(xr.DataArray(found), grid)
 
@@ -67,10 +67,8 @@ def widths(grid: xr.DataArray, name: str) -> xr.Variable:
     edges = np.array([[0.0], [1.0]]) if is_lone else cell_edges(grid, name)
     if name == axes.vertical_dimension(grid) and not is_lone:
         values = grid[name].values  # the top of the air, or the surface of the sea
-        edges = (
-            edges.clip(0)
-            if (values >= 0).all()
-            else edges.clip(None, 0 if (values <= 0).all() else None)
+        edges = edges.clip(
+            0 if (values >= 0).all() else -np.inf, 0 if (values <= 0).all() else np.inf
         )
     return xr.Variable(grid[name].dims, edges[1] - edges[0])
 
@@ -94,7 +92,7 @@ def _in_square_metres(steradians: xr.Variable, origin: str) -> xr.Variable:
 
 
 def _of_axes(grid: xr.DataArray) -> xr.Variable | None:
-    """Of a regular grid, a rotated one with no true places, or zonal means, which go right round."""
+    """Of a regular grid, a rotated one with no true places, or zonal means."""
     names = {
         meaning: str(name)
         for name, each in grid.coords.items()

@@ -1,4 +1,4 @@
-"""The outline of each cell of a grid: by its corners, by its bounds, or halfway to its neighbours."""
+"""Each cell's outline: by its corners, by its bounds, or halfway to its neighbours."""
 
 from itertools import count, takewhile
 
@@ -59,7 +59,8 @@ def _pieces(grid: xr.DataArray) -> tuple[FloatArray, IntArray]:
     north, east = axes.horizontal(grid) or ("", "")
     low, high = np.degrees(np.arcsin(cell_edges(grid, north)))
     (south_edge, north_edge, rows) = _cut(low, high, 10 * _PIECE)
-    (west_edge, east_edge, columns) = _cut(*cell_edges(grid, east), _PIECE)
+    low, high = cell_edges(grid, east)
+    west_edge, east_edge, columns = _cut(low, high, _PIECE)
     corners = [
         on_sphere(np.meshgrid(latitudes, longitudes, indexing="ij"))
         for latitudes, longitudes in (

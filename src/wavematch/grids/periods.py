@@ -32,7 +32,9 @@ class Weights(NamedTuple):
     def grouping(cls, groups: IntArray, sizes: FloatArray, count: int) -> "Weights":
         """With each step in one row."""
         steps = np.flatnonzero(sizes)
-        return cls(groups[steps], steps, sizes[steps], np.bincount(groups, sizes, count))
+        return cls(
+            groups[steps], steps, sizes[steps], np.bincount(groups, sizes, count).astype(float)
+        )
 
 
 def move_for(theirs: Spans, ours: Spans, source: str, may_interpolate: bool) -> Move | None:
@@ -102,7 +104,7 @@ def find_steps(
 
 
 def overlaps(fine: Spans, coarse: Spans) -> Weights:
-    """The days that each fine step has within each coarse one. A lone instant counts for a second."""
+    """The days that each fine step has in each coarse one. A lone instant has a second."""
     low, high, start, end = map(
         fine.calendar.days, (coarse.lower, coarse.upper, fine.lower, fine.upper)
     )
@@ -151,6 +153,8 @@ def _ends_at_stamps(spans: Spans) -> bool:
 def _warn_of_spacing(theirs: Spans, ours: Spans, source: str, notes: list[str]) -> None:
     """Where the steps are paired as they most likely should be, but nothing says so."""
     gaps = np.diff(np.sort(ours.calendar.days(theirs.stamps)))
+    # Nobody writes the end of a day as the next day's date, with no time.
+    kinds = ["stated" if each.kind == "day" else each.kind for each in (theirs, ours)]
     is_sparse = len(gaps) > 1 and np.ptp(gaps) < 0.01 and gaps[0] > ALIKE * ours.length > 0
     if theirs.kind in ("day", "guessed") and is_sparse:
         notes.append(
@@ -159,12 +163,15 @@ def _warn_of_spacing(theirs: Spans, ours: Spans, source: str, notes: list[str]) 
         )
     elif {theirs.kind, ours.kind} == {"stated", "instant"} and min(theirs.length, ours.length) > 1:
         notes.append(f"Warning: of {source} and the runs, one has means and the other instants.")
-    elif "stated" in (theirs.kind, ours.kind) and theirs.kind != ours.kind and ours.length < 28:
-        if _ends_at_stamps(theirs) != _ends_at_stamps(ours):
-            notes.append(
-                f"Warning: of {source} and the runs, only one says that its dates are the ends of "
-                f"its steps, so the two may be a step apart. {STAMPS_KEY}"
-            )
+    elif (
+        kinds.count("stated") == 1
+        and ours.length < 28
+        and any(map(_ends_at_stamps, (theirs, ours)))
+    ):
+        notes.append(
+            f"Warning: of {source} and the runs, only one says that its dates are the ends of its "
+            f"steps, so the two may be a step apart. {STAMPS_KEY}"
+        )
 
 
 def _unknown(whose: str, spans: Spans, other: str, others: Spans) -> InputError:

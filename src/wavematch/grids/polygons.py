@@ -11,7 +11,7 @@ _PAIRS_AT_ONCE = 50_000
 
 
 def signed_areas(polygons: FloatArray) -> FloatArray:
-    """In steradians, and positive if the corners go anticlockwise (Van Oosterom and Strackee 1983)."""
+    """In steradians; positive if the corners go anticlockwise (Van Oosterom and Strackee 1983)."""
     a, b, c = polygons[:, :1], polygons[:, 1:-1], polygons[:, 2:]
     volume = _dot(a, np.cross(b - a, c - a))
     return 2 * np.arctan2(volume, 1 + _dot(a, b) + _dot(b, c) + _dot(c, a)).sum(axis=1)

@@ -81,8 +81,9 @@ def find_positions(
     if ours.dtype.kind in "fiu":
         if theirs.dtype.kind not in "fiu":
             words = [label for label in axes.as_labels(theirs) if parse_number(label) is None]
+            kind = "dates" if axes.is_dates(theirs) else "text"
             raise InputError(
-                f"the runs have numbers, but this has {'dates' if axes.is_dates(theirs) else 'text'} "
+                f"the runs have numbers, but this has {kind} "
                 f"({listing(words or theirs, 3)}). Make it numbers."
             )
         return _find_numbers(theirs.astype(float), ours.astype(float), longitude)

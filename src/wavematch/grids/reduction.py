@@ -125,17 +125,15 @@ def _over_time(array: xr.DataArray, how: Loading, load: Load) -> xr.DataArray:
         )
         shares = _weighted(array, time, by_month, load, how.whose)[1][by_month.full > 0]
         enough = (shares >= how.coverage - 1e-9).all(axis=0, keepdims=True)
-    steps = weights.steps
-    how.notes.append(
-        f"The time {kind} of {how.whose} is over {len(steps)} step(s), {times.extent(array, time, steps)}."
-    )
+    count, extent = len(weights.steps), times.extent(array, time, weights.steps)
+    how.notes.append(f"The time {kind} of {how.whose} is over {count} step(s), {extent}.")
     _note_gaps(partly, enough, "cells", how)
     result = result.where(enough).isel({time: 0}) * (1 if kind == "mean" else weights.full[0])
     result.attrs = dict(array.attrs)
     result.attrs.pop("valid_range", None)
-    if kind == "integral" and (units := result.attrs.pop("units", None)):
-        if measure := times.durations(array, time)[1]:
-            result.attrs["units"] = product(units, measure, 1)
+    if kind == "integral":
+        units, measure = result.attrs.pop("units", None), times.durations(array, time)[1]
+        result.attrs |= {"units": product(units, measure, 1)} if units and measure else {}
     return result
 
 
@@ -180,7 +178,7 @@ def _on_steps(
     weights = Weights(rows, weights.steps[kept], counts, weights.full[reached])
     if verb == "added up":
         sizes = counts / fine.lengths[weights.steps]
-        weights = weights._replace(sizes=sizes, full=np.bincount(rows, sizes))
+        weights = weights._replace(sizes=sizes, full=np.bincount(rows, sizes).astype(float))
     result, covered = _weighted(array, time, weights, load, how.whose)
     if verb == "added up":
         result = result.copy(data=(result.variable * xr.Variable(time, weights.full)).values)
@@ -221,10 +219,11 @@ def _less_base(
     base = select(select(whole, others, every=False), {time: how.reduction.anomaly})
     _require_whole_period(base, time, how)
 
+    is_yearly = times.lengths(base, time).min() > 300
+
     def groups(part: xr.DataArray) -> np.ndarray:
-        months = times.months(part, time)
-        is_yearly = months is None or times.lengths(base, time).min() > 300
-        return np.zeros(part.sizes[time], dtype=np.intp) if is_yearly else months - 1  # type: ignore[operator]
+        months = None if is_yearly else times.months(part, time)
+        return np.zeros(part.sizes[time], dtype=np.intp) if months is None else months - 1
 
     weights = Weights.grouping(groups(base), times.lengths(base, time), 12)
     means, covered = _weighted(base, time, weights, load, how.whose)

@@ -134,7 +134,10 @@ def _from_stamps(instants: Spans, attrs: dict) -> Spans:
 
 def _of_months(instants: Spans, first: IntArray, count: int, kind: Kind) -> Spans:
     return replace(
-        instants, lower=1.0 * MONTH * first, upper=1.0 * MONTH * (first + count), kind=kind
+        instants,
+        lower=MONTH * first.astype(float),
+        upper=MONTH * (first + count).astype(float),
+        kind=kind,
     )
 
 
@@ -158,7 +161,7 @@ def _by_months(instants: Spans, position: str | None, is_mean: bool) -> Spans | 
         instants.stamps - MONTH * months,
         instants.calendar.lengths(months),
     )
-    # Dates that follow each month's middle, as it moves with the month's length, are those of means.
+    # Dates that follow each month's middle, as it moves with its length, are those of means.
     is_middle = (abs(day - length / 2) <= 1.5).all()
     is_centred = is_middle and (np.ptp(day) > 0 or not (day - length / 2).any())
     if not (

@@ -60,7 +60,7 @@ def lengths(array: xr.DataArray, dim: str) -> FloatArray:
 
 
 def durations(array: xr.DataArray, dim: str) -> tuple[FloatArray, str | None]:
-    """Of the steps, for an integral, with their units. Instants have those of the trapezoid rule."""
+    """Of the steps, for an integral, with their units. Instants follow the trapezoid rule."""
     if has_months(array, dim):
         return 86400 * lengths(array, dim), "s"
     if axes.is_dates(array[dim].values):
@@ -82,8 +82,8 @@ def in_season(array: xr.DataArray, dim: str, season: list[int]) -> FloatArray:
         return np.ones(1)
     weights = by_month(array, dim)
     inside = np.isin(weights.rows + 1, season)
-    shares = np.bincount(weights.steps[inside], weights.sizes[inside], len(found))
-    shares /= np.maximum(np.bincount(weights.steps, weights.sizes, len(found)), SECOND)
+    days = np.bincount(weights.steps[inside], weights.sizes[inside], len(found)).astype(float)
+    shares = days / np.maximum(np.bincount(weights.steps, weights.sizes, len(found)), SECOND)
     _require_short(array, dim, (shares > 0.05) & (shares < 0.95), "reduce.season")
     if absent := [month for month in season if weights.full[month - 1] < SECOND]:
         raise InputError(
@@ -112,7 +112,7 @@ def by_month(array: xr.DataArray, dim: str) -> Weights:
     starts = 1.0 * MONTH * every
     each = overlaps(spans, Spans(starts, starts, starts + MONTH, spans.calendar, "stated"))
     rows = every[each.rows] % 12
-    return Weights(rows, each.steps, each.sizes, np.bincount(rows, each.sizes, 12))
+    return Weights(rows, each.steps, each.sizes, np.bincount(rows, each.sizes, 12).astype(float))
 
 
 def extent(array: xr.DataArray, dim: str, steps: IntArray) -> str:

@@ -60,8 +60,8 @@ def from_folder(folder: Path) -> tuple[Settings, Memory]:
                 break
             memory.runs[wave] = runs
     check(memory)
-    waves = range(1, finished_waves(memory) + 1)
-    read = ((wave, field) for wave in waves for field in config.read(wave))
+    finished = range(1, finished_waves(memory) + 1)
+    read = ((wave, field) for wave in finished for field in config.read(wave))
     changes = (changed_numbers(folder, *each, memory.ensemble(*each)) for each in read)
     if change := next(filter(None, changes), None):
         _logger.warning("%s", change)

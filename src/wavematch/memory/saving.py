@@ -102,8 +102,7 @@ def _named_files(
         return {}, {}
     outputs = [name for each in config.existing_runs.values() for name in each.output]
     names = [*config.error_files, *outputs, *simulator.sources]
-    outputs = [*config.fields.values(), *config.projections.values()]
-    names += [path for each in outputs for path in each.inputs.values()]
+    names += [path for each in config.fields.values() for path in each.inputs.values()]
     names += [each.design for each in config.existing_runs.values() if each.design]
     copies, moved = dict[Path, Path](), dict[str, str]()
     with memory.working():

@@ -47,10 +47,10 @@ def headings_of(
         stated = table.units.get(heading) if heading == name else table.units_of(heading)
         ours = units.get(name)
         if stated and stated != ours and not _are_the_same(stated, ours):
+            cause = f"the parameter is in {ours}" if ours else "no such units are known"
             raise InputError(
-                f"`{heading}` of {table.path} is in {stated}, but the parameter "
-                f"{f'is in {ours}' if ours else 'has no `units`, and those are none that are known'}"
-                f". Give the column the values that the model gets, and {name} their `units`."
+                f"`{heading}` of {table.path} is in {stated}, but {cause}. Give the column the "
+                f"values that the model gets, and give the parameter {name} their `units`."
             )
     return headings
 

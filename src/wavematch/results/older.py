@@ -52,7 +52,8 @@ def verdicts(stored: Stored) -> Stored:
 
 def terminal_check(stored: Stored) -> Stored:
     absent: Stored = {"basis_bound": stored["threshold"], "rescaling": None, "cells_beyond_runs": 0}
-    check = absent | {"usual_mismatch": stored["cells"], "compared": {}} | stored
+    absent |= {"usual_mismatch": stored["cells"], "compared": {}}
+    check = absent | stored
     if rescaling := check["rescaling"]:
         check["rescaling"] = {"quantile": rescaling["j"]} | rescaling
     return check
@@ -121,7 +122,7 @@ def svd_dataset(stored: xr.Dataset) -> xr.Dataset:
     for name in ("observed", "stated_sd", "tolerance", "runs_gap"):
         if name not in stored:
             stored = stored.assign({name: stored["leftover_variance"] * float("nan")})
-    facts = {"rescaling": None, "cells_beyond_runs": 0, "noise": None, "interval": None}
+    facts: Stored = {"rescaling": None, "cells_beyond_runs": 0, "noise": None, "interval": None}
     facts["compared"] = {}
     facts |= json.loads(stored.attrs.get("facts", "{}"))
     if isinstance(rescaling := facts["rescaling"], dict):

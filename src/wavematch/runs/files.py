@@ -36,11 +36,10 @@ def as_dataset(result: object) -> xr.Dataset:
         if {"scale_factor", "add_offset"} & set(each.encoding):
             each.attrs = with_valid_range(each).attrs
             each.attrs["valid_range"] = np.array(each.attrs["valid_range"])
-    for each in dataset.variables.values():
+    for variable in dataset.variables.values():
         # xarray keeps these in the encoding, which is not stored.
-        each.attrs = {
-            k: each.encoding.pop(k) for k in REFERENCES if k in each.encoding
-        } | each.attrs
+        kept = {key: variable.encoding.pop(key) for key in REFERENCES if key in variable.encoding}
+        variable.attrs = kept | variable.attrs
     holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
     for holder in holders:
         holder.attrs = {str(key): _storable(value) for key, value in holder.attrs.items()}
