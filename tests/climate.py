@@ -49,14 +49,20 @@ def save(content, name):
     return name
 
 
-def matched(run, observed, source=None, **settings):
+def matched(run, observed, source=None, field="v", **settings):
     """The ensemble of one run, twice over, against the observations."""
     files = save(run, "run")
     files = list(map(Path, files if isinstance(files, list) else [files]))
-    observed = {"file": save(observed, "observed"), **(source or {})}
-    ensemble = read_field("v", Reading(observed=observed, **settings), {"a": files, "b": files})
+    if not isinstance(observed, float):
+        observed = {"file": save(observed, "observed"), **(source or {})}
+    ensemble = read_field(field, Reading(observed=observed, **settings), {"a": files, "b": files})
     np.testing.assert_array_equal(ensemble["output"][0], ensemble["output"][1])
     return ensemble
+
+
+def one_number(run, **settings):
+    """The ensemble of a run that is reduced to one."""
+    return matched(run, 0.0, **settings)
 
 
 def notes(ensemble):

@@ -18,6 +18,7 @@ PARTS = {
     "points": "screening",
     "cells": "fields",
     "steps": "fields",
+    "tables": "tables",
     "example": "example",
     "memory": "example",
     "families": "families",

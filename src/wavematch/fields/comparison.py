@@ -214,6 +214,8 @@ class Comparison:
         north = named(observed, "latitude")
         latitudes = observed[north] if north in observed.dims else None
         self._collapse(part_of(reduction, lacked_by(observed)), latitudes)
+        if latitudes is not None and north in self.grid.coords and not axes.horizontal(self.grid):
+            self._then(lambda run: run.swap_dims({run[north].dims[0]: north}))
         shared = part_of(reduction, lambda name: not lacked_by(observed)(name))
         if settings.regrid:
             observed = _with_its_place(observed, found)

@@ -78,7 +78,9 @@ def in_common_terms(reduction: Reduction, model: xr.DataArray, observed: xr.Data
         names = list(getattr(reduction, kind))
         for side in (model, observed):
             across = set(axes.horizontal_dims(side))
-            if places and axes.horizontal(observed) and across <= set(dims_of(side, names)):
+            is_zonal = len({named(side, name) for name in names} & set(places or ())) == 1
+            is_whole = across <= set(dims_of(side, names)) and not is_zonal
+            if places and axes.horizontal(observed) and is_whole:
                 names = [k for k in names if not across & set(dims_of(side, [k]))] + list(places)
         if over and time and over[1] == kind and time not in dims_of(observed, names):
             names.append(time)

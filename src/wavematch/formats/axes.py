@@ -20,8 +20,9 @@ _NAMES = {
     **dict.fromkeys(("t", "date", "dates", "times", "datetime", "date_time", "timestamp"), "time"),
     **dict.fromkeys(("valid_time", "time_counter"), "time"),
 }
+# Plain `degrees` are not degrees south.
 _DEGREES = re.compile(
-    r"(?:decimal[_ ])?(?:deg(?:rees?)?\.?|\N{DEGREE SIGN})[_ ]?(north|south|east|west|[NSEW])",
+    r"(?:decimal[_ ])?(?:deg(?:rees?+|s)?+\.?|\N{DEGREE SIGN})[_ ]?(north|south|east|west|[NSEW])",
     re.IGNORECASE,
 )
 HORIZONTAL = frozenset({"latitude", "longitude"})

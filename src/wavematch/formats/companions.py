@@ -46,6 +46,10 @@ class Companions:
         first = found.isel({time: 0})
         return first if first.equals(found.isel({time: -1})) else found
 
+    def is_on_cells(self, source: str, name: object) -> bool:
+        found = self._fitted(source, self.datasets[source], str(name), 0)
+        return found is not None and found.ndim > 0
+
     def names(self) -> Iterator[tuple[str, xr.Variable]]:
         """Every variable of its own file, and then of the grid file."""
         for source, dataset in self.datasets.items():

@@ -28,7 +28,7 @@ _SPELLINGS = {
 }
 _PLAIN = {spelling: plain for plain, each in _SPELLINGS.items() for spelling in each}
 _DEGREES = re.compile(
-    r"(?<![a-z])(?:deg(?:ree)?s?\.?|\N{DEGREE SIGN}|o(?=[CF]\b))[ _]?"
+    r"(?<![a-z])(?:deg(?:ree)?s?\.?|\N{DEGREE SIGN}|(?-i:o(?=[CF]\b)))[ _]?"
     r"(c(?:el[sc]ius|entigrade)?|k(?:elvin)?|f(?:ahrenheit)?)(?![a-z])",
     re.IGNORECASE,
 )

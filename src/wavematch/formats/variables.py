@@ -55,6 +55,13 @@ def variable_of(
     array = with_time_axis(array, companions)
     companions = replace(companions, array=array)
     array = with_level_terms(with_places(array, companions), companions)
+    if grid and not any(
+        companions.is_on_cells(grid, key) for key in companions.datasets[grid].variables
+    ):
+        raise InputError(
+            f"grid: {grid} has no variable that lies on the cells of `{name}`, "
+            f"{dict(array.sizes)}. Name the file of that variable's own grid."
+        )
     for dim in map(str, array.dims):
         if dim in array.coords and array[dim].dtype.kind in "fiu":
             bounds = bounds_of(dim, array[dim].variable, companions)

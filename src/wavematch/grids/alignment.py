@@ -1,6 +1,6 @@
 """Place cells on the model's grid by their coordinates. Nothing is ever interpolated."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from wavematch.errors import InputError, blame, listing
 from wavematch.formats import axes, dates
 from wavematch.formats.cells import Cells, cells_of, spread
 from wavematch.formats.columns import Column, first_rows
+from wavematch.formats.pivot import is_coordinate
 from wavematch.formats.units import converted
 from wavematch.grids.locations import nearest_cells
 from wavematch.grids.periods import find_steps
@@ -101,17 +102,34 @@ def _place(cells: Cells, grid: xr.DataArray, rename: Mapping[str, str]) -> Place
     origin = np.full(grid.size, -1, dtype=np.intp)
     origin[flat] = rows
     if len(clashes := rows[origin[flat] != rows]):
-        names = [name for name in pairs.values() if name in cells.coordinates]
-        where = listing(f"{name} = {cells.coordinates[name].values[clashes[0]]}" for name in names)
-        raise InputError(
-            f"{cells.source} has more than one value for "
-            f"{where if names else 'what the runs give as one number'}. Keep one for each cell."
-        )
+        raise _clash(cells, pairs.values(), clashes[0], origin[flat[rows == clashes[0]][0]])
     if by_position or any(_places_nothing(grid[dim]) for dim in pairs):
         _require_same_auxiliaries(cells, rows, grid, flat, places_only=not by_position)
     if by_position:
         notes.append(f"`{listing(by_position)}` has no coordinates, so was matched by position.")
     return Placement(origin, {theirs: ours for ours, theirs in pairs.items()}, notes)
+
+
+def _clash(cells: Cells, paired: Collection[str], row: int, other: int) -> InputError:
+    """Two rows have come to one cell."""
+    values = {name: each.values[[row, other]] for name, each in cells.coordinates.items()}
+    where = listing(f"{name} = {values[name][0]}" for name in paired if name in values)
+    apart = [
+        k for k, (a, b) in values.items() if a != b and k not in paired and not axes.is_helper(k)
+    ]
+    apart.sort(
+        key=lambda name: (
+            not is_coordinate(name, cells.coordinates[name]) and values[name].dtype.kind == "f"
+        )
+    )
+    remedy = "Keep one for each cell."
+    if apart:
+        remedy = (
+            f"They differ in `{apart[0]}`, which the runs lack. Choose one with {{file: ..., "
+            f"select: {{{apart[0]}: ...}}}}, or average them with reduce.mean."
+        )
+    where = where if set(paired) & set(values) else "what the runs give as one number"
+    return InputError(f"{cells.source} has more than one value for {where}. {remedy}")
 
 
 def conform(runs: xr.DataArray, grid: xr.DataArray, source: str) -> xr.DataArray:

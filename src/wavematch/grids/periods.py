@@ -71,7 +71,10 @@ def find_steps(
     is_brief = "instant" in kinds and max(a, b) < 1
     is_lone = theirs.kind != "stated" and b > ALIKE * a and not _ends_at_stamps(ours)
     _warn_of_spacing(theirs, ours, source, notes)
-    if _on_stamps(theirs, ours) and ("stated" not in kinds or is_brief or is_lone):
+    # Dates that could be starts or ends on both sides are taken to be the same on both.
+    doubts = bool(theirs.doubt) + bool(ours.doubt)
+    is_plain = not doubts and ("stated" not in kinds or is_brief or is_lone)
+    if _on_stamps(theirs, ours) and (is_plain or doubts == 2):
         return by_stamp, np.zeros_like(inside)
     if not b or (theirs.kind == "instant" and ours.kind in ("guessed", "instant")):
         return by_stamp, inside & (by_stamp < 0)

@@ -102,8 +102,7 @@ def _loader(how: Loading, fills: list[float]) -> Load:
         units, time = part.attrs.get("units"), axes.time_dimension(part)
         power = per_month(units) - per_month(how.units) if units and how.units else 0
         if power and time and times.months(part, time) is not None:
-            days = times.lengths(part, time)
-            months = xr.Variable(time, np.where(abs(days - 30) <= 2, days / DAYS_IN_MONTH, 1))
+            months = xr.Variable(time, times.month_lengths(part, time) / DAYS_IN_MONTH)
             part = part.copy(data=(part.variable / months**power).values)
         return part
 

@@ -59,6 +59,16 @@ def lengths(array: xr.DataArray, dim: str) -> FloatArray:
     return np.ones(array.sizes[dim])
 
 
+def month_lengths(array: xr.DataArray, dim: str) -> FloatArray:
+    """In days, of the month that each step lies in. A longer step has the mean of its months."""
+    days = lengths(array, dim)
+    if not axes.is_dates(array[dim].values):
+        return days
+    spans = spans_of(array, dim)
+    own = spans.calendar.lengths(months_of(spans.middles))
+    return np.where(days > MONTH, days / np.maximum(np.round(days / 30.4), 1), own)
+
+
 def durations(array: xr.DataArray, dim: str) -> tuple[FloatArray, str | None]:
     """Of the steps, for an integral, with their units. Instants follow the trapezoid rule."""
     if has_months(array, dim):

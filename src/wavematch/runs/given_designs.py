@@ -1,6 +1,7 @@
 """A design that the user has made: its ids, and whatever in it looks like a mistake."""
 
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from wavematch.config import RUN_COLUMN
 from wavematch.config.schema import Config
 from wavematch.errors import InputError, blame, listing
 from wavematch.formats.ids import ids_by_row, is_id_name
+from wavematch.formats.registry import opened
 from wavematch.formats.tables import Table
-from wavematch.results.designs import design_in, headings_of, read_settings
+from wavematch.results.designs import column_values, design_in, headings_of, read_settings
 from wavematch.waves.runs import Design, space_of
 
 
@@ -30,6 +32,10 @@ def read_given(config: Config, wave: int) -> tuple[Design, list[str]]:
         design = design_in(
             table, space, table.text(column) if column else ids_by_row(len(table.lines))
         )
+    if column is None and not is_output:
+        with blame(f"existing_runs.{wave}.output"):
+            for output in existing.output:
+                _require_same_order(design, table, output)
     column = column and table.heading(column)
     unused = [each for each in others if each != column and not is_id_name(each)]
     scaling = scaling_of(design, table.path)
@@ -68,6 +74,23 @@ def id_column(table: Table, others: list[str], stacked: bool, is_output: bool) -
         f"cannot tell which column of {table.path} holds the run ids (those that are no "
         f"parameter: {listing(others)}). Give it one, and name it in `id_column`."
     )
+
+
+def _require_same_order(design: Design, table: Table, output: str) -> None:
+    """Outputs that are paired by order may repeat their inputs, which then put it to the test."""
+    theirs: dict[str, np.ndarray] = {}
+    with suppress(InputError), opened(output, ["runs", "output"]) as content:
+        if isinstance(content, Table) and len(content.lines) == len(design.ids):
+            shared = [name for name in design.space.names if content.column_of(name)]
+            theirs = {name: column_values(content, name, design.space) for name in shared}
+    for name, values in theirs.items():
+        ours = design.values[:, design.space.names.index(name)]
+        if len(rows := np.flatnonzero(abs(values - ours) > 0.02 * np.ptp(ours) + 1e-6 * abs(ours))):
+            raise InputError(
+                f"`{name}` of {output} is not that of {table.path} in row {rows[0] + 1}, so their "
+                "runs are not in one order. Give both a column `run`, or name the outputs' table "
+                "as the design too."
+            )
 
 
 def scaling_of(design: Design, table: object) -> str | None:
