@@ -66,4 +66,5 @@ def one_number(run, **settings):
 
 
 def notes(ensemble):
-    return " ".join(json.loads(ensemble.attrs["notes"]))
+    weights = json.loads(ensemble.attrs["account"]).get("Weights")
+    return " ".join([*json.loads(ensemble.attrs["notes"]), *filter(None, [weights])])

@@ -20,6 +20,14 @@ MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "na
 _NOT_FINITE = re.compile(r"[+-]?inf(inity)?|\*{2,}|-{1,3}|\N{EN DASH}|\N{EM DASH}", re.IGNORECASE)
 # With a decimal comma, 1,250 is 1.25; with a thousands separator it is 1250.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# By decimal mark. A point or a comma separates thousands only beside the other.
+_IN_THOUSANDS = {
+    mark: re.compile(
+        rf"[+-]?[1-9]\d{{0,2}}(?P<mark>[\s']|[{other}](?=.*[{mark}]))\d{{3}}"
+        rf"((?P=mark)\d{{3}})*([{mark}]\d*)?"
+    )
+    for mark, other in ((".", ","), (",", "."))
+}
 _COMMENT = re.compile(r"\s*(#(?!\d|N/A)|[%!](\s|$))")
 
 Row = tuple[int, list[str]]
@@ -134,7 +142,13 @@ def _header_and_body(rows: Sequence[Row], path: Path) -> tuple[list[str], list[R
     # A title above the header fills fewer columns than the table has.
     fit = (sum(map(bool, row)) >= min(width, 2) and len(row) >= width - 1 for _, row in plain)
     start = next((k for k, fits in enumerate(fit) if fits), 0)
+    if start + 2 < len(plain) and _heads_groups(plain[start][1], plain[start + 1][1]):
+        start += 1
     (line, header), body = plain[start], plain[start + 1 :]
+    if hidden := [
+        k for k, cells in rows if k > line and _COMMENT.match(cells[0]) and len(cells) == width > 1
+    ]:
+        _logger.warning("%s: line %s is a comment, and was skipped.", path, listing(hidden))
     if any(map(_is_number, header)):
         # numpy.savetxt writes the header as a comment.
         above = [_uncommented(cells) for k, cells in rows if k < line and _COMMENT.match(cells[0])]
@@ -147,6 +161,13 @@ def _header_and_body(rows: Sequence[Row], path: Path) -> tuple[list[str], list[R
     if not body:
         raise InputError(f"{path} has no rows below its header. Add them.")
     return header, body
+
+
+def _heads_groups(upper: list[str], lower: list[str]) -> bool:
+    """Whether a row only names groups of the columns that the next row names."""
+    return any(not a and b for a, b in zip(upper[1:], lower[1:], strict=False)) and not any(
+        map(_is_value, lower[1:])
+    )
 
 
 def _uncommented(cells: list[str]) -> list[str]:
@@ -166,7 +187,7 @@ def _without_units(
         if any(k < len(cells) and _is_number(cells[k]) for cells in below)
         if all(k >= len(cells) or _is_value(cells[k]) for cells in below)
     }
-    if not any(not _is_value(each) for each in stated.values()) or any(
+    if all(_is_value(each) and each != "-" for each in stated.values()) or any(
         _is_number(each) and each not in ("1", "1e-3", "0.001") for each in first
     ):
         return body, {}
@@ -175,7 +196,13 @@ def _without_units(
 
 
 def _is_number(cell: str) -> bool:
-    return parse_number(cell.replace(",", ".")) is not None
+    return parse_number(_ungrouped(cell, ",").replace(",", ".")) is not None
+
+
+def _ungrouped(cell: str, decimal_mark: str) -> str:
+    """Without the thousands separators of 1,234.5, 1.234,5 or 1 234."""
+    found = _IN_THOUSANDS[decimal_mark].fullmatch(cell)
+    return cell.replace(found["mark"], "") if found else cell
 
 
 def _is_value(cell: str) -> bool:
@@ -229,6 +256,8 @@ def cell_value(cell: str, decimal_comma: bool) -> float | None:
     """NaN if it is missing or not finite, and None if it is no number."""
     if cell.lower() in MISSING or _NOT_FINITE.fullmatch(cell):
         return float("nan")
-    if decimal_comma:
-        return None if "." in cell else parse_number(cell.replace(",", "."))
-    return parse_number(cell)
+    if not decimal_comma:
+        value = parse_number(cell)
+        return parse_number(_ungrouped(cell, ".")) if value is None else value
+    cell = _ungrouped(cell, ",")
+    return None if "." in cell else parse_number(cell.replace(",", "."))

@@ -19,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A word processor's minus, and the full-width forms of East Asian keyboards.
+_PLAIN_SIGNS = {0x2212: "-"} | {0xFEE0 + ord(each): each for each in "+-.0123456789"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
 
 
@@ -82,7 +84,7 @@ def encoding_of(raw: bytes) -> str:
 
 def parse_number(text: str) -> float | None:
     """The value of 0.001, 1e-3 or Fortran's 1.0D-3; None for anything else."""
-    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    text = text.strip().translate(_PLAIN_SIGNS)
     return float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text) else None
 
 

@@ -188,6 +188,9 @@ OBSERVATIONS = {
     "replicates": pd.concat(
         [series(OBSERVED + k / 10).assign(rep=k, sd=k + 1.5) for k in (-1, 0, 1)]
     ).reset_index(),
+    "a column for each replicate": pd.DataFrame(
+        {"t": TIMES, "level_1": OBSERVED - 1, "level_2": OBSERVED + 1}
+    ),
     "a unit after _": series().reset_index().rename(columns={"level": "level_m"}),
 }
 
@@ -212,6 +215,19 @@ def test_a_blank_coordinate_is_named():
     runs.to_csv("runs.csv", index=False)
     existing()
     assert "a blank in its column `time`" in refusal()
+
+
+def test_a_word_among_the_times_is_named():
+    long_form().rename(index={1.0: "#DIV/0!"}).to_csv("runs.csv")
+    existing()
+    assert "line 3: column `time` has '#DIV/0!'" in refusal()
+
+
+def test_ids_with_other_leading_zeros():
+    DESIGN.set_axis(pd.Index([f"{k:03}" for k in range(16)], name="run")).to_csv("design.csv")
+    WIDE.set_axis(pd.Index(np.arange(16.0), name="run"))[::-1].to_csv("runs.csv")
+    existing()
+    assert_read()
 
 
 def test_one_workbook_with_a_sheet_for_each():
@@ -351,6 +367,7 @@ SAVED_AS = {
     "blanks": LONG.replace(",100.0\n", ",\n").replace(",101.0\n", ",NaN\n\n"),
     "Fortran's": LONG.replace(",100.0\n", ",1.0D2\n").replace(",101.0\n", ",*****\n"),
     "infinite": LONG.replace(",100.0\n", ",-inf\n"),
+    "a row made a comment": LONG.replace("\n015,", "\n#015,", 1),
     "empty rows": LONG + ",,\n,,\n",
     "a last comment": LONG + "# the end\n",
     "cut short": LONG[:-25],

@@ -1,5 +1,7 @@
 """Files as particular models write them, against the truth from which each was made."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,8 @@ from climate import LAT, LON, a_map, matched, notes, one_number
 from climate_cases import EAST, NORTH, SINCE, STARTS, corners, middles, summer, turned
 
 from wavematch import InputError
+from wavematch.config.fields import Reading
+from wavematch.fields.reading import read_field
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -162,6 +166,31 @@ def test_areas_and_places_in_other_files():
     a_map(1).rename("area")[::-1].to_netcdf("turned.nc")
     found = one_number(a_map(), reduce=GLOBE, grid="turned.nc")
     assert found["output"][0] == pytest.approx(np.average(a_map(), weights=a_map(1)))
+
+
+def test_each_run_is_weighted_by_its_own_areas():
+    runs = xr.Dataset(
+        {"v": ("x", [1.0, 5]), "area": (("run", "x"), [[1, 1], [1, 3]])},
+        {"run": ["a", "b"], "x": [1, 2]},
+    )
+    runs["v"] = runs["v"].expand_dims(run=2).variable
+    runs.to_netcdf("runs.nc")
+    for run, order in (("a", 1), ("b", -1)):
+        runs.sel(run=run).isel(x=slice(None, None, order)).to_netcdf(f"{run}.nc")
+    settings = Reading(observed=0.0, reduce={"mean": "x"})
+    for stacked in (False, True):
+        files = {run: [Path("runs.nc" if stacked else f"{run}.nc")] for run in "ab"}
+        assert read_field("v", settings, files, stacked)["output"].values.tolist() == [3, 4]
+
+
+def test_an_output_in_degrees_places_nothing():
+    run = a_map().to_dataset().rename(lat="latitude", lon="longitude")
+    run["source_north"], run["source_east"] = (
+        (run["v"] / 9).assign_attrs(each) for each in (NORTH, EAST)
+    )
+    found = matched(run, a_map(1))
+    np.testing.assert_array_equal(found["observed"], a_map(1))
+    assert not notes(found)
 
 
 def test_clm_counts_each_cell_by_its_land():

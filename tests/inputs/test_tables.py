@@ -30,6 +30,9 @@ def space(*names):
         CLEAN.replace(",", " , ").replace("\n", "\n\n").encode(),
         CLEAN.replace("\n", ",\n").encode() + b",,,\n",
         CLEAN.replace("0.001", "1.0D-3").encode(),
+        f"Which,Values,\n{CLEAN}".encode(),
+        CLEAN.replace("b\n", "b\n,-,m\n").encode(),
+        CLEAN.replace("2.5", "\uff12\uff0e\uff15").encode(),
         f"My design\n\n{CLEAN}".encode(),
         f"# made on Monday, by hand\n{CLEAN}".encode(),
         '"","b","run","a"\n"1",2.5,"007",1e-3\n"2",40,"Café",-3\n'.encode(),
@@ -58,6 +61,13 @@ def test_an_ambiguous_table_is_refused(tmp_path, content, cause):
     (tmp_path / "table.csv").write_text(content)
     with pytest.raises(InputError, match=cause):
         read_table(tmp_path / "table.csv").numbers("a")
+
+
+@pytest.mark.parametrize("row", ['"1,234.5",0.5', "1.234,5;0,5", "1\u00a0234,5;0,5", "1'234.5;0.5"])
+def test_thousands_separators_that_can_be_told(tmp_path, row):
+    (tmp_path / "table.csv").write_text(f"a{';' if ';' in row else ','}b\n{row}\n")
+    table = read_table(tmp_path / "table.csv")
+    assert [table.numbers(name)[0] for name in "ab"] == [1234.5, 0.5]
 
 
 def test_a_design_reads_back_exactly(tmp_path):

@@ -3,8 +3,9 @@
 format_1.tar.xz is two waves of the small study, made by commit 55561ac. format_2.tar.xz, made by
 commit adadbe8, awaits the manual runs of its second wave. 569547b.tar.xz, made by that commit, has
 two fields, failed runs, a rescaling and a posterior, and its config has the keys' older names.
-format_3.tar.xz, made by commit 7531c15, has focused emulators. In each, answers.csv holds what that
-commit's Study said of some points.
+format_3.tar.xz, made by commit 7531c15, has focused emulators. format_4.tar.xz, made by commit
+01c46ed, compared its months one late. In each, answers.csv holds what that commit's Study said of
+some points.
 """
 
 import tarfile
@@ -13,7 +14,7 @@ import f90nml
 import numpy as np
 import pandas as pd
 import pytest
-from studies import CHECKOUT, TRUTH, archive, calls, command, design, edit, page, run, summary
+from studies import CHECKOUT, TRUTH, archive, calls, command, design, edit, jobs, page, run, summary
 
 from wavematch import Study
 from wavematch.memory.match import HistoryMatch
@@ -40,6 +41,7 @@ def folder(tmp_path, request):
         ("format_2", "awaiting_runs"),
         ("569547b", "complete"),
         ("format_3", "complete"),
+        ("format_4", "complete"),
     ],
     indirect=["folder"],
 )
@@ -86,6 +88,25 @@ def test_the_last_release_gives_the_same_figures_and_goes_on_in_either_way(folde
             assert after["nroy_fraction"] == pytest.approx(before["nroy_fraction"], rel=1e-3)
             assert after["left_out"] == before["left_out"]
     assert match.ask().equals(design(folder, 3).set_index("run"))
+
+
+@pytest.mark.parametrize("folder", ["format_4"], indirect=True)
+def test_numbers_that_were_wrong_are_corrected_and_the_user_is_told(folder, caplog):
+    truth, told = pd.DataFrame([TRUTH]), "series: its numbers have changed"
+    assert not Study.open(folder).in_nroy(truth).any()
+    assert HistoryMatch(folder).in_nroy(truth).all()
+    assert told in caplog.text
+    assert told in command("check", folder).output
+    assert told in run(folder)
+    assert Study.open(folder).in_nroy(truth).all()
+    assert told not in command("check", folder).output
+    assert not jobs(run(folder))
+
+
+@pytest.mark.parametrize("folder", ["format_1", "569547b", "format_3"], indirect=True)
+def test_numbers_that_were_right_stay(folder):
+    checked = command("check", folder)
+    assert (checked.exit_code, "have changed" in checked.output) == (0, False)
 
 
 @pytest.mark.parametrize("folder", ["format_1", "format_2"], indirect=True)

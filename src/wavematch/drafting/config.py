@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +16,15 @@ from wavematch.drafting.contents import is_stacked, pattern_for, variables_in
 from wavematch.drafting.parameters import parameter_of
 from wavematch.errors import InputError, listing
 from wavematch.formats.ids import is_id_name
+from wavematch.formats.registry import opened
 from wavematch.formats.repeats import is_remark
 from wavematch.formats.tables import Table, read_table
 from wavematch.formats.units import are_units
 from wavematch.runs.given_designs import id_column, unit_cube
 from wavematch.runs.patterns import files_by_run
 
+# More numbers than this, in one row of observations, are the cells of one field.
+_MOST_NUMBERS = 20
 _HEAD = """\
 # A study of runs that exist already. Fill in each empty value below, and then use
 # `wavematch check`, which shows what will be compared. Paths start from the study's folder.
@@ -45,17 +48,20 @@ def draft(directory: Path, design: Path, runs: str, observed: Path | None) -> tu
     """The config's text, and a sentence on what was found."""
 
     def from_study(path: object) -> str:
-        return _scalar(os.path.relpath(Path(str(path)).resolve(), directory.resolve()))
+        """Files that lie near the study can be moved with it."""
+        whole = Path(str(path)).resolve()
+        near = os.path.relpath(whole, directory.resolve())
+        return _scalar(str(whole) if Path(near).parts.count("..") > 2 else near)
 
     table, seen = (
         _by_rows(read_table(design, ["design"])),
         variables_in(observed) if observed else {},
     )
-    targets = _targets(observed)
+    targets, cells = _targets(observed), _one_row(observed)
     stacked, is_output = is_stacked(runs), Path(runs).resolve() == design.resolve()
     ids = id_column(table, _may_be_ids(table), stacked, is_output)
     headings = [each for each in table.columns if each != ids and not is_id_name(each)]
-    outputs = _outputs_among(table, headings, [*seen, *targets]) if is_output else []
+    outputs = _outputs_among(table, headings, [*seen, *targets, *cells]) if is_output else []
     headings = [each for each in headings if each not in outputs and not _is_label(table, each)]
     if not headings:
         raise InputError(
@@ -83,6 +89,8 @@ def draft(directory: Path, design: Path, runs: str, observed: Path | None) -> tu
             lines += ["  observation_error:\n    sd:    # for the rows that have none\n"]
         matched = list(targets)
     else:
+        if len(cells) > _MOST_NUMBERS:
+            made, seen = {"output": f"The columns {listing(cells, 3)}"}, {}
         made = made or dict.fromkeys(list(seen)[:1] or [files[0].stem if stacked else "output"], "")
         pairs = _pairs(made, seen, observed)
         lines += [
@@ -129,9 +137,17 @@ def _is_label(table: Table, heading: str) -> bool:
 
 def _targets(observed: Path | None) -> dict[str, dict[str, Any]]:
     with suppress(InputError):
-        if observed and observed.is_file():
+        if observed and observed.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx"):
             return target_fields(str(observed), Path())[1]
     return {}
+
+
+def _one_row(observed: Path | None) -> list[str]:
+    """The headings of a table that has just one."""
+    with opened(observed, ["observed"]) if observed else nullcontext() as content:
+        return (
+            list(content.columns) if isinstance(content, Table) and len(content.lines) == 1 else []
+        )
 
 
 def _outputs_among(table: Table, headings: list[str], observed: list[str]) -> list[str]:
@@ -209,7 +225,7 @@ def _scalar(value: object) -> str:
         return f"[{', '.join(map(_scalar, value))}]"
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
-    is_plain = isinstance(value, str) and re.fullmatch(r"([^\W\d]|\.\./)[\w./-]*", value)
+    is_plain = isinstance(value, str) and re.fullmatch(r"([^\W\d]|\.\./|/)[\w./-]*", value)
     if is_plain and str(value).casefold() not in ("true", "false", "null"):
         return str(value)
     return json.dumps(value, ensure_ascii=False)

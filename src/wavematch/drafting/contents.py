@@ -83,7 +83,18 @@ def _of_table(table: Table, but: Collection[str]) -> dict[str, str]:
     columns, families = coordinates_in(table, but), layouts.families(table)
     if named := next((k for k in columns if k.casefold() in layouts.NAMES_OF_VARIABLES[:2]), None):
         return dict.fromkeys(columns[named].as_labels().entries.tolist(), "")
-    along = [k for k, each in columns.items() if is_coordinate(k, each)]
+    # A level or a depth may be what is measured. It then comes last, and seldom repeats.
+    last = list(columns)[-1] if columns else ""
+    along = [
+        name
+        for name, each in columns.items()
+        if is_coordinate(name, each)
+        if not (
+            name == last
+            and axes.meanings(name, {}) & axes.VERTICAL
+            and 2 * len(each.entries) > len(table.lines)
+        )
+    ]
     wide = {stem: each for stem, each in families.items() if len(each) > 3 or not stem}
     found = {
         name: _words(listing(along) * bool(along), each.attrs.get("units"))
@@ -99,5 +110,9 @@ def _of_table(table: Table, but: Collection[str]) -> dict[str, str]:
 
 
 def _words(along: str, units: object) -> str:
-    text = ", ".join(filter(None, [along and f"along {along}", f"in {units}" if units else ""]))
+    text = ", ".join(
+        filter(
+            None, [along and f"along {along}", f"in {units}" if units not in (None, "1") else ""]
+        )
+    )
     return text[:1].upper() + text[1:]

@@ -1,16 +1,19 @@
 """What is compared in a field, in words: from what its files hold to the numbers on each side."""
 
 import json
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from wavematch.arrays import BoolArray
-from wavematch.config.fields import Reading
+from wavematch.config.fields import Reading, Reduction
 from wavematch.errors import listing
 from wavematch.fields.observations import Found, dates_in
 from wavematch.formats import axes
 from wavematch.formats.cells import Cells
+from wavematch.grids import times
+from wavematch.grids.reduction import reduced_time
 from wavematch.grids.spans import spans_of
 from wavematch.text import number
 
@@ -43,13 +46,26 @@ def of_files(model: xr.DataArray, observed: Found, settings: Reading) -> Account
     return found | ({"Period": _sentence(dated)} if dated else {})
 
 
+def of_weights(model: xr.DataArray, reduction: Reduction, said: Sequence[str]) -> Account:
+    """said: a sentence on each reduction that is not over time."""
+    sentences = [each.replace("Warning: the", "The") for each in said]
+    if (over := reduced_time(model, reduction)) and over[1] != "sum":
+        sizes = times.lengths(model, over[0])
+        is_even = over[1] == "mean" and not np.ptp(sizes)
+        by = "alike" if is_even else "by its length"
+        sentences.insert(0, f"The {over[1]} over {over[0]} counts each step {by}.")
+    return {"Weights": " ".join(sentences)} if sentences else {}
+
+
 def account_of(ensemble: xr.Dataset, used: BoolArray) -> Account:
     """With the cells in use (cells,), and each side's mean and range over them."""
     found: Account = json.loads(ensemble.attrs.get("account", "{}"))
     output = ensemble["output"]
     runs, observed = output.values.reshape(len(output), -1), ensemble["observed"].values.ravel()
     units = output.attrs.get("units")
-    found["Units"] = f"Both sides and the errors are in {units}." if units else "None are stated."
+    found["Units"] = (
+        f"Both sides and the errors are {_units(units)}." if units else "None are stated."
+    )
     low, high = runs.min(axis=0), runs.max(axis=0)
     unobserved = np.isnan(observed)
     dropped = {
@@ -83,7 +99,9 @@ def _shape(array: xr.DataArray) -> str:
 
 
 def _units(units: object) -> str:
-    return f"in {units}" if units else "with no units stated"
+    if not units:
+        return "with no units stated"
+    return "in plain numbers" if units == "1" else f"in {units}"
 
 
 def _choice(choice: object) -> str:

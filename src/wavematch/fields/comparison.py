@@ -68,6 +68,7 @@ class Comparison:
     ) -> None:
         self.settings, self.names, self.notes = settings, dict[str, str](), list(notes_of(first))
         self._steps: list[Callable[[xr.DataArray], xr.DataArray]] = []
+        self._weights: list[str] = []
         self._is_collapsed, self._seen = False, str(settings.observed.file)
         reduction = settings.reduce
         self.units = observed.units if isinstance(observed, Cells) else observed.attrs.get("units")
@@ -89,6 +90,8 @@ class Comparison:
         self._then(lambda run: converted(run, settings.units, source))
         with blame("observed"):
             self.observed = self._in_units(observed, source)
+        self.notes += [each for each in self._weights if each.startswith("Warning")]
+        self.account |= account.of_weights(model, reduction, self._weights)
         self.measures = _measures(self.grid)
         self.grid = _bare(self.grid)
 
@@ -155,14 +158,26 @@ class Comparison:
     def _on_native(
         self, array: xr.DataArray, source: str, selection: Mapping[str, Any] | None
     ) -> xr.DataArray:
-        """The first run's areas and corners serve for all."""
+        """The first run's corners serve for all. Its areas may not, as with a glacier."""
         how = replace(self._loading, notes=[])
-        fixed = [key for key in array.coords if str(key).startswith((axes.AREA, "cell.corner"))]
+        corners = [key for key in array.coords if str(key).startswith("cell.corner")]
         selection = self.settings.reduce.select if selection is None else selection
-        run = _bare(self._load(array.drop_vars(fixed), source, how, selection))
+        run = self._load(array.drop_vars(corners), source, how, selection)
         self.notes += [k for k in how.notes if k.startswith("Warning") and k not in self.notes]
-        values = conform(run.expand_dims(run=[source]), _bare(self._native), source).values[0]
-        return self._native.copy(data=values)
+
+        def on_native(part: xr.DataArray) -> xr.DataArray:
+            stacked = _bare(part).expand_dims(run=[source])
+            return self._native.copy(data=conform(stacked, _bare(self._native), source).values[0])
+
+        found, areas = on_native(run), [each.coords.get(axes.AREA) for each in (run, self._native)]
+        if areas[0] is None or areas[1] is None or areas[0].variable.equals(areas[1].variable):
+            return found
+        spread = run.copy(data=areas[0].variable.set_dims(dict(run.sizes)).values).drop_attrs(
+            deep=False
+        )
+        rest = dict.fromkeys(set(run.dims) - set(areas[1].dims), 0)
+        own = on_native(spread).isel(rest).transpose(*areas[1].dims).values
+        return found.assign_coords({axes.AREA: areas[1].variable.copy(data=own)})
 
     def _then(self, step: Callable[[xr.DataArray], xr.DataArray]) -> None:
         self._steps.append(step)
@@ -171,7 +186,7 @@ class Comparison:
     def _collapse(self, reduction: Reduction, latitudes: xr.DataArray | None = None) -> None:
         if dims_of(self.grid, reduction.collapsed):
             self._is_collapsed = True
-            self._then(collapsing(self.grid, reduction, self.notes, latitudes))
+            self._then(collapsing(self.grid, reduction, self._weights, latitudes))
 
     def _mask(self, regrid: str | None) -> None:
         if self.settings.reduce.mask:
@@ -269,7 +284,9 @@ class Comparison:
         self.notes += compare_periods(model, settings.reduce, chosen, how.reduction, source)
         if not self.grid.ndim:
             observed = observed.where(mask_of(observed, how.reduction, {}, None, self.notes))
-        return collapsing(observed, part_of(how.reduction, lacked_by(model)), self.notes)(observed)
+        return collapsing(observed, part_of(how.reduction, lacked_by(model)), self._weights)(
+            observed
+        )
 
     def _in_units(self, found: Found, source: str) -> Cells:
         """Convert the observations. A change of scale needs `units`, for the errors' sake."""

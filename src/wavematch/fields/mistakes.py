@@ -55,6 +55,10 @@ def _slip(observed: FloatArray, mean: FloatArray, least: float, most: float) -> 
     for warm, cool in ((observed, mean), (mean, observed)):
         if _size(warm - 1.8 * cool - 32) < min(misfit / 8, 5):
             return "the two sides differ as degF does from degC"
+    if _size(observed - mean - gap) < abs(gap) / 10 and abs(observed.mean()) < observed.std() / 2:
+        return (
+            "the observations lie about 0 and the runs do not, as anomalies would (reduce.anomaly)"
+        )
     seen, ours = _size(observed), _size(mean)
     if not (seen and ours) or least / 2 <= seen <= 2 * most:
         return None
@@ -63,10 +67,6 @@ def _slip(observed: FloatArray, mean: FloatArray, least: float, most: float) -> 
     said = f"the observations are about {number(ratio)} times {than} than the runs"
     if abs(np.log(ratio / factor)) < np.log(_NEAR):
         return f"{said}, near a factor of {factor:.0f}, {_FACTORS[factor]}"
-    if _size(observed - mean - gap) < abs(gap) / 10 and abs(observed.mean()) < observed.std():
-        return (
-            "the observations lie about 0 and the runs do not, as anomalies would (reduce.anomaly)"
-        )
     return said if ratio > _ODD else None
 
 

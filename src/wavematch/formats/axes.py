@@ -76,6 +76,11 @@ def meanings(name: str, attrs: Mapping[Any, Any]) -> set[str]:
     return found
 
 
+def is_named_place(name: str) -> bool:
+    """Whether its name alone says that it is a latitude or a longitude."""
+    return bool(meanings(name, {}) & HORIZONTAL)
+
+
 def direction(units: object) -> str | None:
     """N, S, E or W, for units such as degrees_west."""
     found = _DEGREES.fullmatch(str(units))

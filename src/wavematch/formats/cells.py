@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from wavematch.arrays import FloatArray, IntArray
-from wavematch.delimited import MISSING, same_name, split_heading
+from wavematch.delimited import MISSING, cell_value, same_name, split_heading
 from wavematch.errors import InputError, listing
 from wavematch.formats import axes, dates
 from wavematch.formats.columns import Column
@@ -80,6 +80,8 @@ def coordinates_in(table: Table, but: Collection[str] = ()) -> dict[str, Column]
                 name, units = heading, None
             units = table.units.get(heading, units)
             coordinates[name] = _understood(name, table.column(heading), units)
+            if _is_spoilt(name, coordinates[name], table.decimal_comma):
+                table.numbers(heading)  # which says where
     return coordinates
 
 
@@ -119,6 +121,14 @@ def dated_text(column: Column, form: str | None = None) -> Column:
     entries = np.full(len(filled), "NaT" if found[0].dtype.kind == "M" else None, found[0].dtype)
     entries[filled] = found[0]
     return labels.reading(entries, found[1])
+
+
+def _is_spoilt(name: str, column: Column, decimal_comma: bool) -> bool:
+    """Whether a few words among times or levels have kept it from being numbers."""
+    if column.dtype.kind != "U" or not axes.meanings(name, {}) & {"time", *axes.VERTICAL}:
+        return False
+    numbers = sum(cell_value(each, decimal_comma) is not None for each in column.entries.tolist())
+    return numbers >= 2 * (len(column.entries) - numbers) and not column.attrs
 
 
 def _understood(name: str, column: Column, units: str | None) -> Column:

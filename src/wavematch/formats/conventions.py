@@ -52,7 +52,7 @@ PLACES = (
     Places("ICON", "clat", "clon", ("cell_area",), "m2", ("clat_vertices", "clon_vertices")),
 )
 # Tried on any grid, after the model's own.
-AREAS = ("area", "cell_area", "areacella", "areacello", "gridarea", "gw")
+AREAS = ("area", "cell_area", "areacella", "areacello", "gridarea")
 
 DATES = (
     Dates("NEMO", "time_centered"),

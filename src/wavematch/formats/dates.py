@@ -31,8 +31,8 @@ _WORD, _DAY, _YEAR = r"(?P<m>[a-z]{3,9})\.?", r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r
 _FORMS = [
     re.compile(each, re.IGNORECASE)
     for each in (
-        r"(?P<Y>\d{4})[-/M](?P<m>\d\d?)",
-        r"(?P<Y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)" + _CLOCK,
+        r"(?P<Y>\d{3,4})[-/M](?P<m>\d\d?)",
+        r"(?P<Y>\d{3,4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)" + _CLOCK,
         r"(?P<Y>\d{4})[-/ ]?" + _WORD + rf"(?:[-/ ]?{_DAY}{_CLOCK})?",
         rf"{_DAY}[-/. ]*{_WORD}[-/, ]*{_YEAR}{_CLOCK}",
         rf"{_WORD}[-/ ]*{_DAY}[-/, ]+{_YEAR}{_CLOCK}",
@@ -43,6 +43,7 @@ _FORMS = [
         r"(?P<Y>\d{4})(?P<m>\d\d)(?P<d>\d\d)[T_ ](?P<H>\d\d):?(?P<M>\d\d)?:?(?P<S>\d\d)?Z?",
     )
 ]
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.IGNORECASE)
 _PLAIN_CLOCK = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?")
 # Columns or dimensions that make a date between them, by the names that they may have.
 _PARTS = {
@@ -93,7 +94,7 @@ def from_text(labels: Sequence[str], form: str | None = None) -> Dated | None:
         with suppress(ValueError):  # the quick way, for a long record
             return np.array(labels, dtype="datetime64[s]"), {}
     found = []
-    for label in labels:
+    for label in (_WEEKDAY.sub("", each) for each in labels):
         if not (parts := next(filter(None, (each.fullmatch(label) for each in _FORMS)), None)):
             return None
         found.append(parts.groupdict())

@@ -37,13 +37,22 @@ def order_note(source: object) -> str:
 
 
 def rows_of(ids: Sequence[str], stored: np.ndarray) -> list[int]:
-    """Where each id is among those stored, or -1. Case counts only where it tells ids apart."""
+    """Where each id is among those stored, or -1.
+
+    Case and leading zeros are passed over if that finds every id, and confuses no two.
+    """
     if stored.dtype.kind in "fiu":
         numbers = {value: k for k, value in enumerate(stored.tolist())}
         return [numbers.get(int(run) if run.isdecimal() else parse_number(run), -1) for run in ids]
     ours, theirs = as_labels(np.array(ids)), as_labels(stored)
-    lower = [[label.casefold() for label in each] for each in (ours, theirs)]
-    if not set(ours) & set(theirs) and all(len(set(each)) == len(each) for each in lower):
-        ours, theirs = lower
+    loose = [[_loosely(label) for label in each] for each in (ours, theirs)]
+    is_whole = set(loose[0]) <= set(loose[1]) and all(len(set(each)) == len(each) for each in loose)
+    if is_whole and not set(ours) <= set(theirs):
+        ours, theirs = loose
     labels = {label: k for k, label in enumerate(theirs)}
     return [labels.get(run, -1) for run in ours]
+
+
+def _loosely(label: str) -> str:
+    number = re.fullmatch(r"(\d+)(\.0*)?", label)
+    return str(int(number[1])) if number else label.casefold()

@@ -1,6 +1,7 @@
 """Have pandas read a large table, once its first lines have shown how it is laid out."""
 
 import io
+import mmap
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -32,13 +33,15 @@ def read_quickly(opener: Opener, path: Path) -> tuple[TextTable, dict[str, np.nd
     None if anything is irregular. Reading line by line then copes, or says where.
     """
     with _bytes(opener) as file:
-        start = b"".join(islice(file, _FIRST_LINES))
+        first = list(islice(file, _FIRST_LINES))
+    start = b"".join(first)
     try:
         rows, delimiter = split_rows(start.decode(encoding_of(start)), path)
         top = table_of_rows(rows, path, delimiter)
     except (InputError, UnicodeError):
         return None
-    if encoding_of(start) != "utf-8-sig":
+    above = sum(map(len, first[: top.lines[0] - 1]))
+    if encoding_of(start) != "utf-8-sig" or _has_comments(opener, above):
         return None
     headings = list(top.columns)
     # Ids are text, even where they look like numbers.
@@ -57,7 +60,7 @@ def read_quickly(opener: Opener, path: Path) -> tuple[TextTable, dict[str, np.nd
     }
     missing = {k: _MISSING for k in range(len(headings)) if k not in worded}
     frame = _read(opener, dtype=dict.fromkeys(worded, object), na_values=missing, **options)
-    if frame is None or not _is_whole(frame, len(headings), opener, delimiter):
+    if frame is None or not _is_whole(frame, len(headings), opener, delimiter, above):
         return None
     parsed = {heading: frame[k].to_numpy() for k, heading in enumerate(headings)}
     parsed = {
@@ -89,6 +92,15 @@ class _Text(Mapping[str, Sequence[str]]):
         return len(self._positions)
 
 
+def _has_comments(opener: Opener, start: int) -> bool:
+    """Below its header, where pandas would take one for a row."""
+    if not isinstance(source := opener(), Path):
+        return source.getvalue().find(b"\n#", start) >= 0
+    with source.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        first = content.find(b"#", start)  # one byte is found far sooner than two
+        return first >= 0 and content.find(b"\n#", first - 1) >= 0
+
+
 def _read(opener: Opener, **options: Any) -> pd.DataFrame | None:
     try:
         with warnings.catch_warnings():
@@ -98,7 +110,7 @@ def _read(opener: Opener, **options: Any) -> pd.DataFrame | None:
         return None
 
 
-def _is_whole(frame: pd.DataFrame, width: int, opener: Opener, delimiter: str) -> bool:
+def _is_whole(frame: pd.DataFrame, width: int, opener: Opener, delimiter: str, start: int) -> bool:
     """pandas fills a short row out with blanks, which would hide a file that was cut off."""
     if frame.shape[1] != width:
         return False
@@ -106,13 +118,11 @@ def _is_whole(frame: pd.DataFrame, width: int, opener: Opener, delimiter: str) -
     if not (np.isnan(last) if last.dtype.kind == "f" else pd.isna(last) | (last == "")).any():
         return True
     with _bytes(opener) as file:
-        raw = file.read()
+        raw = b"\n" + file.read()[start:]
     mark = re.escape(delimiter.encode())
     full = rb"[^\S\n]*+(?:\S++[^\S\n]*+){%d}" % width
     full = full if delimiter == " " else rb"(?:[^\n%b]*+%b){%d}" % (mark, mark, width - 1)
-    odd = re.search(
-        rb"\n(?!%b|\r?\n|\r?\Z)" % full, raw[len(b"".join(raw.split(b"\n", 50)[:50])) :]
-    )
+    odd = re.search(rb"\n(?!%b|\r?\n|\r?\Z)" % full, raw)
     return odd is None and not re.search(rb"\n(?:%b)++\r?\n" % mark, raw)
 
 

@@ -30,7 +30,7 @@ NAMES_OF_VARIABLES = ("variable", "quantity", "var", "name", "output", "column_1
 # A column whose heading says no more than that it has the values.
 _VALUE = ("value", "values", "obs", "observed", "observation", "measurement", "reading")
 _NUMBERED = re.compile(r"(?P<stem>.*?)[ _.=\[(]?(?P<number>-?\d+\.?\d*(e[+-]?\d+)?)[\])]?")
-_COUNTING = ("v", "x", "y", "col", "column", "var", "out", "output")
+_COUNTING = ("v", "y", "col", "column", "var", "out", "output", "rep", "replicate", "obs", "x")
 _TIMES = {"t": "time", "time": "time", "day": "day", "week": "week", "year": "year", "step": "step"}
 # Parts of a variable's heading that could be units, but are not.
 _NO_UNITS = ("min", "d", "h", "s", "t", "a", "u", "l")
@@ -273,12 +273,22 @@ def _numbers_across(table: Table, sought: Sought) -> _Across | None:
     stems = (folded(sought.variable), "", *map(folded, other), *_TIMES, *_COUNTING)
     if (stem := next((each for each in stems if each in numbered), None)) is None:
         return None
+    rest = (k for k in table.columns if k not in numbered[stem] and not is_id_name(k))
+    if stem == "x" and "x" not in other and any(not is_coordinate(k, _NO_VALUES) for k in rest):
+        return None  # beside other values, x1 and x2 are inputs
     headings, numbers = list(numbered[stem]), np.array(list(numbered[stem].values()))
-    free = {k: v for k, v in other.items() if not axes.is_text(v) and folded(k) not in own}
+    columns = dict.fromkeys(own, _NO_VALUES)
+    free = {
+        k: v
+        for k, v in other.items()
+        if not axes.is_text(v) and not axes.counterpart(k, {}, columns)
+    }
     # The other side's coordinate that is most like these numbers, or else is as long.
     ranked = sorted(free, key=lambda k: (-_shared(free[k], numbers), len(free[k]) != len(numbers)))
     theirs = same_name(stem, free) or (ranked[0] if ranked else None)
-    name = _unused(sought.dimensions, own) or theirs or _TIMES.get(stem, "time")
+    # Where the table has a column of times, these are readings of one time.
+    usual = "replicate" if any("time" in axes.meanings(k, {}) for k in own) else "time"
+    name = _unused(sought.dimensions, own) or theirs or _TIMES.get(stem, usual)
     if table.may_lack_header and not sought.ids and not (theirs and _shared(free[theirs], numbers)):
         return None
     is_counted = axes.only_counts(numbers.astype(int)) and not (numbers % 1).any()

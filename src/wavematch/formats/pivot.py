@@ -70,7 +70,7 @@ def is_coordinate(name: str, column: Column) -> bool:
 def require_places(cells: Cells) -> None:
     """Refuse a table in which a row with a value has no latitude or longitude to go with it."""
     for name, column in cells.coordinates.items():
-        if not axes.meanings(name, {}) & axes.HORIZONTAL or column.blanks.all():
+        if not axes.is_named_place(name) or column.blanks.all():
             continue
         unread = column.blanks
         if column.dtype.kind == "U":

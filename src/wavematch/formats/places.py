@@ -32,8 +32,8 @@ def with_places(array: xr.DataArray, companions: Companions) -> xr.DataArray:
     ]
     every = found["latitude"] | found["longitude"]
     own = (reference(array, "coordinates") or "").split()
-    pairs.sort(key=lambda pair: _preference(pair, every, own))
-    chosen = pairs[0] if pairs else tuple(name for name in every if name in array.coords)
+    pairs.sort(key=lambda pair: _preference(pair, every, own, array))
+    chosen = pairs[0] if pairs else tuple([k for k in every if k in array.coords] or every)
     convention = _convention(*chosen) if pairs else None
     array = array.drop_vars([k for k in every if k not in (*chosen, *array.dims)], errors="ignore")
     for name in every:
@@ -41,7 +41,7 @@ def with_places(array: xr.DataArray, companions: Companions) -> xr.DataArray:
             array = _with_place(array, name, every[name], companions, convention)
         elif name in array.dims:
             array = array.assign_coords({name: array[name].assign_attrs({axes.NOMINAL: 1})})
-    ranks = [_preference(pair, every, own)[:2] for pair in pairs[:2]]
+    ranks = [_preference(pair, every, own, array)[:2] for pair in pairs[:2]]
     if len(ranks) == 2 and ranks[0] == ranks[1] and not set(chosen) <= set(own):
         array = noted(
             array,
@@ -105,20 +105,24 @@ def _go_together(north: str, east: str, latitude: xr.Variable, longitude: xr.Var
 
 
 def _preference(
-    pair: tuple[str, str], every: dict[str, xr.Variable], own: list[str]
+    pair: tuple[str, str], every: dict[str, xr.Variable], own: list[str], array: xr.DataArray
 ) -> tuple[bool, int, int]:
-    """Least for those that its `coordinates` names, then for maps, and then by the usual order.
+    """Least for those that its `coordinates` names; then for maps of places, and then for axes.
 
-    A map that only repeats a regular grid's axes comes after those.
+    A map may instead repeat a regular grid's axes, or be an output that is in degrees.
     """
     north, east = (every[name] for name in pair)
-    maps = north.ndim > 1
-    plain = [each for each in every.values() if each.ndim == 1]
-    if maps and all(any(_repeats(places, axis) for axis in plain) for places in (north, east)):
-        return True, 1, 0
-    convention = _convention(*pair)
+    convention, plain = _convention(*pair), [each for each in every.values() if each.ndim == 1]
     rank = PLACES.index(convention) if convention else len(PLACES)
-    return not set(pair) <= set(own), -maps, rank
+    if north.ndim > 1 and all(
+        any(_repeats(each, axis) for axis in plain) for each in (north, east)
+    ):
+        return True, 4, rank
+    is_known = (
+        bool(convention) or set(pair) <= set(array.coords) or all(map(axes.is_named_place, pair))
+    )
+    kind = 0 if north.ndim > 1 and is_known else 1 if set(pair) <= set(array.dims) else 3 - is_known
+    return not set(pair) <= set(own), kind, rank
 
 
 def _repeats(places: xr.Variable, axis: xr.Variable) -> bool:

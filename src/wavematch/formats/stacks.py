@@ -41,12 +41,17 @@ def pick_runs(
     found = {run: row for run, row in zip(ids, rows[name], strict=True) if row >= 0}
     if len(set(found.values())) < len(found):
         raise InputError(f"two of the design's ids are the same number in {source}. Renumber one.")
+    if axes.is_text(labels[name].values) and (odd := [k for k in found if stored[found[k]] != k]):
+        pair = f"{stored[found[odd[0]]]} is taken for {odd[0]}"
+        array = noted(array, f"{source} writes its ids otherwise than the design: {pair}.")
     others = [stored[k] for k in sorted(set(range(len(stored))) - set(found.values()))]
     if list(found.values()) != list(range(len(stored))):
         array = array.isel({dim: list(found.values())})
-    # Each run has a surface pressure of its own.
+    # Each run has a surface pressure of its own, and may have its own areas.
     own = [k for k, each in array.coords.items() if dim in each.dims]
-    array = array.drop_vars([k for k in own if not str(k).startswith(axes.term_name(""))])
+    array = array.drop_vars(
+        [k for k in own if not str(k).startswith((axes.AREA, axes.term_name("")))]
+    )
     return array.rename({dim: "run"}).assign_coords(run=list(found)), others
 
 

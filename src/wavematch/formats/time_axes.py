@@ -57,7 +57,7 @@ def _dates(
         if stored is None or stored.ndim != 1 or stored.dims[0] not in array.dims:
             continue
         dim = str(stored.dims[0])
-        is_free = dim not in array.indexes or "time" in axes.meanings_of(array[dim])
+        is_free = dim not in array.indexes or name in usual
         if name != dim and (not is_free or dim in places):
             continue
         found = _decoded(stored.values, stored.attrs, is_text=name != dim)

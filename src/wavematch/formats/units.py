@@ -53,7 +53,9 @@ def conversion(what: str, theirs: object, ours: object) -> tuple[float, float]:
     if not theirs or not ours or _terms(str(theirs)) == _terms(str(ours)):
         return SAME
     sides = _plain(str(theirs)), _plain(str(ours))
-    if "psu" in sides and all(each in _SALINITY for each in sides):
+    # To UDUNITS, ppt is parts per trillion.
+    is_salt = "psu" in sides or ("ppt" in sides and "1" not in sides)
+    if is_salt and all(each in _SALINITY for each in sides):
         return SAME
     if found := _linear_map(*sides) or _as_water(*sides):
         return found

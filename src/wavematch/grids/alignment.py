@@ -95,6 +95,8 @@ def _place(cells: Cells, grid: xr.DataArray, rename: Mapping[str, str]) -> Place
         raise InputError(
             f"no cell of {cells.source} lies on the runs' grid. Check that their coordinates "
             f"({listing(pairs.values())}) have the same units and labels."
+            + " If it is a climatology, set reduce.cycle."
+            * bool(axes.dated_dimension(grid))
         )
     if not found.all():
         notes.append(f"{np.sum(~found)} cells of {cells.source} lie beyond the runs' grid: unused.")

@@ -82,6 +82,10 @@ def _along(grid: xr.DataArray, dims: list[str], kind: str, notes: list[str]) -> 
         notes.append(f"{warning} {kind} over {listing(dims)} counts {counted}.")
 
     def collapsed(array: xr.DataArray) -> xr.DataArray:
+        if axes.AREA in array.coords and not array[axes.AREA].variable.equals(
+            grid[axes.AREA].variable
+        ):
+            return _along(array, dims, kind, [])(array)
         present = array.variable.notnull()
         total = (array.variable.fillna(0) * weights).sum(dims)
         covered = (present * weights).sum(dims)
@@ -101,6 +105,9 @@ def _sizes(
     """The factors of each cell's size, each with words for it and with its units."""
     sizes, rest = list[tuple[xr.Variable, str, str | None]](), list(dims)
     area, places = cell_areas(grid), axes.horizontal_dims(grid)
+    if is_integral and area is not None and "units" not in area.attrs:
+        measured = cell_areas(grid.drop_vars(axes.AREA))
+        area = area if measured is None else measured
     if area is not None and (shared := set(area.dims) & set(dims)):
         is_part = shared != {*area.dims, *places}
         if is_integral and is_part:
@@ -115,8 +122,10 @@ def _sizes(
         rest = [dim for dim in dims if dim not in area.dims]
     for dim in rest:
         coordinate = grid[dim]
-        is_measured = dim in grid.coords and coordinate.dtype.kind in "fiu" and dim not in places
-        is_measured = is_measured and dim != model_levels(grid)
+        is_measured = (
+            dim in grid.coords and coordinate.dtype.kind in "fiu" and dim != model_levels(grid)
+        )
+        is_measured = is_measured and (dim not in places or is_separable(grid))
         is_across = axes.meanings_of(coordinate) & {"longitude", "axis X", "axis Y"}
         is_bounded = axes.bound_names(dim)[0] in grid.coords
         if is_measured and (is_integral or is_bounded or is_across):

@@ -56,12 +56,9 @@ def id_column(table: Table, others: list[str], stacked: bool, is_output: bool) -
     whole = [
         each for each in distinct if each not in worded and not (columns[each].values % 1).any()
     ]
-    # R's and pandas' row names give way to a column that has a heading.
-    candidates = [each for each in named if each != "column_1"] or [
-        *worded,
-        *whole * (not is_output),
-    ]
-    candidates = [each for each in candidates if each != "column_1"] or named
+    # R's and pandas' row names give way to a column that has a heading and is no number.
+    headed = [[each for each in group if each != "column_1"] for group in (named, worded)]
+    candidates = headed[0] or (headed[1] or named if named else worded + whole * (not is_output))
     if (
         len(others) == 1
         and not candidates

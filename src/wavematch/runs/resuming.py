@@ -8,12 +8,14 @@ from typing import Any
 
 from wavematch.config.schema import Config
 from wavematch.runs import archive, patterns, states
-from wavematch.store.files import digest, optional_json, read_json, stamp
-from wavematch.store.layout import in_wave
+from wavematch.store.files import digest, optional_json, read_json, stamp, write_json
+from wavematch.store.layout import SAVED, in_field, in_wave
 
 
 def reopen(config: Config) -> None:
     """Remove the receipts of runs that are due, and the records that are out of date."""
+    if _was_read_otherwise(config):
+        write_json(SAVED, {})
     for wave in range(1, config.waves + 1):
         if wave in config.simulated_waves and not config.simulator.manual:
             due = set(_due(config, wave))
@@ -26,6 +28,15 @@ def reopen(config: Config) -> None:
             about = read_json(path)
             if not all(Path(about[key]).exists() for key in ("mask", "picture") if key in about):
                 path.unlink()
+
+
+def _was_read_otherwise(config: Config) -> bool:
+    """Whether the results are from a release that gave no account of what it compared.
+
+    Its fields must be read again, even if Snakemake's own records of the study have been lost.
+    """
+    report = optional_json(in_field(1, config.matched(1)[0], "basis.json"))
+    return report is not None and "compared" not in report
 
 
 def is_outdated(config: Config, wave: int) -> bool:

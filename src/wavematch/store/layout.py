@@ -12,7 +12,7 @@ PROVENANCE = RESULTS / "provenance.json"
 LOGS = RESULTS / "logs"
 # The messages of failed jobs, repeated when the workflow ends.
 FAILURES = LOGS / "failures.log"
-# Marks results that `HistoryMatch.save` wrote. Snakemake has no record of their settings.
+# Marks results of `HistoryMatch.save` or of an older release, which Snakemake is to redo once.
 SAVED = RESULTS / "saved.json"
 # In a wave's folder.
 CALIBRATION_FILES = ("posterior.nc", "posterior_fields.nc", "next_runs.csv", "calibration.json")
