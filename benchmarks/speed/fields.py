@@ -9,6 +9,7 @@ import xarray as xr
 from measuring import Row, apart, seconds
 
 from wavematch.config.schema import Config
+from wavematch.results.designs import write_design
 from wavematch.steps.basis import rotation, terminal_check
 from wavematch.steps.ingest import ingest
 from wavematch.steps.svd import svd
@@ -32,6 +33,7 @@ def _write(runs: int, rows: int, steps: int = 0) -> None:
         array.to_dataset(name="v").to_netcdf(f"{name}.nc")
     used = {k: [f"{k}.nc"] for k in range(runs)}
     write_json(in_wave(1, "runs.json"), {"used": used, "stacked": False})
+    write_design(in_wave(1, "design.csv"), {str(k): {"x": k / runs} for k in used})
 
 
 def _config(reduce: dict[str, str]) -> Config:

@@ -39,6 +39,9 @@ WRITERS = {
         .to_netcdf(path, encoding={"v": {"_FillValue": -1.0}})
     ),
     "range.nc": lambda array, path: array.fillna(0).assign_attrs(valid_min=100.0).to_netcdf(path),
+    "inverted.nc": lambda array, path: (
+        array.fillna(0).assign_attrs(valid_min=400.0, valid_max=100.0).to_netcdf(path)
+    ),
     "packed_range.nc": lambda array, path: (
         array.fillna(240)
         .assign_attrs(valid_range=np.int16([-25000, 25000]))

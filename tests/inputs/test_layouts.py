@@ -302,6 +302,29 @@ def test_a_run_tables_coordinate_has_its_units():
     np.testing.assert_array_equal(found["observed"], [np.nan, 20, 30])
 
 
+def test_a_coordinate_counts_even_if_every_row_has_the_same():
+    run = a_map().expand_dims(plev=[850.0, 500])
+    seen = a_map().to_dataframe().reset_index().assign(plev=500)
+    assert matched(run, seen, regrid="linear")["observed"].count(
+        ["lat", "lon"]
+    ).values.tolist() == [0, 48]
+    with pytest.raises(InputError, match="850 selects nothing"):
+        matched(run, seen, reduce={"select": {"plev": 850}})
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        {"Lat_N": 15, "Lon_W": 45},
+        {"decimalLatitude": 15, "decimalLongitude": -45},
+        {"lat_deg_S": -15, "lon_dd": 315},
+    ],
+)
+def test_places_under_other_headings(place):
+    found = matched(a_map(), pd.DataFrame([place | {"v": 1}]), regrid="nearest")
+    assert found["output"][0].item() == a_map().sel(lat=15, lon=315)
+
+
 def test_places_in_degrees_and_minutes():
     north = ["45\N{DEGREE SIGN}00'S", "N 15.0", "44 59 60N"]
     stations = pd.DataFrame({"Latitude": north, "Longitude": ["45W", "90 E", "0"], "v": [1, 2, 3]})

@@ -168,6 +168,15 @@ def test_areas_and_places_in_other_files():
     assert found["output"][0] == pytest.approx(np.average(a_map(), weights=a_map(1)))
 
 
+def test_zeros_on_land_are_left_out_by_the_models_own_mask():
+    sea = NORTHS < 40
+    run = roms().assign(mask_rho=(("eta_rho", "xi_rho"), 1.0 * sea))
+    run["v"].values = (FIELD - 273) * sea
+    found = one_number(run, reduce=GLOBE)
+    assert found["output"][0] == pytest.approx(np.average(FIELD[sea] - 273, weights=AREAS[sea]))
+    assert "where `mask_rho` is 0" in notes(found)
+
+
 def test_each_run_is_weighted_by_its_own_areas():
     runs = xr.Dataset(
         {"v": ("x", [1.0, 5]), "area": (("run", "x"), [[1, 1], [1, 3]])},
@@ -342,6 +351,20 @@ def test_a_run_meets_another_on_its_own_levels_and_numbered_levels_are_refused()
     on_pressures = numbered.rename(lev="plev").assign_coords(plev=[1, 2, 5, 10])
     with pytest.raises(InputError, match="`lev` has model levels"):
         matched(numbered, on_pressures)
+
+
+def test_sigma_levels_against_pressures_of_the_same_name_and_number():
+    attrs = {
+        "standard_name": "atmosphere_sigma_coordinate",
+        "formula_terms": "sigma: s ps: ps ptop: top",
+    }
+    terms = {"s": ("lev", [0.2, 0.5, 0.9]), "ps": ((), 800.0, {"units": "hPa"}), "top": 0.0}
+    run = xr.Dataset(
+        {"v": ("lev", [1.0, 2, 3])} | terms, {"lev": ("lev", [200.0, 500, 900], attrs)}
+    )
+    level = ("lev", [500.0], {"units": "hPa", "standard_name": "air_pressure"})
+    found = matched(run, xr.Dataset({"v": ("lev", [1.0])}, {"lev": level}))
+    assert found["output"][0].item() == pytest.approx(np.interp(500, [160, 400, 720], [1, 2, 3]))
 
 
 def test_roms_levels_go_to_depth():

@@ -71,6 +71,7 @@ def test_the_finer_side_is_averaged_to_the_coarser(ours, theirs):
         *(("D", form) for form in ("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y%m%d")),
         *(("D", form) for form in ("%d-%b-%y", "%B %d, %Y", "%d%b%Y", "%Y.%m.%d", "%-m/%-d/%y")),
         *(("MS", form) for form in ("%Y-%m", "%b %Y", "%Y%m", "%m/%Y", "%Y-%b", "%b-%y")),
+        *(("D", form) for form in ("%Y-%j", "%Y%j", "%a, %d %b %Y")),
         ("YS", "%Y"),
     ],
 )
@@ -244,6 +245,21 @@ def test_a_seasonal_cycle():
         matched(means("D"), numbered)
     assert_agree(matched(means("D"), numbered, rename={"time": "month"}), 12)
     assert_agree(matched(xr.DataArray(expected.rename_axis("month"), name="v"), means("D")), 12)
+
+
+def test_a_dimension_of_months():
+    expected = TRUTH.groupby(HOURS.month).mean().to_numpy()
+    bare = xr.DataArray(expected, dims="month", name="v")
+    assert_agree(matched(means("D"), bare), 12)
+    names = pd.date_range("2003", periods=12, freq="MS").strftime("%b")
+    assert_agree(matched(means("D"), bare.assign_coords(month=list(names))[::-1]), 12)
+    with pytest.raises(InputError, match="runs from 0 to 11"):
+        matched(means("D"), bare.assign_coords(month=range(12)))
+
+
+def test_months_here_and_there():
+    assert_agree(matched(means("MS", 1), table("MS", "%Y-%m-%d").iloc[[1, 3, 6]]), 3)
+    assert_agree(matched(means("D", 1), table("D", "%Y-%m-%d").iloc[[35, 125]]), 2)
 
 
 def test_anomalies():

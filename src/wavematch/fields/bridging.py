@@ -9,10 +9,11 @@ from wavematch.config.fields import Reading
 from wavematch.errors import listing
 from wavematch.fields.observations import bearing_on, listed
 from wavematch.formats import axes
+from wavematch.formats.axes import INSIDE
 from wavematch.grids.edges import are_points, is_rectilinear, is_separable
 from wavematch.grids.measures import cell_areas
 from wavematch.grids.regridding import differing_dims, places_of, regrid, sampler
-from wavematch.grids.selection import INSIDE, indexer, select
+from wavematch.grids.selection import indexer, select
 
 Step = Callable[[xr.DataArray], xr.DataArray]
 # The runs move to the observations' map if each of its cells holds this many of the model's.

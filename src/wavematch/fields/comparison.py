@@ -39,10 +39,11 @@ from wavematch.formats.notes import notes_of
 from wavematch.formats.npy import UNLABELLED
 from wavematch.formats.units import conversion, conversion_note, converted, is_difference, per_month
 from wavematch.grids.alignment import conform, place
+from wavematch.grids.averaging import Loading
 from wavematch.grids.collapsing import collapsing, dims_of
 from wavematch.grids.levels import like_levels, wanted_levels
 from wavematch.grids.measures import cell_areas
-from wavematch.grids.reduction import Loading, load_reduced
+from wavematch.grids.reduction import load_reduced
 from wavematch.grids.selection import named, require_named, select
 from wavematch.grids.spans import pinned
 

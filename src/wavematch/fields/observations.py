@@ -43,6 +43,7 @@ def prepared(
     if isinstance(found, xr.DataArray) and _is_records(found) and axes.dated_dimension(model):
         found = as_records(loaded(found), str(source.file))
     if isinstance(found, xr.DataArray):
+        found = _with_month_numbers(found) if dated else found
         time = axes.time_dimension(found)
         if dated and time and (time in months or times.has_months(found, time)):
             return found.rename({time: "month"})
@@ -117,7 +118,12 @@ def as_model_names(
             name: each.as_labels() if name in shared and axes.is_text(shared[name].values) else each
             for name, each in found.coordinates.items()
         }
-        found = pivot(replace(found, coordinates=coordinates), likely=[*rename, *shared])
+        # A date or a level counts even if every row has the same. Places need no indices.
+        across = axes.horizontal_dims(model) if axes.horizontal(coordinates) else []
+        along = {dim: ours[dim] for dim in map(str, model.dims) if dim not in across}
+        paired = {axes.counterpart(dim, each.attrs, coordinates) for dim, each in along.items()}
+        kept = [key for key in coordinates if key in paired and not coordinates[key].blanks.all()]
+        found = pivot(replace(found, coordinates=coordinates), (), [*rename, *shared], kept)
     theirs = [str(key) for key in {**found.sizes, **found.coords} if not axes.is_helper(key)]
     names = dict(zip(axes.horizontal(found) or (), axes.horizontal(model) or (), strict=False))
     names |= {key: value for key, value in rename.items() if key in theirs}
@@ -171,6 +177,16 @@ def bearing_on(array: xr.DataArray, selection: Mapping[str, Any]) -> dict[str, A
         if name in array.coords and (str(name).casefold() != "month" or name == key)
         if axes.CLIMATOLOGY not in array[name].attrs
     }
+
+
+def _with_month_numbers(array: xr.DataArray) -> xr.DataArray:
+    """For a dimension `month` that has the months' names, or twelve steps and no coordinate."""
+    if "month" not in array.dims or array["month"].dtype.kind in "fM":
+        return array
+    numbers = [dates.month_number(each) for each in axes.as_labels(array["month"].values)]
+    if "month" not in array.coords and array.sizes["month"] == 12:
+        numbers = list(range(1, 13))
+    return array if None in numbers else array.assign_coords(month=numbers)
 
 
 def _variables(array: xr.DataArray) -> dict[str, xr.Variable]:

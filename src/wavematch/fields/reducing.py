@@ -9,9 +9,10 @@ from wavematch.errors import InputError, blame, listing
 from wavematch.fields.ancillary import Target, read_mask
 from wavematch.formats import axes
 from wavematch.formats.model_levels import model_levels
+from wavematch.grids.averaging import Loading
 from wavematch.grids.collapsing import collapsing, dims_of
 from wavematch.grids.levels import wanted_levels
-from wavematch.grids.reduction import Loading, load_reduced, reduced_time
+from wavematch.grids.reduction import load_reduced, reduced_time
 from wavematch.grids.selection import named
 
 _KINDS = ("mean", "sum", "integral")

@@ -8,13 +8,15 @@ import numpy as np
 import xarray as xr
 
 from wavematch.config.fields import Reduction
+from wavematch.delimited import same_name
 from wavematch.errors import InputError, listing
 from wavematch.fields.observations import Found, dates_in
 from wavematch.formats import axes
 from wavematch.formats.cells import Cells
 from wavematch.grids import times
+from wavematch.grids.averaging import Loading
 from wavematch.grids.periods import move_for
-from wavematch.grids.reduction import Loading, reduced_time, time_weights
+from wavematch.grids.reduction import reduced_time, time_weights
 from wavematch.grids.spans import spans_of
 
 
@@ -29,7 +31,7 @@ def in_step(
     is_climate = [
         each is not None and axes.CLIMATOLOGY in each.attrs for each in (model[time], theirs)
     ]
-    if (is_dated and theirs is None and _has_month(observed)) or (
+    if (is_dated and theirs is None and _has_month(observed, seen.whose)) or (
         theirs is not None
         and (times.has_months(model, time) or (is_dated and sum(is_climate) == 1))
     ):
@@ -88,9 +90,18 @@ class _Period(NamedTuple):
         return cls(set(months), sizes[used].sum(), times.extent(array, time, np.flatnonzero(used)))
 
 
-def _has_month(observed: Found) -> bool:
-    names = observed.coordinates if isinstance(observed, Cells) else observed.dims
-    return any(str(name).casefold() == "month" for name in names)
+def _has_month(observed: Found, source: str) -> bool:
+    """Whether it is by the month of the year."""
+    coordinates = observed.coordinates if isinstance(observed, Cells) else observed.indexes
+    if (name := same_name("month", coordinates)) is None:
+        return False
+    values = np.unique(coordinates[name].values)
+    if values.dtype.kind in "fiu" and not np.isin(values[values == values], range(1, 13)).all():
+        raise InputError(
+            f"`{name}` of {source} runs from {np.nanmin(values):g} to {np.nanmax(values):g}, and "
+            "the runs have dates. Number the months from 1 for January to 12, or give dates."
+        )
+    return True
 
 
 def _as_cycle(loading: Loading) -> Loading:

@@ -31,6 +31,8 @@ STATION_NAMES = ("station", "site", "station_id", "site_id", "station_name", "si
 
 # Cells' areas, corners and bounds travel with an array as coordinates, until it has been reduced.
 AREA = "cell.area"
+# Marks the cells that are to keep their values: those of the sea, or of a region that is selected.
+INSIDE = "cell.inside"
 
 # Attributes of a coordinate. It is in degrees, but the cells' true places are in another.
 NOMINAL = "nominal"

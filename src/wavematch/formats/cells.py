@@ -18,8 +18,14 @@ from wavematch.formats.units import are_units, conversion
 
 # 45.5S, W 75 or 45°30'15"N.
 _ANGLE = re.compile(
-    r"""([NSEW])? *([+-]?\d+\.?\d*) *(?:[°º:d ] *(?:(\d+\.?\d*) *['\N{PRIME}:m ]? *
-    (?:(\d+\.?\d*) *(?:["\N{DOUBLE PRIME}]|'')?)?)?)? *([NSEW])?""".replace("\n    ", ""),
+    r"([NSEW])? *([+-]?\d+\.?\d*) *(?:[°º:d ] *(?:(\d+\.?\d*) *['\N{PRIME}:m ]? *"
+    r"(?:(\d+\.?\d*) *(?:[\"\N{DOUBLE PRIME}]|'')?)?)?)? *([NSEW])?",
+    re.IGNORECASE,
+)
+# Lat_N, lon_dd or decimalLatitude.
+_PLACE_NAME = re.compile(
+    r"(?=decimal|\w+[_ .])(decimal)?[_ .]?((?P<north>lat(itude)?)|lon(g(itude)?)?)"
+    r"([_ .](dd|deg(rees)?))?([_ .](?P<towards>north|south|east|west|[NSEW]))?",
     re.IGNORECASE,
 )
 
@@ -132,6 +138,8 @@ def _is_spoilt(name: str, column: Column, decimal_comma: bool) -> bool:
 
 
 def _understood(name: str, column: Column, units: str | None) -> Column:
+    if parts := _PLACE_NAME.fullmatch(name):
+        units = units or f"degrees_{parts['towards'] or ('N' if parts['north'] else 'E')}"
     attrs = {"units": units} if units else {}
     if place := axes.meanings(name, attrs) & axes.HORIZONTAL:
         return _as_place(column, units, "latitude" in place)

@@ -9,6 +9,7 @@ class Places(NamedTuple):
     areas: formulas of other variables for its cells' areas, of which the first that can be is used.
     units: those of the areas, if no one variable states them.
     corners: the latitudes and longitudes of each cell's corners.
+    sea: a map that is 0 on land, where the model may write zeros for no value.
     """
 
     model: str
@@ -18,6 +19,7 @@ class Places(NamedTuple):
     units: str | None = None
     corners: tuple[str, str] | None = None
     in_radians: bool = False
+    sea: str | None = None
 
 
 class Dates(NamedTuple):
@@ -33,16 +35,24 @@ PLACES = (
     Places("CLM, ELM", "lat", "lon", ("area * landfrac",), "km2"),
     Places("POP", "TLAT", "TLONG", ("TAREA",)),
     Places("POP", "ULAT", "ULONG", ("UAREA",)),
-    Places("CICE", "TLAT", "TLON", ("tarea",), corners=("latt_bounds", "lont_bounds")),
+    Places("CICE", "TLAT", "TLON", ("tarea",), corners=("latt_bounds", "lont_bounds"), sea="tmask"),
     Places("CICE", "ULAT", "ULON", ("uarea",), corners=("latu_bounds", "lonu_bounds")),
     Places("MOM5", "geolat_t", "geolon_t", ("area_t", "dxt * dyt"), "m2"),
     Places("MOM5", "geolat_c", "geolon_c", ("area_u", "dxu * dyu"), "m2"),
     Places("MOM6", "geolat", "geolon", ("areacello", "area_t")),
-    Places("NEMO", "nav_lat", "nav_lon", _NEMO_AREAS, "m2", ("bounds_lat", "bounds_lon")),
-    Places("NEMO", "gphit", "glamt", _NEMO_AREAS, "m2"),
-    Places("ROMS", "lat_rho", "lon_rho", ("1 / (pm * pn)",), "m2"),
-    Places("ROMS", "lat_u", "lon_u"),
-    Places("ROMS", "lat_v", "lon_v"),
+    Places(
+        "NEMO",
+        "nav_lat",
+        "nav_lon",
+        _NEMO_AREAS,
+        "m2",
+        ("bounds_lat", "bounds_lon"),
+        sea="tmaskutil",
+    ),
+    Places("NEMO", "gphit", "glamt", _NEMO_AREAS, "m2", sea="tmaskutil"),
+    Places("ROMS", "lat_rho", "lon_rho", ("1 / (pm * pn)",), "m2", sea="mask_rho"),
+    Places("ROMS", "lat_u", "lon_u", sea="mask_u"),
+    Places("ROMS", "lat_v", "lon_v", sea="mask_v"),
     Places("WRF", "XLAT", "XLONG", ("AREA2D", "DX * DY / MAPFAC_M ** 2"), "m2"),
     Places("WRF", "XLAT_U", "XLONG_U"),
     Places("WRF", "XLAT_V", "XLONG_V"),

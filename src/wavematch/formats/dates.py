@@ -93,6 +93,8 @@ def from_text(labels: Sequence[str], form: str | None = None) -> Dated | None:
     if len(labels) and _PLAIN_CLOCK.fullmatch(labels[0]) and len(set(map(len, labels))) == 1:
         with suppress(ValueError):  # the quick way, for a long record
             return np.array(labels, dtype="datetime64[s]"), {}
+    if len(labels) and all(re.fullmatch(r"\d{4}-\d{3}", each) for each in labels):
+        return from_numbers(np.array([each.replace("-", "") for each in labels]))
     found = []
     for label in (_WEEKDAY.sub("", each) for each in labels):
         if not (parts := next(filter(None, (each.fullmatch(label) for each in _FORMS)), None)):
@@ -115,7 +117,7 @@ def from_text(labels: Sequence[str], form: str | None = None) -> Dated | None:
 
 
 def from_numbers(values: np.ndarray) -> Dated | None:
-    """2001, 2001.04, 200101, 20010131, 20010131.5 or 2001013112; None for anything else."""
+    """2001, 2001.04, 200101, 2001031, 20010131, 20010131.5 or 2001013112; else None."""
     values = values.astype(float)
     if not len(values) or not np.isfinite(values).all() or values.min() < 1000:
         return None
@@ -123,6 +125,8 @@ def from_numbers(values: np.ndarray) -> Dated | None:
         return None
     if (count := digits.pop()) == 4:
         return _from_years(values)
+    if count == 7:
+        return from_parts({"year": values // 1000, "day of the year": values % 1000})
     return from_digits(values, count) if count in (6, 8, 10, 12, 14) else None
 
 
@@ -157,6 +161,8 @@ def from_parts(parts: Mapping[str, np.ndarray]) -> Dated | None:
     if len(parts) == 1:
         return _from_years(parts["year"].astype(float))
     one = np.ones(len(parts["year"]))
+    if not np.isin(np.floor(parts.get("day of the year", one)), range(1, 367)).all():
+        return None
     seconds = 3600 * parts.get("hour", 0 * one) + 60 * parts.get("minute", 0)
     seconds = seconds + 86400 * (parts.get("day of the year", one) - 1)
     is_daily = parts.keys() & {"day", "day of the year"}

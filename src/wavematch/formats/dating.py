@@ -12,7 +12,9 @@ from wavematch.formats.cells import Cells, dated_text
 from wavematch.formats.columns import Column, combined, first_rows
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", re.IGNORECASE)
-_DATE_NAMES = re.compile(r"(decimal|frac(tional)?)[_ .]?(date|year)|year[_ .]?month|y+m+d*")
+_DATE_NAMES = re.compile(
+    r"(decimal|frac(tional)?)[_ .]?(date|year)|year[_ .]?month|y+m+d*|month|day"
+)
 
 
 def with_dates(cells: Cells, apart: Collection[str] = ()) -> Cells:
@@ -33,7 +35,9 @@ def with_dates(cells: Cells, apart: Collection[str] = ()) -> Cells:
         codes, rows = _distinct([columns[name] for name in parts.values()], len(cells.values))
         found = dates.from_parts({part: columns[k].values[rows] for part, k in parts.items()})
         return _replacing(cells, parts.values(), "time", codes, found)
-    named = [k for k in columns if "time" in axes.meanings(k, {}) or _DATE_NAMES.match(k.lower())]
+    named = [
+        k for k in columns if "time" in axes.meanings(k, {}) or _DATE_NAMES.fullmatch(k.lower())
+    ]
     for name in [*named, *parts.values()]:
         if (column := columns[name]).dtype.kind == "f":
             read = dates.from_numbers if name in named else lambda y: dates.from_parts({"year": y})

@@ -25,12 +25,15 @@ Columns = Mapping[str, Column]
 
 
 def pivot(
-    cells: Cells, dimensions: Sequence[str] = (), likely: Collection[object] = ()
+    cells: Cells,
+    dimensions: Sequence[str] = (),
+    likely: Collection[object] = (),
+    kept: Sequence[str] = (),
 ) -> xr.DataArray:
     """Labels and numbers keep the order in which they first appear.
 
     Unless `dimensions` names them, they are the fewest columns that tell the rows apart, with a
-    preference for those that are `likely`.
+    preference for those that are `likely`. Those that are `kept` are among them in any case.
     """
     dimensions = [_column_named(cells, name) for name in dimensions]
     columns, count = dict(cells.coordinates), len(cells.values)
@@ -41,7 +44,7 @@ def pivot(
         numbered = Column(combined([columns[name] for name in place], count)[0])
         columns[station or "station"] = columns[station].as_labels() if station else numbered
     base = [station or "station"] if scattered else place
-    base += [name for name in dimensions if name not in [*base, *place]]
+    base += [name for name in dimensions or kept if name not in [*base, *place]]
     dims = base if dimensions else _identifying(cells, columns, base, likely)
     if (rows := _placed_rows(cells, columns, dims)) is not None:
         cells, columns = cells.take(rows), {k: each.take(rows) for k, each in columns.items()}

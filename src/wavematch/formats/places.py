@@ -51,6 +51,11 @@ def with_places(array: xr.DataArray, companions: Companions) -> xr.DataArray:
         )
     if pairs:
         array = array.assign_coords(_corners(array, pairs[0], every, companions, convention))
+    if convention and (sea := companions.fixed(convention.sea)) is not None:
+        array = array.assign_coords({axes.INSIDE: sea.to_base_variable() > 0})
+        array = noted(
+            array, f"The land, where `{convention.sea}` is 0, is left out of `{array.name}`."
+        )
     area = _area(array, companions, convention)
     return array if area is None else array.assign_coords({axes.AREA: area})
 

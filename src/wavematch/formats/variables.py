@@ -123,7 +123,10 @@ def with_valid_range(array: xr.DataArray) -> xr.DataArray:
     """State the range once, as `valid_range`, in unpacked values. CF gives it in packed ones."""
     attrs = dict(array.attrs)
     both, low, high = (np.ravel(attrs.pop(key, [])) for key in _RANGE)
-    both = np.sort(both)  # some files have the upper end first
+    # Some files have the upper end first.
+    both = np.sort(
+        np.concatenate([low, high]) if low.size and high.size and not both.size else both
+    )
     ends = [-_UNDECLARED_FILL, _UNDECLARED_FILL]
     factor, offset = array.encoding.get("scale_factor", 1), array.encoding.get("add_offset", 0)
     for k, end in enumerate([both[:1], both[1:2]] if both.size == 2 else [low, high]):

@@ -175,7 +175,8 @@ def _pair_dimensions(cells: Cells, grid: xr.DataArray, rename: Mapping[str, str]
         raise InputError(
             f"the runs have the dimensions ({', '.join(map(str, grid.dims))}), but {cells.source} "
             f"has ({', '.join(free)}). Give it the runs' coordinates; if they only have other "
-            "names, set `rename: {its name: the model's name}`."
+            "names, set `rename: {its name: the model's name}`; and if it is a mean along some, "
+            "name those under reduce.mean."
         )
     return pairs
 
@@ -259,10 +260,10 @@ def _find_dates(
             ),
             labels[0],
         )
-        cause = column.attrs.get(dates.UNCLEAR) or (
-            f"the runs have dates, but {odd!r} is none. Write 2001-01-31; or if these are the "
-            f"numbers of months, set `rename: {{{name}: month}}`."
-        )
+        cause = f"the runs have dates, but {odd!r} is none. Write 2001-01-31."
+        if column.dtype.kind in "fiu" and np.isin(column.entries, range(1, 13)).all():
+            cause += f" If these are the numbers of months, set `rename: {{{name}: month}}`."
+        cause = column.attrs.get(dates.UNCLEAR, cause)
         raise InputError(f"`{name}` of {cells.source}: {cause}")
     if not grid.indexes[dim].is_unique:
         raise InputError(f"the runs repeat a date in `{dim}`. Have the model write each once.")

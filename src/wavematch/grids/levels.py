@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from wavematch.errors import InputError, blame
-from wavematch.formats import axes
 from wavematch.formats.model_levels import (
     FORMULAS,
     KIND,
@@ -101,15 +100,16 @@ def _formula(coordinate: xr.DataArray) -> Formula:
     needed = "the surface pressure" if formula.gives == "pressure" else "the terms of their formula"
     raise InputError(
         f"`{coordinate.name}` has hybrid or sigma levels, which follow the ground, so its values "
-        f"are no true {formula.gives}s. Those need {needed}, but `{lacking}` is not there. Have "
-        "the model write it, to this file or to another of the run's."
+        f"are no true {formula.gives}s. Those need {needed}, but its file lacks `{lacking}`. Have "
+        "the model write that, to this file or to another of the run's."
     )
 
 
 def _are_its_own(other: xr.DataArray, own: xr.DataArray) -> bool:
     """As in a test against another run of the same model."""
-    is_true = axes.meanings_of(other) & {"air_pressure", "pressure", "depth", "height", "altitude"}
-    if (is_true or str(other.name).casefold() == "plev") and other.name != own.name:
+    true = {"air_pressure", "pressure", "plev", "depth", "height", "altitude"}
+    is_named = str(other.name).casefold() in true and other.name != own.name
+    if is_named or other.attrs.get("standard_name") in true:
         return False
     close = np.isclose(other.values[:, None], own.values, rtol=1e-4, atol=0)
     return KIND in other.attrs or bool(close.any(axis=1).all())

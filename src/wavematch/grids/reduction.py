@@ -1,7 +1,6 @@
-"""Load a field a few steps at a time, and take its anomalies and its means over time on the way."""
+"""Load a field, and reduce it over time on the way: to a mean, a cycle, or longer steps."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,41 +11,18 @@ from wavematch.config.fields import Reduction
 from wavematch.config.limits import require_cells
 from wavematch.errors import InputError, blame
 from wavematch.formats import axes
+from wavematch.formats.axes import INSIDE
 from wavematch.formats.fills import fill_warning
 from wavematch.formats.model_levels import without_terms
 from wavematch.formats.units import DAYS_IN_MONTH, DIFFERENCE, per_month, product
 from wavematch.formats.variables import loaded
 from wavematch.grids import periods, times
-from wavematch.grids.calendars import period
+from wavematch.grids.anomalies import less_base
+from wavematch.grids.averaging import Load, Loading, weighted
 from wavematch.grids.levels import on_levels
 from wavematch.grids.periods import Weights
-from wavematch.grids.selection import INSIDE, indexer, named, select
+from wavematch.grids.selection import named, select
 from wavematch.grids.spans import duration, pinned, spans_of
-
-# Values read at once, so that memory does not grow with the length of a run; and the most steps.
-_BLOCK, _STEPS = 1_000_000, 2000
-
-Load = Callable[[xr.DataArray], xr.DataArray]
-
-
-@dataclass(frozen=True)
-class Loading:
-    """How one side is loaded. `whose` names it in the notes, which are added to.
-
-    coverage: the share of a span that must have values.
-    levels: those to take a model's own levels to.
-    steps: the other side's dates, with their spans, to average to or to `interpolate` to.
-    units: those that it will be converted to.
-    """
-
-    reduction: Reduction
-    whose: str
-    notes: list[str] = field(default_factory=list)
-    coverage: float = 1.0
-    levels: xr.DataArray | None = None
-    steps: xr.DataArray | None = None
-    interpolate: str | None = None
-    units: str | None = None
 
 
 def reduced_time(array: xr.DataArray, reduction: Reduction) -> tuple[str, str] | None:
@@ -75,7 +51,7 @@ def load_reduced(
     array, load = select(whole, selection, every), _loader(how, fills)
     if how.reduction.anomaly and time:
         with blame("anomaly"):
-            load = _less_base(whole, time, selection, how, load)
+            load = less_base(whole, time, selection, how, load)
     if reduced_time(array, how.reduction):
         result = _over_time(array, how, load)
     elif time and how.reduction.cycle:
@@ -113,7 +89,7 @@ def _over_time(array: xr.DataArray, how: Loading, load: Load) -> xr.DataArray:
     time, kind = reduced_time(array, how.reduction) or ("", "")
     sizes = time_weights(array, how.reduction)
     weights = Weights.grouping(np.zeros(len(sizes), dtype=np.intp), sizes, 1)
-    result, covered = _weighted(array, time, weights, load, how.whose)
+    result, covered = weighted(array, time, weights, load, how.whose)
     partly = (covered > 0) & (covered < 1 - 1e-9)
     enough = covered >= 1 - 1e-9
     if partly.any() and how.coverage < 1 and kind == "mean":
@@ -122,7 +98,7 @@ def _over_time(array: xr.DataArray, how: Loading, load: Load) -> xr.DataArray:
         by_month = Weights.grouping(
             0 * sizes.astype(int) if months is None else months - 1, sizes, 12
         )
-        shares = _weighted(array, time, by_month, load, how.whose)[1][by_month.full > 0]
+        shares = weighted(array, time, by_month, load, how.whose)[1][by_month.full > 0]
         enough = (shares >= how.coverage - 1e-9).all(axis=0, keepdims=True)
     count, extent = len(weights.steps), times.extent(array, time, weights.steps)
     how.notes.append(f"The time {kind} of {how.whose} is over {count} step(s), {extent}.")
@@ -138,7 +114,7 @@ def _over_time(array: xr.DataArray, how: Loading, load: Load) -> xr.DataArray:
 
 def _cycle(array: xr.DataArray, time: str, how: Loading, load: Load) -> xr.DataArray:
     weights = times.cycle(array, time)
-    result, covered = _weighted(array, time, weights, load, how.whose)
+    result, covered = weighted(array, time, weights, load, how.whose)
     enough, extent = covered >= how.coverage - 1e-9, times.extent(array, time, weights.steps)
     how.notes.append(f"The seasonal cycle of {how.whose} is each month's mean {extent}.")
     _note_gaps((covered > 0) & (covered < 1 - 1e-9), enough, "monthly means", how)
@@ -168,9 +144,9 @@ def _on_steps(
     reached = np.flatnonzero((shares >= least - 1e-6) & (shares > 0))
     if not len(reached):
         raise InputError(
-            f"{how.whose} cover at most {100 * shares.max():.0f}% of any of the other side's "
-            f"steps, which are {coarse.described()}. They are {fine.described()}. Supply the same "
-            "period; or to take so few readings for a step's mean, lower reduce.coverage."
+            f"the values of {how.whose} cover at most {100 * shares.max():.0f}% of any of the "
+            f"other side's steps, which are {coarse.described()}. They are {fine.described()}. "
+            "Supply the same period; or to take so few readings for a mean, lower reduce.coverage."
         )
     kept = np.isin(weights.rows, reached)
     rows, counts = np.searchsorted(reached, weights.rows[kept]), weights.sizes[kept]
@@ -178,13 +154,15 @@ def _on_steps(
     if verb == "added up":
         sizes = counts / fine.lengths[weights.steps]
         weights = weights._replace(sizes=sizes, full=np.bincount(rows, sizes).astype(float))
-    result, covered = _weighted(array, time, weights, load, how.whose)
+    result, covered = weighted(array, time, weights, load, how.whose)
     if verb == "added up":
         result = result.copy(data=(result.variable * xr.Variable(time, weights.full)).values)
     to = "dates" if how.interpolate else f"steps of {duration(coarse.length)}"
     how.notes.append(f"The values of {how.whose} are {verb} to {len(reached)} {to}.")
     if part := np.count_nonzero(shares > 0) - len(reached):
-        how.notes.append(f"{part} more step(s) are unused, as {how.whose} cover only part of each.")
+        how.notes.append(
+            f"{part} more step(s) are unused, being covered only in part by {how.whose}."
+        )
     enough = (covered >= least - 1e-6) & (covered > 0)
     _note_gaps((covered > 0) & (covered < 1 - 1e-6), enough, "means", how)
     steps = steps.isel({steps.name: reached})
@@ -208,81 +186,6 @@ def _verb(fine: str | None, coarse: str | None) -> str:
             "shorter ones would match it. Supply the same statistic over the same steps."
         )
     return "added up" if coarse == "sum" or (fine == "sum" and coarse is None) else "averaged"
-
-
-def _less_base(
-    whole: xr.DataArray, time: str, selection: Mapping[str, Any], how: Loading, load: Load
-) -> Load:
-    """What loads anomalies. A step shorter than a year is set against its own month's mean."""
-    others = {key: each for key, each in selection.items() if named(whole, key) != time}
-    base = select(select(whole, others, every=False), {time: how.reduction.anomaly})
-    _require_whole_period(base, time, how)
-
-    is_yearly = times.lengths(base, time).min() > 300
-
-    def groups(part: xr.DataArray) -> np.ndarray:
-        months = None if is_yearly else times.months(part, time)
-        return np.zeros(part.sizes[time], dtype=np.intp) if months is None else months - 1
-
-    weights = Weights.grouping(groups(base), times.lengths(base, time), 12)
-    means, covered = _weighted(base, time, weights, load, how.whose)
-    usual = means.where(covered >= how.coverage - 1e-9).variable
-    by = "each month's" if np.count_nonzero(weights.full) > 1 else "the"
-    extent = times.extent(base, time, weights.steps)
-    how.notes.append(f"The values of {how.whose} are anomalies from {by} mean {extent}.")
-
-    def load_anomalies(part: xr.DataArray) -> xr.DataArray:
-        part = load(part)
-        return part.copy(data=(part.variable - usual.isel({time: groups(part)})).values)
-
-    return load_anomalies
-
-
-def _require_whole_period(base: xr.DataArray, time: str, how: Loading) -> None:
-    asked = how.reduction.anomaly
-    if not isinstance(asked, dict) or not axes.is_dates(base[time].values):
-        return
-    spans = spans_of(base, time)
-    # A record of one season a year starts and ends within the period's first and last years.
-    slack = max(np.diff(np.sort(spans.stamps)).max(initial=0), spans.length, 1)
-    is_late = "min" in asked and spans.lower.min() - period(asked["min"])[0] >= slack
-    if is_late or ("max" in asked and period(asked["max"])[1] - spans.upper.max() >= slack):
-        raise InputError(
-            f"{how.whose} have only {spans.described()} of the base period. Choose one that both "
-            "sides have whole; or if the observations are anomalies already, say so with "
-            "{file: ..., anomalies: true}."
-        )
-
-
-def _weighted(
-    array: xr.DataArray, time: str, weights: Weights, load: Load, whose: str
-) -> tuple[xr.DataArray, xr.Variable]:
-    """Each row's mean of the values that there are, along `time`; and the share that they cover."""
-    cells, steps = array.size // array.sizes[time], np.unique(weights.steps)
-    require_cells(whose, cells * len(weights.full))
-    # What does not change with time is loaded once.
-    fixed = [k for k, each in array.coords.items() if axes.is_helper(k) and time not in each.dims]
-    fixed = [key for key in fixed if not str(key).startswith(axes.term_name(""))]
-    count = min(len(steps), max(len(steps) * cells // _BLOCK, len(steps) // _STEPS) + 1)
-    sums, order = None, np.argsort(weights.steps, kind="stable")
-    for block in np.array_split(steps, count):
-        part = array.isel({time: indexer(block)})
-        part = load(part.drop_vars(fixed) if block[-1] != steps[-1] else part)
-        values = part.transpose(time, ...).values.reshape(len(block), -1)
-        own = order[slice(*np.searchsorted(weights.steps[order], [block[0], block[-1] + 1]))]
-        rows, within = np.unique(weights.rows[own], return_inverse=True)
-        matrix = np.zeros((len(rows), len(block)))
-        np.add.at(matrix, (within, np.searchsorted(block, weights.steps[own])), weights.sizes[own])
-        sums = np.zeros((2, len(weights.full), values.shape[1])) if sums is None else sums
-        present = ~np.isnan(values)
-        sums[0, rows] += matrix @ np.where(present, values, 0)
-        sums[1, rows] += matrix @ present.astype(float)
-    assert sums is not None
-    like = part.drop_vars([key for key in part.coords if time in part[key].dims])
-    like = like.isel({time: np.zeros(len(weights.full), dtype=int)}).transpose(time, ...)
-    means = (sums[0] / np.where(sums[1] > 0, sums[1], np.nan)).reshape(like.shape)
-    shares = (sums[1] / np.maximum(weights.full, 1e-300)[:, None]).reshape(like.shape)
-    return like.copy(data=means).transpose(*part.dims), xr.Variable(like.dims, shares)
 
 
 def _note_gaps(partly: xr.Variable, enough: xr.Variable, what: str, how: Loading) -> None:

@@ -11,6 +11,7 @@ from wavematch.arrays import BoolArray, FloatArray
 from wavematch.delimited import folded
 from wavematch.errors import InputError, blame, listing, suggestion
 from wavematch.formats import axes, dates
+from wavematch.formats.axes import INSIDE
 from wavematch.formats.cells import spread
 from wavematch.formats.model_levels import model_levels
 from wavematch.formats.units import conversion
@@ -19,8 +20,6 @@ from wavematch.grids.calendars import spelled
 from wavematch.grids.spans import pinned, spans_of
 from wavematch.text import parse_number
 
-# Marks the cells of a curvilinear grid that lie in the selected region.
-INSIDE = "cell.inside"
 _TRUE_LEVELS = ("plev", "pressure", "air_pressure", "pressure_level", "p", "depth", "height", "z")
 
 

@@ -154,18 +154,20 @@ def _by_months(instants: Spans, position: str | None, is_mean: bool) -> Spans | 
     """If there is one date a month, a season or a year, and all lie alike within theirs."""
     months = months_of(instants.stamps)
     gaps = np.diff(np.sort(months))
-    if not len(gaps) or not gaps.min() or (gaps % gaps.min()).any():
+    if not len(gaps) or not gaps.min():
         return None
     count, day, length = (
-        int(gaps.min()),
+        int(np.gcd.reduce(gaps)),
         instants.stamps - MONTH * months,
         instants.calendar.lengths(months),
     )
     # Dates that follow each month's middle, as it moves with its length, are those of means.
-    is_middle = (abs(day - length / 2) <= 1.5).all()
+    is_middle = (abs(day - length / 2) <= 1.5).all() and gaps.min() == count
     is_centred = is_middle and (np.ptp(day) > 0 or not (day - length / 2).any())
     if not (
-        np.ptp(day) <= 1 or np.ptp(length - day) <= 1 or is_middle or (position and count == 1)
+        min(np.ptp(day), np.ptp(length - day)) <= (count % 12 == 0)
+        or is_middle
+        or (position and gaps.min() == 1)
     ):
         return None
     at_start, at_end = (day < 1).all(), (length - day <= 1).all()
