@@ -144,6 +144,7 @@ def _header_and_body(rows: Sequence[Row], path: Path) -> tuple[list[str], list[R
     start = next((k for k, fits in enumerate(fit) if fits), 0)
     if start + 2 < len(plain) and _heads_groups(plain[start][1], plain[start + 1][1]):
         start += 1
+    plain = _without_footer(plain, width, path)
     (line, header), body = plain[start], plain[start + 1 :]
     if hidden := [
         k for k, cells in rows if k > line and _COMMENT.match(cells[0]) and len(cells) == width > 1
@@ -156,11 +157,24 @@ def _header_and_body(rows: Sequence[Row], path: Path) -> tuple[list[str], list[R
             return above[-1], plain[start:]
     if start:
         _logger.warning("%s: took line %d as the header, and skipped those above.", path, line)
-    if all(map(_is_number, header)) and repeats(header):
+    if all(map(_is_number, header)) and (repeats(header) or not body):
         return [f"V{k + 1}" for k in range(len(header))], plain[start:]
     if not body:
         raise InputError(f"{path} has no rows below its header. Add them.")
     return header, body
+
+
+def _without_footer(rows: list[Row], width: int, path: Path) -> list[Row]:
+    """Lines of words may follow a blank one. Otherwise they could be a row that is cut short."""
+    end = len(rows)
+    while width > 1 and end > 2 and not any(map(_is_number, rows[end - 1][1])):
+        end -= 1
+        line, cells = rows[end]
+        is_prose = len(cells) != width or (" " in cells[0] and not any(cells[1:]))
+        if is_prose and line > rows[end - 1][0] + 1:
+            _logger.warning("%s: took line %d and any below for a footer.", path, line)
+            return rows[:end]
+    return rows
 
 
 def _heads_groups(upper: list[str], lower: list[str]) -> bool:

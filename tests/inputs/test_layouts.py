@@ -57,6 +57,8 @@ RUN_TABLES = {
     "counted from 0": WIDE.set_axis(range(6), axis=1),
     "with the inputs": DESIGN.join(WIDE),
     "runs as columns": WIDE.T.rename_axis("Time")[IDS[::-1]],
+    "runs as columns, under no heading": WIDE.T,
+    "runs as columns, by pandas' count": WIDE.T.reset_index(drop=True),
     "in capitals": long_form()
     .rename(index=str.upper, level=0)
     .rename_axis(["RUN", "TIME"])
@@ -105,7 +107,9 @@ def test_stations_as_columns_on_either_side():
     assert_read()
 
 
-@pytest.mark.parametrize("output", ["runs.csv", "bare.txt", "turned.csv", "runs.npy", "runs.nc"])
+@pytest.mark.parametrize(
+    "output", ["runs.csv", "bare.txt", "tall.txt", "turned.csv", "runs.npy", "runs.nc"]
+)
 def test_runs_without_ids_are_paired_by_order(output):
     DESIGN.to_csv("design.csv", index=False)
     WIDE.to_csv("runs.csv", index=False)
@@ -113,6 +117,7 @@ def test_runs_without_ids_are_paired_by_order(output):
         "turned.csv"
     )
     np.savetxt("bare.txt", RUNS)
+    np.savetxt("tall.txt", RUNS.T)
     np.save("runs.npy", RUNS)
     xr.DataArray(RUNS.T, {"time": TIMES}, ("time", "member"), "level").to_netcdf("runs.nc")
     existing(output=output)
@@ -156,6 +161,7 @@ def test_outputs_whose_own_inputs_are_not_the_designs_are_refused():
 
 DESIGNS = {
     "turned": DESIGN.T.rename_axis("parameter"),
+    "long": DESIGN.stack().rename_axis(["run", "parameter"]).rename("value"),
     "units": DESIGN.rename(columns={"gain": "Gain (m)"}),
     "row names and ids": DESIGN.reset_index().rename(columns={"run": "case"}),
     "a remark": DESIGN.rename_axis("expt").assign(status="done"),
@@ -183,6 +189,8 @@ def test_a_designs_units_are_never_ignored(here, stated, ours):
 
 OBSERVATIONS = {
     "one row": pd.DataFrame([OBSERVED], columns=TIMES),
+    "two columns and no header": pd.DataFrame({TIMES[0]: TIMES[1:], OBSERVED[0]: OBSERVED[1:]}),
+    "turned": pd.DataFrame([["level", *OBSERVED]], columns=["time", *TIMES]),
     "values": series().reset_index().rename(columns={"level": "Value"}),
     "no header": pd.DataFrame({OBSERVED[0]: OBSERVED[1:]}),
     "replicates": pd.concat(
@@ -228,6 +236,44 @@ def test_ids_with_other_leading_zeros():
     WIDE.set_axis(pd.Index(np.arange(16.0), name="run"))[::-1].to_csv("runs.csv")
     existing()
     assert_read()
+
+
+@pytest.mark.parametrize("form", ["{}", "X{}", "run_{}"])
+def test_numbered_runs_as_columns(form):
+    DESIGN.set_axis(pd.Index(range(1, 17), name="run")).to_csv("design.csv")
+    WIDE.set_axis([form.format(k) for k in range(1, 17)])[::-1].T.rename_axis("time").to_csv(
+        "runs.csv"
+    )
+    existing()
+    assert_read()
+
+
+def test_named_runs_as_columns_are_not_paired_by_order():
+    DESIGN.to_csv("design.csv", index=False)
+    WIDE[::-1].T.rename_axis("time").to_csv("runs.csv")
+    existing()
+    assert "runs.csv has no variable `level`" in refusal()
+
+
+def test_counted_columns_are_in_the_order_of_time_however_the_observations_are():
+    with_header("V{k}").to_csv("runs.csv")
+    for order in ([5, 4, 3, 2, 1, 0], [2, 0, 5, 1, 3, 4]):
+        series().iloc[order].to_csv("observed.csv")
+        existing()
+        assert_read()
+
+
+def test_three_columns_need_a_header():
+    np.savetxt("observed.csv", np.c_[TIMES, OBSERVED, 0 * TIMES + 0.1])
+    existing()
+    assert "observed.csv has no header" in refusal()
+
+
+def test_a_design_in_the_runs_own_netcdf_file():
+    DESIGN.to_xarray().assign(level=long_form().to_xarray()["level"]).to_netcdf("all.nc")
+    existing("all.nc", "all.nc")
+    assert_read()
+    assert "and 1 field(s): level" in command("init", "new", "--from", "all.nc", "all.nc").output
 
 
 def test_one_workbook_with_a_sheet_for_each():

@@ -33,6 +33,7 @@ def space(*names):
         f"Which,Values,\n{CLEAN}".encode(),
         CLEAN.replace("b\n", "b\n,-,m\n").encode(),
         CLEAN.replace("2.5", "\uff12\uff0e\uff15").encode(),
+        f"{CLEAN}\nSource: ours\n".encode(),
         f"My design\n\n{CLEAN}".encode(),
         f"# made on Monday, by hand\n{CLEAN}".encode(),
         '"","b","run","a"\n"1",2.5,"007",1e-3\n"2",40,"Café",-3\n'.encode(),

@@ -21,7 +21,7 @@ from wavematch.fields.observations import prepared
 from wavematch.fields.reading import gather
 from wavematch.fields.samples import require_enough
 from wavematch.formats.cells import Cells
-from wavematch.formats.layouts import HEADINGS
+from wavematch.formats.headings import HEADINGS
 from wavematch.formats.npy import UNLABELLED
 from wavematch.formats.pivot import pivot
 from wavematch.formats.sources import open_source, peek

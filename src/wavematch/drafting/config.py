@@ -16,9 +16,10 @@ from wavematch.drafting.contents import is_stacked, pattern_for, variables_in
 from wavematch.drafting.parameters import parameter_of
 from wavematch.errors import InputError, listing
 from wavematch.formats.ids import is_id_name
-from wavematch.formats.registry import opened
+from wavematch.formats.netcdf import is_netcdf
+from wavematch.formats.registry import opened, table_in
 from wavematch.formats.repeats import is_remark
-from wavematch.formats.tables import Table, read_table
+from wavematch.formats.tables import Table
 from wavematch.formats.units import are_units
 from wavematch.runs.given_designs import id_column, unit_cube
 from wavematch.runs.patterns import files_by_run
@@ -54,14 +55,17 @@ def draft(directory: Path, design: Path, runs: str, observed: Path | None) -> tu
         return _scalar(str(whole) if Path(near).parts.count("..") > 2 else near)
 
     table, seen = (
-        _by_rows(read_table(design, ["design"])),
+        _by_rows(table_in(design, ["design", "inputs", "parameters"])),
         variables_in(observed) if observed else {},
     )
     targets, cells = _targets(observed), _one_row(observed)
     stacked, is_output = is_stacked(runs), Path(runs).resolve() == design.resolve()
     ids = id_column(table, _may_be_ids(table), stacked, is_output)
     headings = [each for each in table.columns if each != ids and not is_id_name(each)]
-    outputs = _outputs_among(table, headings, [*seen, *targets, *cells]) if is_output else []
+    is_tidy = is_output and not is_netcdf(design)
+    outputs = (
+        _outputs_among(table, headings, [*seen, *targets, *cells], is_tidy) if is_output else []
+    )
     headings = [each for each in headings if each not in outputs and not _is_label(table, each)]
     if not headings:
         raise InputError(
@@ -150,14 +154,16 @@ def _one_row(observed: Path | None) -> list[str]:
         )
 
 
-def _outputs_among(table: Table, headings: list[str], observed: list[str]) -> list[str]:
+def _outputs_among(
+    table: Table, headings: list[str], observed: list[str], has_some: bool
+) -> list[str]:
     """In one table of both, the outputs are taken to follow the parameters."""
     found = [
         headings.index(each) for name in observed if (each := table.column_of(name)) in headings
     ]
     if found and min(found) == 0:
         return headings[: max(found) + 1]
-    return headings[min(found, default=-1) :]
+    return headings[min(found, default=-1) :] if found or has_some else []
 
 
 def _parameter_lines(table: Table, headings: list[str], outputs: list[str]) -> Iterator[str]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from wavematch.delimited import split_heading
 from wavematch.errors import InputError, listing
-from wavematch.formats import axes, layouts
+from wavematch.formats import axes, headings, layouts
 from wavematch.formats.cells import coordinates_in
 from wavematch.formats.companions import REFERENCES, reference
 from wavematch.formats.conventions import AREAS, BOUNDS
@@ -61,7 +61,11 @@ def variables_in(path: Path, but: Collection[str] = ()) -> dict[str, str]:
     with opened(path, ["runs", "output", "observed"]) as content:
         if isinstance(content, np.ndarray):
             return {}
-        return _of_table(content, but) if isinstance(content, Table) else _of_dataset(content)
+        return (
+            _of_table(content, but)
+            if isinstance(content, Table)
+            else {k: v for k, v in _of_dataset(content).items() if k not in but}
+        )
 
 
 def _of_dataset(dataset: xr.Dataset) -> dict[str, str]:
@@ -80,7 +84,7 @@ def _of_dataset(dataset: xr.Dataset) -> dict[str, str]:
 
 
 def _of_table(table: Table, but: Collection[str]) -> dict[str, str]:
-    columns, families = coordinates_in(table, but), layouts.families(table)
+    columns, families = coordinates_in(table, but), headings.families(table)
     if named := next((k for k in columns if k.casefold() in layouts.NAMES_OF_VARIABLES[:2]), None):
         return dict.fromkeys(columns[named].as_labels().entries.tolist(), "")
     # A level or a depth may be what is measured. It then comes last, and seldom repeats.
@@ -105,7 +109,7 @@ def _of_table(table: Table, but: Collection[str]) -> dict[str, str]:
         and not is_remark(name)
         if not any(name == split_heading(k)[0] for each in wide.values() for k in each)
     }
-    stems = [stem for stem in wide if len(stem) > 1 and not layouts.is_plain_stem(stem)]
+    stems = [stem for stem in wide if len(stem) > 1 and not headings.is_plain_stem(stem)]
     return found | {stem: f"In {len(wide[stem])} columns" for stem in stems}
 
 

@@ -19,7 +19,7 @@ from wavematch.formats import axes, quantities
 from wavematch.formats.cells import Cells
 from wavematch.formats.faults import Lacking
 from wavematch.formats.fills import fill_warning
-from wavematch.formats.layouts import Sought
+from wavematch.formats.headings import Sought
 from wavematch.formats.notes import NOTES, noted
 from wavematch.formats.npy import UNLABELLED
 from wavematch.formats.outputs import RunReader

@@ -1,66 +1,38 @@
 """Find a variable in a table, whether that is long or wide, and give it one row a cell.
 
-    long             wide              runs as columns      several variables
-    run,time,level   run,0.5,1,2       time,r01,r02         run,variable,time,value
-
-A wide table does not say what its headings are. The other side of the comparison does.
+long             wide              runs as columns      several variables
+run,time,level   run,0.5,1,2       time,r01,r02         run,variable,time,value
 """
 
-import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from wavematch.delimited import cell_value, folded, same_name, split_heading
 from wavematch.errors import InputError, listing, suggestion
-from wavematch.formats import axes, dates
 from wavematch.formats.cells import Cells, coordinates_in, with_stated_units
 from wavematch.formats.columns import Column
+from wavematch.formats.headings import (
+    Across,
+    Sought,
+    along,
+    cells_across,
+    families,
+    runs_across,
+    spare_coordinates,
+)
 from wavematch.formats.ids import ids_by_row, is_id_name, order_note, rows_meant, rows_of
 from wavematch.formats.pivot import is_coordinate
 from wavematch.formats.tables import Table
 from wavematch.formats.units import are_units
 
-# Among the other side's coordinates: its table's headings, which may be labels too.
-HEADINGS = "headings"
 # The headings of a column that says which variable each row is of.
 NAMES_OF_VARIABLES = ("variable", "quantity", "var", "name", "output", "column_1")
 # A column whose heading says no more than that it has the values.
 _VALUE = ("value", "values", "obs", "observed", "observation", "measurement", "reading")
-_NUMBERED = re.compile(r"(?P<stem>.*?)[ _.=\[(]?(?P<number>-?\d+\.?\d*(e[+-]?\d+)?)[\])]?")
-_COUNTING = ("v", "y", "col", "column", "var", "out", "output", "rep", "replicate", "obs", "x")
-_TIMES = {"t": "time", "time": "time", "day": "day", "week": "week", "year": "year", "step": "step"}
 # Parts of a variable's heading that could be units, but are not.
 _NO_UNITS = ("min", "d", "h", "s", "t", "a", "u", "l")
-_NO_VALUES = Column(np.empty(0))
-
-
-@dataclass(frozen=True)
-class Sought:
-    """What is looked for in a table.
-
-    other: gives the distinct values of the other side's coordinates, by name.
-    ids: those of the runs, if the table stacks them. dimensions: as the field names them.
-    dated: whether the config needs dates. named: the coordinates that it names.
-    """
-
-    variable: str
-    other: Callable[[], Mapping[str, np.ndarray]] = dict
-    ids: Sequence[str] = ()
-    dimensions: Sequence[str] = ()
-    dated: bool = False
-    named: Sequence[str] = ()
-
-
-class _Across(NamedTuple):
-    """A coordinate that runs along the header, with its entry for each of these headings."""
-
-    name: str
-    headings: list[str]
-    column: Column
-    remark: str = ""
 
 
 def heading_of(table: Table, variable: str) -> tuple[str, str | None] | None:
@@ -90,6 +62,10 @@ def own_cells(table: Table, sought: Sought) -> Cells | None:
             labels = table.labels(heading)
             if label := same_name(sought.variable, labels.entries.tolist()):
                 return _rows_named(table, heading, labels.values == label, sought)
+    # Turned, with a row for the coordinate and one for the variable.
+    corner = next(iter(table.columns))
+    if len(table.lines) < len(table.columns) and same_name(sought.variable, table.text(corner)):
+        return own_cells(table.transposed(corner), sought)
     return None
 
 
@@ -102,7 +78,7 @@ def unnamed_cells(table: Table, sought: Sought) -> Cells | None:
 
 
 def bare_values(table: Table) -> np.ndarray | None:
-    """Those (m,) of one column that has no header. Nobody can tell what several such are."""
+    """Those (m,) of one column that has no header. Several such columns are refused."""
     if not table.may_lack_header:
         return None
     if len(table.columns) > 1:
@@ -123,16 +99,56 @@ def _rows_named(table: Table, heading: str, kept: np.ndarray, sought: Sought) ->
 
 
 def _values_of(table: Table, sought: Sought) -> Cells | None:
-    if across := _runs_across(table, sought):
-        return _melted(table, across, replace(sought, ids=()))
-    if table.may_lack_header and rows_meant(sought.ids) == len(table.lines) + 1:
+    count = rows_meant(sought.ids)
+    if (
+        table.may_lack_header
+        and count != len(table.lines)
+        and count in (len(table.lines) + 1, len(table.columns))
+    ):
         table = table.without_header()
-    if across := _cells_across(table, sought):
+    if across := runs_across(table, sought):
+        return _with_rows_placed(_melted(table, across, replace(sought, ids=())), table, sought)
+    if across := cells_across(table, sought):
         return _melted(table, across, sought)
+    if table.may_lack_header and len(table.columns) == 2 and not sought.ids:
+        return _two_columns(table.without_header(), sought)
     plain = [heading for heading in table.columns if folded(split_heading(heading)[0]) in _VALUE]
     return (
         _one_column(table, plain[0], table.units_of(plain[0]), sought) if len(plain) == 1 else None
     )
+
+
+def _with_rows_placed(cells: Cells, table: Table, sought: Sought) -> Cells:
+    """With runs as columns, the rows' coordinate may have no heading, or no column at all."""
+    unnamed = cells.coordinates.get("column_1")
+    if set(cells.coordinates) - {"run", "column_1"} or len(table.lines) == 1:
+        return cells
+    if unnamed is None:
+        rows = np.arange(len(table.lines))
+        unnamed, stem = Column(rows + 1.0, rows.repeat(len(cells.values) // len(rows))), "v"
+    elif unnamed.dtype.kind == "f":
+        stem = ""
+    else:
+        return cells
+    name, entries, remark = along(table, stem, unnamed.entries, sought)
+    cells = replace(
+        cells, coordinates={"run": cells.coordinates["run"], name: unnamed.reading(entries, {})}
+    )
+    return cells.noting(f"The rows of {table.path} are each for one {name}{remark}.")
+
+
+def _two_columns(table: Table, sought: Sought) -> Cells | None:
+    """With no header: a coordinate that the other side has too, and then the values."""
+    first, spare = table.numbers("V1"), spare_coordinates(table, sought)
+    if len(spare) != 1 or not (np.diff(first) > 0).all():
+        return None
+    ((name, values),) = spare.items()
+    if values.dtype.kind not in "fiu" or first[0] > values.max() or first[-1] < values.min():
+        return None
+    cells = Cells(
+        str(table.path), table.numbers("V2"), {name: Column(first)}, None, name=sought.variable
+    )
+    return cells.noting(f"{table.path} has no header, and is taken for `{name}` and the values.")
 
 
 def _one_column(table: Table, heading: str, units: str | None, sought: Sought) -> Cells:
@@ -143,7 +159,7 @@ def _one_column(table: Table, heading: str, units: str | None, sought: Sought) -
     )
 
 
-def _melted(table: Table, across: _Across, sought: Sought) -> Cells:
+def _melted(table: Table, across: Across, sought: Sought) -> Cells:
     stated = {units for each in across.headings if (units := table.units_of(each))}
     stated = {units for units in stated if cell_value(units, False) is None or units == "1"}
     if len(stated) > 1:
@@ -206,130 +222,3 @@ def _id_column(table: Table, coordinates: Mapping[str, Column], ids: Sequence[st
         f"cannot tell which column of {table.path} holds the run ids ({listing(ids, 3)}). The "
         "design has ids, so its runs are never paired by order. Put them in a column `run`."
     )
-
-
-def _runs_across(table: Table, sought: Sought) -> _Across | None:
-    if not sought.ids or same_name("run", table.columns):
-        return None
-    if count := rows_meant(sought.ids):
-        family = next((each for each in families(table).values() if len(each) == count), None)
-        if family is None or count in (len(table.lines), len(table.lines) + table.may_lack_header):
-            return None
-        remark = ", in the order of the design's rows, as neither has run ids"
-        return _Across("run", list(family), Column(np.array(ids_by_row(count))), remark)
-    headings = np.array(list(table.columns))
-    rows = [row for row in rows_of(sought.ids, headings) if row >= 0]
-    if 2 * len(rows) <= len(sought.ids):
-        return None
-    # Ids such as 1, 2, 3 could be times too. Then a column has the ids.
-    for heading in [each for k, each in enumerate(headings.tolist()) if k not in rows]:
-        if is_id_name(heading) and min(rows_of(sought.ids, table.labels(heading).entries)) >= 0:
-            return None
-    # Runs that the design lacks, or that are left out, are named like the rest.
-    forms = {re.sub(r"\d+", "0", headings[row]) for row in rows}
-    alike = [each for each in headings.tolist() if re.sub(r"\d+", "0", each) in forms]
-    return _Across("run", alike, Column(np.array(alike)))
-
-
-def _cells_across(table: Table, sought: Sought) -> _Across | None:
-    names = {heading: split_heading(heading)[0] for heading in table.columns}
-    months = {key: k for key, name in names.items() if (k := dates.month_number(name))}
-    if len(months) > 2:
-        return _Across("month", list(months), Column(np.array([*months.values()], dtype=float)))
-    dated = [key for key, name in names.items() if _dates([name])]
-    if len(dated) > 1 and (found := dates.from_text([names[key] for key in dated])):
-        return _Across("time", dated, Column(found[0], None, found[1]))
-    return _labels_across(names, sought) or _numbers_across(table, sought)
-
-
-def _dates(labels: list[str]) -> bool:
-    try:
-        return dates.from_text(labels) is not None
-    except InputError:
-        return True
-
-
-def _labels_across(names: Mapping[str, str], sought: Sought) -> _Across | None:
-    """Stations and the like, which the other side has too."""
-    own = {folded(each) for each in names.values()}
-    other = {k: v for k, v in sought.other().items() if axes.is_text(v) and folded(k) not in own}
-    for name, labels in other.items():
-        known = set(map(folded, axes.as_labels(labels)))
-        shared = [key for key in names if folded(names[key]) in known and not is_id_name(key)]
-        if name == HEADINGS:
-            shared = [key for key in shared if cell_value(key, False) is None]
-        if len(shared) >= (2 if name == HEADINGS else 1):
-            name = _unused(sought.dimensions, own) or ("label" if name == HEADINGS else name)
-            rest = [k for k in names if k not in shared and not is_coordinate(names[k], _NO_VALUES)]
-            rest = [key for key in rest if not is_id_name(key)]
-            remark = f"; the other side has no {listing(rest)}" if rest else ""
-            return _Across(name, shared, Column(np.array([names[key] for key in shared])), remark)
-    return None
-
-
-def _numbers_across(table: Table, sought: Sought) -> _Across | None:
-    own, other = {folded(split_heading(each)[0]) for each in table.columns}, sought.other()
-    numbered = families(table)
-    stems = (folded(sought.variable), "", *map(folded, other), *_TIMES, *_COUNTING)
-    if (stem := next((each for each in stems if each in numbered), None)) is None:
-        return None
-    rest = (k for k in table.columns if k not in numbered[stem] and not is_id_name(k))
-    if stem == "x" and "x" not in other and any(not is_coordinate(k, _NO_VALUES) for k in rest):
-        return None  # beside other values, x1 and x2 are inputs
-    headings, numbers = list(numbered[stem]), np.array(list(numbered[stem].values()))
-    columns = dict.fromkeys(own, _NO_VALUES)
-    free = {
-        k: v
-        for k, v in other.items()
-        if not axes.is_text(v) and not axes.counterpart(k, {}, columns)
-    }
-    # The other side's coordinate that is most like these numbers, or else is as long.
-    ranked = sorted(free, key=lambda k: (-_shared(free[k], numbers), len(free[k]) != len(numbers)))
-    theirs = same_name(stem, free) or (ranked[0] if ranked else None)
-    # Where the table has a column of times, these are readings of one time.
-    usual = "replicate" if any("time" in axes.meanings(k, {}) for k in own) else "time"
-    name = _unused(sought.dimensions, own) or theirs or _TIMES.get(stem, usual)
-    if table.may_lack_header and not sought.ids and not (theirs and _shared(free[theirs], numbers)):
-        return None
-    is_counted = axes.only_counts(numbers.astype(int)) and not (numbers % 1).any()
-    if not theirs or not is_counted or stem in _TIMES:
-        return _Across(name, headings, Column(numbers))
-    values, shared = free[theirs], _shared(free[theirs], numbers)
-    if shared == len(values):
-        return _Across(name, headings, Column(numbers))
-    is_whole = values.dtype.kind in "fiu" and not (values % 1).any()
-    if len(values) == len(numbers) and (stem or not (shared and is_whole)):
-        remark = f", in the order of the other side's values, from {values[0]} to {values[-1]}"
-        return _Across(name, headings, Column(values), remark)
-    if stem or len(values) == len(numbers):
-        raise InputError(
-            f"the columns {listing(headings, 3)} of {table.path} may only be numbered, and do not "
-            f"say which `{theirs}` each is for; the other side has {listing(values, 4)}. Head each "
-            f"with its own value, as in {theirs}_{values[0]}."
-        )
-    return _Across(name, headings, Column(numbers))
-
-
-def _shared(values: np.ndarray, numbers: np.ndarray) -> int:
-    return int(np.isin(values, numbers).sum()) if values.dtype.kind in "fiu" else 0
-
-
-def _unused(dimensions: Sequence[str], own: set[str]) -> str | None:
-    return next((name for name in dimensions if folded(name) not in own), None)
-
-
-def is_plain_stem(stem: str) -> bool:
-    """Whether it names no variable, as the V of V1 and the day of day_7 do not."""
-    return stem in (*_TIMES, *_COUNTING)
-
-
-def families(table: Table) -> dict[str, dict[str, float]]:
-    """Headings that are a stem and a number, as 0.5, V1 or day_7 are: by stem, their numbers."""
-    found: dict[str, dict[str, float]] = {}
-    for heading in table.columns:
-        name = re.sub(r"\s*[(\[][^\d].*[)\]]$", "", heading)
-        if (number := cell_value(name, table.decimal_comma)) is not None and np.isfinite(number):
-            found.setdefault("", {})[heading] = number
-        elif (parts := _NUMBERED.fullmatch(name)) and heading != "column_1":
-            found.setdefault(folded(parts["stem"]), {})[heading] = float(parts["number"])
-    return {stem: each for stem, each in found.items() if len(each) > 1}

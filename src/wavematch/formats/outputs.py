@@ -16,8 +16,8 @@ from wavematch.formats.cells import Cells
 from wavematch.formats.dating import with_dates
 from wavematch.formats.faults import Damaged, lacking
 from wavematch.formats.grib import NeedsExtra
+from wavematch.formats.headings import Sought
 from wavematch.formats.joining import joined
-from wavematch.formats.layouts import Sought
 from wavematch.formats.npy import unlabelled
 from wavematch.formats.pivot import pivot, require_places
 from wavematch.formats.registry import Content, File, grid_file, opened

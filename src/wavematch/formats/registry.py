@@ -5,14 +5,16 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from wavematch.config.sources import InMemory
 from wavematch.errors import InputError
+from wavematch.formats.axes import as_labels, is_text
 from wavematch.formats.grib import is_grib, open_grib
 from wavematch.formats.netcdf import is_netcdf, open_netcdf, open_zarr
 from wavematch.formats.npy import open_npy
-from wavematch.formats.tables import Table, read_table
+from wavematch.formats.tables import Table, parse_table, read_table
 from wavematch.text import is_npy, is_zarr, require_data
 
 # Whatever its format, a file holds one of these.
@@ -39,6 +41,26 @@ def opened(file: str | Path, wanted: Sequence[str] = ()) -> AbstractContextManag
         if fits(path):
             return open_it(path)
     return nullcontext(read_table(path, wanted))
+
+
+def table_in(file: str | Path, wanted: Sequence[str] = ()) -> Table:
+    """A file of settings. In a dataset they are the variables along the runs' dimension."""
+    with opened(file, wanted) as content:
+        if isinstance(content, Table):
+            return content
+        if isinstance(content, np.ndarray):
+            raise InputError(f"{file} has no header. Give a table that names each column.")
+        along = [each.dims for each in content.data_vars.values() if each.ndim == 1]
+        own = [content[k].dims for k in wanted if k in content.data_vars and content[k].ndim == 1]
+        if not along:
+            raise InputError(f"{file} has no variable with a value for each run. Give a table.")
+        dims = own[0] if own else max(along, key=along.count)
+        columns = {
+            key: as_labels(each.values) if is_text(each.values) else each.values
+            for key, each in sorted(content.variables.items(), key=lambda item: item[0] not in dims)
+            if each.dims == dims
+        }
+    return parse_table(pd.DataFrame(columns).to_csv(index=False), Path(file))
 
 
 @contextmanager

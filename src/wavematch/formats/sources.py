@@ -15,7 +15,7 @@ from wavematch.formats.cells import Cells, coordinates_in
 from wavematch.formats.dating import in_format
 from wavematch.formats.faults import Lacking
 from wavematch.formats.fills import blank_fills, fill_warning
-from wavematch.formats.layouts import HEADINGS, Sought
+from wavematch.formats.headings import HEADINGS, Sought
 from wavematch.formats.npy import unlabelled
 from wavematch.formats.pivot import is_coordinate
 from wavematch.formats.registry import grid_file, opened
@@ -92,7 +92,7 @@ def peek(source: Source, variable: str) -> dict[str, np.ndarray]:
         if own is None:
             headings = [k for k in columns if k not in usual and not is_remark(k)]
             return {k: each.entries for k, each in usual.items()} | {HEADINGS: np.array(headings)}
-        return {key: each.entries for key, each in (usual | columns).items()}
+        return {key: each.entries for key, each in (usual | columns).items() if not is_remark(key)}
 
 
 def _from_table(

@@ -72,11 +72,11 @@ class Table(TextTable):
         columns = {f"V{k + 1}": [key, *each] for k, (key, each) in enumerate(self.columns.items())}
         return replace(self, columns=columns, lines=[self.lines[0] - 1, *self.lines], parsed={})
 
-    def transposed(self) -> Self:
-        """With its first column as its header, and its other headings as a first column."""
+    def transposed(self, heading: str = "column_1") -> Self:
+        """With its first column as its header, and its other headings in a column of this name."""
         corner, *others = self.columns
         rows = zip(self.columns[corner], *(self.columns[each] for each in others), strict=True)
-        columns = {"column_1": others} | {heading: cells for heading, *cells in rows}
+        columns = {heading: others} | {name: cells for name, *cells in rows}
         lines = range(self.lines[0], self.lines[0] + len(others))
         return replace(self, columns=columns, lines=lines, units={}, parsed={})
 

@@ -1,6 +1,7 @@
 """Tables of parameter settings, such as designs, in the user's units."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from wavematch.config import RUN_COLUMN
 from wavematch.delimited import same_name
 from wavematch.design.space import Space
 from wavematch.errors import InputError, blame, listing, repeats
+from wavematch.formats.registry import table_in
 from wavematch.formats.tables import Table, read_table, write_table
 from wavematch.formats.units import SAME, are_units, conversion
 from wavematch.waves.reports import Setting
@@ -28,12 +30,31 @@ def read_design(path: str | Path, space: Space) -> Design:
 
 def read_settings(path: str | Path, names: Sequence[str]) -> Table:
     """With a row for each setting, even if the file has a row for each of these parameters."""
-    table = read_table(path, [*_SHEETS, *names])
+    table = table_in(path, [*_SHEETS, *names])
     if any(map(table.column_of, names)) or len(table.columns) < 2:
         return table
+    if len(table.columns) == 3 and all(map(table.column_of, ("parameter", "value"))):
+        return _widened(table)
     first = table.labels(next(iter(table.columns))).entries.tolist()
     is_turned = len(first) == len(table.lines) and any(same_name(name, first) for name in names)
     return table.transposed() if is_turned else table
+
+
+def _widened(table: Table) -> Table:
+    """From a row for each run and parameter. A value that no row gives is blank."""
+    named = [table.heading(each) for each in ("parameter", "value")]
+    ids = next(heading for heading in table.columns if heading not in named)
+    keys = list(zip(table.columns[ids], table.columns[named[0]], strict=True))
+    if repeated := repeats(f"{name} of the run {run}" for run, name in keys):
+        raise InputError(f"{table.path} has {repeated[0]} twice. Keep one.")
+    values, lines = dict(zip(keys, table.columns[named[1]], strict=True)), dict[str, int]()
+    for (run, _), line in zip(keys, table.lines, strict=True):
+        lines.setdefault(run, line)
+    names = dict.fromkeys(name for _, name in keys)
+    columns = {name: [values.get((run, name), "") for run in lines] for name in names}
+    return replace(
+        table, columns={ids: list(lines)} | columns, lines=list(lines.values()), parsed={}
+    )
 
 
 def headings_of(
