@@ -191,6 +191,13 @@ def test_integrals_and_sums():
     assert one_number(column, reduce={"mean": "depth"})["output"][0] == pytest.approx(1.4)
 
 
+def test_totals_of_temperatures_from_different_zeros_are_refused():
+    celsius = (a_map() - 273.15).assign_attrs(units="degC")
+    for kind in ("sum", "integral"):
+        with pytest.raises(InputError, match="start from different zeros"):
+            matched(a_map(), celsius, reduce={kind: "lon"})
+
+
 def test_a_mean_over_stations_is_of_the_runs_at_those_stations():
     stations = pd.DataFrame({"lat": LAT[[1, 4, 5]], "lon": LON[[0, 2, 7]], "v": [1, 2, 6]})
     found = matched(a_map(), stations, reduce={"mean": ["lat", "lon"]}, regrid="nearest")

@@ -25,6 +25,7 @@ from wavematch.fields.observations import (
     with_years_dated,
 )
 from wavematch.fields.reducing import (
+    for_adding_up,
     in_common_terms,
     lacked_by,
     mask_of,
@@ -88,9 +89,10 @@ class Comparison:
         self._native = self.grid = self._load(first, source, self._loading, reduction.select)
         with blame("observed"):
             observed = self._compared(observed, model, seen)
+        stated = self.grid.attrs.get("units")
         self._then(lambda run: converted(run, settings.units, source))
         with blame("observed"):
-            self.observed = self._in_units(observed, source)
+            self.observed = self._in_units(observed, stated)
         self.notes += [each for each in self._weights if each.startswith("Warning")]
         self.account |= account.of_weights(model, reduction, self._weights)
         self.measures = _measures(self.grid)
@@ -170,19 +172,19 @@ class Comparison:
             stacked = _bare(part).expand_dims(run=[source])
             return self._native.copy(data=conform(stacked, _bare(self._native), source).values[0])
 
-        found, areas = on_native(run), [each.coords.get(axes.AREA) for each in (run, self._native)]
-        if areas[0] is None or areas[1] is None or areas[0].variable.equals(areas[1].variable):
+        found = on_native(run)
+        own, first = (axes.helper(each, axes.AREA) for each in (run, self._native))
+        if own is None or first is None or own.equals(first):
             return found
-        spread = run.copy(data=areas[0].variable.set_dims(dict(run.sizes)).values).drop_attrs(
-            deep=False
+        spread = run.copy(data=own.set_dims(dict(run.sizes)).values).drop_attrs(deep=False)
+        areas = on_native(spread).isel(dict.fromkeys(set(run.dims) - set(first.dims), 0))
+        return found.assign_coords(
+            {axes.AREA: first.copy(data=areas.transpose(*first.dims).values)}
         )
-        rest = dict.fromkeys(set(run.dims) - set(areas[1].dims), 0)
-        own = on_native(spread).isel(rest).transpose(*areas[1].dims).values
-        return found.assign_coords({axes.AREA: areas[1].variable.copy(data=own)})
 
     def _then(self, step: Callable[[xr.DataArray], xr.DataArray]) -> None:
         self._steps.append(step)
-        self._before, self.grid = self.grid, step(self.grid)
+        self.grid = step(self.grid)
 
     def _collapse(self, reduction: Reduction, latitudes: xr.DataArray | None = None) -> None:
         if dims_of(self.grid, reduction.collapsed):
@@ -275,8 +277,7 @@ class Comparison:
                 f"in {source}, reduce.{error} Or give the observations a selection of their own, "
                 "as {file: ..., select: ...}."
             ) from None
-        if settings.reduce.integral and not self.units and "units" in model.attrs:
-            observed = observed.assign_attrs(units=model.attrs["units"])
+        observed = for_adding_up(observed, model, how.reduction, source)
         with blame(source):
             levels = wanted_levels(observed, own | shared, levels_in(model))
             observed = load_reduced(
@@ -285,14 +286,16 @@ class Comparison:
         self.notes += compare_periods(model, settings.reduce, chosen, how.reduction, source)
         if not self.grid.ndim:
             observed = observed.where(mask_of(observed, how.reduction, {}, None, self.notes))
-        return collapsing(observed, part_of(how.reduction, lacked_by(model)), self._weights)(
-            observed
-        )
+        alone = collapsing(observed, part_of(how.reduction, lacked_by(model)), self._weights)
+        return alone(observed)
 
-    def _in_units(self, found: Found, source: str) -> Cells:
-        """Convert the observations. A change of scale needs `units`, for the errors' sake."""
+    def _in_units(self, found: Found, stated: str | None) -> Cells:
+        """Convert the observations. A change of scale needs `units`, for the errors' sake.
+
+        stated: the runs' units, before those were converted.
+        """
         cells = found if isinstance(found, Cells) else cells_of(found, self._seen)
-        stated, ours = self._before.attrs.get("units"), self.grid.attrs.get("units")
+        ours = self.grid.attrs.get("units")
         if conversion(cells.source, cells.units, ours)[0] != 1 and self.settings.units is None:
             raise InputError(
                 f"{cells.source} is in {cells.units}, but the runs are in {ours}, so the errors "

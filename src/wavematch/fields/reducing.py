@@ -9,6 +9,7 @@ from wavematch.errors import InputError, blame, listing
 from wavematch.fields.ancillary import Target, read_mask
 from wavematch.formats import axes
 from wavematch.formats.model_levels import model_levels
+from wavematch.formats.units import conversion, is_like
 from wavematch.grids.averaging import Loading
 from wavematch.grids.collapsing import collapsing, dims_of
 from wavematch.grids.levels import wanted_levels
@@ -66,6 +67,21 @@ def require_reducible(reduction: Reduction, *sides: xr.DataArray) -> None:
                 f"reduce.{key} needs a time dimension, but the runs and the observations have "
                 f"{dims}. Remove it, or have the model write its dates."
             )
+
+
+def for_adding_up(
+    observed: xr.DataArray, model: xr.DataArray, reduction: Reduction, source: str
+) -> xr.DataArray:
+    """Observations that are to have a sum or an integral, with the units that it starts from."""
+    theirs, ours = observed.attrs.get("units"), model.attrs.get("units")
+    if not (ours and dims_of(observed, [*reduction.sum, *reduction.integral])):
+        return observed
+    if is_like(theirs, "K") and conversion(source, theirs, ours)[1] and not reduction.anomaly:
+        raise InputError(
+            f"{source} is in {theirs} and the runs are in {ours}, which start from different "
+            "zeros, so their totals would differ. Take a mean or an anomaly, or give both one unit."
+        )
+    return observed.assign_attrs(units=ours) if reduction.integral and not theirs else observed
 
 
 def in_common_terms(reduction: Reduction, model: xr.DataArray, observed: xr.DataArray) -> Reduction:

@@ -167,6 +167,11 @@ def term_name(term: str) -> str:
     return f"cell.term.{term}"
 
 
+def helper(array: xr.DataArray, name: str) -> xr.Variable | None:
+    """xarray's own `get` would take cell.area for the area of a dimension `cell`."""
+    return array.coords[name].variable if name in array.coords else None
+
+
 def is_helper(name: object) -> bool:
     return str(name).startswith("cell.")
 

@@ -107,14 +107,14 @@ def positions(array: xr.DataArray, formula: Formula) -> xr.Variable:
     """Each cell's pressure, height or depth."""
     terms = dict.fromkeys(formula.zero, xr.Variable((), 0.0))
     for key in (*formula.needs, *formula.zero):
-        if (term := array.coords.get(axes.term_name(key))) is not None:
+        if (term := axes.helper(array, axes.term_name(key))) is not None:
             factor = 1.0
             if formula.gives == "pressure" and key in _PRESSURES:
                 factor = conversion(f"the levels' term `{key}`", term.attrs.get("units"), "Pa")[0]
                 # A surface pressure that states no units is known by its size.
                 if key in ("ps", "p0") and "units" not in term.attrs and term.max() < 2000:
                     factor = 100.0
-            terms[key] = factor * term.variable.to_base_variable().astype(float)
+            terms[key] = factor * term.to_base_variable().astype(float)
     return formula.position(terms).set_dims(dict(array.sizes))
 
 

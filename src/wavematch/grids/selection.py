@@ -59,7 +59,8 @@ def select(array: xr.DataArray, selection: Mapping[str, Any], every: bool = True
             keep = _chosen(array, name, choice, every)
         dims = array[name].dims
         if len(dims) > 1:
-            inside = xr.Variable(dims, keep) & array.coords.get(INSIDE, xr.DataArray(True)).variable
+            so_far = axes.helper(array, INSIDE)
+            inside = xr.Variable(dims, keep) & (True if so_far is None else so_far)
             array, keep = array.assign_coords({INSIDE: inside}), inside.transpose(*dims).values
         rows = np.nonzero(keep)
         array = array.isel({dim: indexer(each) for dim, each in zip(dims, rows, strict=True)})
