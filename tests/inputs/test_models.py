@@ -279,7 +279,7 @@ def test_dates_on_the_first_that_could_be_ends():
         )
     np.testing.assert_array_equal(matched(run, run)["observed"], MONTHLY)
     firsts = pd.DataFrame({"time": ["2001-06-01", "2001-07-01", "2001-08-01"], "v": 1.0})
-    with pytest.raises(InputError, match="dates of the runs are each the 1st"):
+    with pytest.raises(InputError, match="dates of the runs could be the starts or the ends"):
         matched(run.drop_attrs(deep=False).assign(v=("time", MONTHLY)), firsts)
 
 

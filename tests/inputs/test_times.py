@@ -152,6 +152,17 @@ def test_the_runs_own_span_may_be_unknown():
     assert_agree(matched(means("MS", 0.5, bounds=False), means("D")), 36)
 
 
+def test_days_at_midnight_whose_bounds_are_lost():
+    run = means("D", 1).drop_vars("ends")
+    with pytest.raises(InputError, match="starts or the ends of their steps: its bounds `ends`"):
+        matched(run, table("D", "%Y-%m-%d"))
+    with pytest.raises(InputError, match="starts or the ends"):
+        one_number(run, reduce={"season": "JJA"})
+    assert one_number(run, reduce={"mean": "time"})["output"][0] == pytest.approx(TRUTH.mean())
+    assert_agree(matched(run, table("D", "%Y-%m-%d"), stamps="end"), 1096)
+    assert_agree(matched(means("D").drop_vars("ends"), table("D", "%Y-%m-%d")), 1096)
+
+
 def test_weeks_are_shared_between_months_and_are_not_guessed():
     weeks = means("7D").isel(time=slice(150))
     days = weeks["v"].values.repeat(7)

@@ -54,61 +54,48 @@ def draft(directory: Path, design: Path, runs: str, observed: Path | None) -> tu
         near = os.path.relpath(whole, directory.resolve())
         return _scalar(str(whole) if Path(near).parts.count("..") > 2 else near)
 
-    table, seen = (
-        _by_rows(table_in(design, ["design", "inputs", "parameters"])),
-        variables_in(observed) if observed else {},
-    )
+    table = _by_rows(table_in(design, ["design", "inputs", "parameters"]))
+    seen = variables_in(observed) if observed else {}
     targets, cells = _targets(observed), _one_row(observed)
-    stacked, is_output = is_stacked(runs), Path(runs).resolve() == design.resolve()
-    ids = id_column(table, _may_be_ids(table), stacked, is_output)
+    is_output = Path(runs).resolve() == design.resolve()
+    ids = id_column(table, _may_be_ids(table), is_stacked(runs), is_output)
     headings = [each for each in table.columns if each != ids and not is_id_name(each)]
-    is_tidy = is_output and not is_netcdf(design)
-    outputs = (
-        _outputs_among(table, headings, [*seen, *targets, *cells], is_tidy) if is_output else []
-    )
+    outputs = _outputs_among(table, headings, [*seen, *targets, *cells]) if is_output else []
     headings = [each for each in headings if each not in outputs and not _is_label(table, each)]
     if not headings:
         raise InputError(
             f"{design} has no column that could be a parameter. Name the design first."
         )
-    files = [Path(runs)]
-    if not stacked:
-        known = list(table.text(str(ids)))
-        runs = pattern_for(runs, known)
-        if not (files := next(filter(None, files_by_run([runs], known)[0].values()), [])):
-            raise InputError(f"no file fits {runs} with one of the design's ids. Correct it.")
-    run_names = list(table.text(ids)) if ids else []
-    made = {k: v for file in files for k, v in variables_in(file, [*headings, *run_names]).items()}
+    runs, made = _runs(runs, list(table.text(ids)) if ids else [], headings)
 
     lines = [_HEAD, *_parameter_lines(table, headings, outputs), "\nexisting_runs:\n  1:\n"]
     lines += [f"    design: {from_study(design)}\n", f"    output: {from_study(runs)}\n"]
     lines += [f"    id_column: {_scalar(ids)}\n"] if ids and ids != "run" else []
     if targets:
-        lines += ["\n# Each row of this table is a field of one number.\n"]
-        lines += [f"targets:\n  file: {from_study(observed)}\n"]
-        if not all(
-            "observation_error" in each or "value" not in each["observed"]
-            for each in targets.values()
-        ):
-            lines += ["  observation_error:\n    sd:    # for the rows that have none\n"]
+        lines += _target_lines(targets, from_study(observed))
         matched = list(targets)
     else:
         if len(cells) > _MOST_NUMBERS:
             made, seen = {"output": f"The columns {listing(cells, 3)}"}, {}
-        made = made or dict.fromkeys(list(seen)[:1] or [files[0].stem if stacked else "output"], "")
-        pairs = _pairs(made, seen, observed)
-        lines += [
-            "\n",
-            _ERRORS,
-            "fields:\n",
-            *_field_lines(made, pairs, observed and from_study(observed), seen),
-        ]
+        name = next(iter(seen), Path(runs).stem if is_stacked(runs) else "output")
+        pairs = _pairs(made := made or {name: ""}, seen, observed)
+        lines += _field_lines(made, pairs, observed and from_study(observed), seen)
         matched = list(pairs)
     found = (
         f"{len(table.lines)} runs of {len(headings)} parameter(s), and {len(matched)} field(s): "
         f"{listing(matched)}"
     )
     return "".join(lines), found
+
+
+def _runs(runs: str, ids: list[str], parameters: list[str]) -> tuple[str, dict[str, str]]:
+    """Their file or their pattern, and the variables of the first."""
+    files = [Path(runs)]
+    if not is_stacked(runs):
+        runs = pattern_for(runs, ids)
+        if not (files := next(filter(None, files_by_run([runs], ids)[0].values()), [])):
+            raise InputError(f"no file fits {runs} with one of the design's ids. Correct it.")
+    return runs, {k: v for file in files for k, v in variables_in(file, parameters + ids).items()}
 
 
 def _by_rows(table: Table) -> Table:
@@ -154,16 +141,22 @@ def _one_row(observed: Path | None) -> list[str]:
         )
 
 
-def _outputs_among(
-    table: Table, headings: list[str], observed: list[str], has_some: bool
-) -> list[str]:
-    """In one table of both, the outputs are taken to follow the parameters."""
-    found = [
-        headings.index(each) for name in observed if (each := table.column_of(name)) in headings
-    ]
-    if found and min(found) == 0:
-        return headings[: max(found) + 1]
-    return headings[min(found, default=-1) :] if found or has_some else []
+def _outputs_among(table: Table, headings: list[str], observed: list[str]) -> list[str]:
+    """In one table of both, the outputs are taken to follow the parameters, or to come first."""
+    columns = [table.column_of(name) for name in observed]
+    found = [k for k, heading in enumerate(headings) if heading in columns]
+    if not found:
+        # A dataset's outputs have more dimensions, and so are not among these.
+        return [] if is_netcdf(table.path) else headings[-1:]
+    return headings[: found[-1] + 1] if found[0] == 0 else headings[found[0] :]
+
+
+def _target_lines(targets: Mapping[str, Mapping[str, Any]], file: str) -> Iterator[str]:
+    yield f"\n# Each row of this table is a field of one number.\ntargets:\n  file: {file}\n"
+    if any(
+        "value" in each["observed"] and "observation_error" not in each for each in targets.values()
+    ):
+        yield "  observation_error:\n    sd:    # for the rows that have none\n"
 
 
 def _parameter_lines(table: Table, headings: list[str], outputs: list[str]) -> Iterator[str]:
@@ -201,6 +194,7 @@ def _pairs(
 def _field_lines(
     made: Mapping[str, str], pairs: Mapping[str, str | None], file: object, seen: Mapping[str, str]
 ) -> Iterator[str]:
+    yield f"\n{_ERRORS}fields:\n"
     for k, (variable, theirs) in enumerate(pairs.items()):
         name = re.sub(r"[^\w-]+|^-", "_", variable)
         yield f"  {_scalar(name)}:{f'    # {made[variable]}.' if made[variable] else ''}\n"

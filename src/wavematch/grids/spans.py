@@ -65,9 +65,9 @@ class Spans:
     def require_certain(self, whose: str = "the file") -> None:
         if self.doubt:
             raise InputError(
-                f"the dates of {whose} are each the 1st of a month, and could be the start or the "
-                f"end of their steps: {self.doubt}. Some models, such as CAM, date January's mean "
-                f"1 February. {STAMPS_KEY}"
+                f"the dates of {whose} could be the starts or the ends of their steps: "
+                f"{self.doubt}. Some models, such as CAM, date January's mean 1 February. "
+                f"{STAMPS_KEY}"
             )
 
     def described(self) -> str:
@@ -126,10 +126,12 @@ def _from_stamps(instants: Spans, attrs: dict) -> Spans:
         first = months_of(instants.stamps)
         spans = _of_months(instants, first, 1 if written_to == "month" else 12, "stated")
     spans = spans or _by_months(instants, position, is_mean)
-    if spans and not position and not written_to:
-        spans = replace(spans, doubt=_doubt(spans, attrs.get(axes.MAY_BE_ENDS)))
     spans = spans or _by_days(instants, position, is_mean, written_to == "day")
-    return replace(spans, kind="instant", doubt="") if is_instant else spans
+    if is_instant:
+        return replace(spans, kind="instant")
+    if position or written_to or spans.kind == "instant":
+        return spans
+    return replace(spans, doubt=_doubt(spans, attrs.get(axes.MAY_BE_ENDS)))
 
 
 def _of_months(instants: Spans, first: IntArray, count: int, kind: Kind) -> Spans:
@@ -142,11 +144,11 @@ def _of_months(instants: Spans, first: IntArray, count: int, kind: Kind) -> Span
 
 
 def _doubt(spans: Spans, lost_bounds: str | None) -> str:
-    """Dates on the 1st of a month are taken for starts, unless something speaks against that."""
+    """Dates on their steps' edges are taken for starts, unless something speaks against that."""
     months = np.sort(months_of(spans.stamps))
-    if (spans.stamps != spans.lower).any():
+    if len(months) < 2 or (spans.stamps != spans.lower).any():
         return ""
-    is_shifted = months[0] % 12 == 1 and months[-1] % 12 == 0 and np.diff(months).max() == 1
+    is_shifted = months[0] % 12 == 1 and months[-1] % 12 == 0 and (np.diff(months) == 1).all()
     return lost_bounds or ("they run from February to January" if is_shifted else "")
 
 
@@ -156,19 +158,14 @@ def _by_months(instants: Spans, position: str | None, is_mean: bool) -> Spans | 
     gaps = np.diff(np.sort(months))
     if not len(gaps) or not gaps.min():
         return None
-    count, day, length = (
-        int(np.gcd.reduce(gaps)),
-        instants.stamps - MONTH * months,
-        instants.calendar.lengths(months),
-    )
+    count, day = int(np.gcd.reduce(gaps)), instants.stamps - MONTH * months
+    length = instants.calendar.lengths(months)
     # Dates that follow each month's middle, as it moves with its length, are those of means.
     is_middle = (abs(day - length / 2) <= 1.5).all() and gaps.min() == count
     is_centred = is_middle and (np.ptp(day) > 0 or not (day - length / 2).any())
-    if not (
-        min(np.ptp(day), np.ptp(length - day)) <= (count % 12 == 0)
-        or is_middle
-        or (position and gaps.min() == 1)
-    ):
+    # A leap day may move a year's date by one.
+    is_alike = min(np.ptp(day), np.ptp(length - day)) <= (1 if count % 12 == 0 else 0)
+    if not (is_alike or is_middle or (position and gaps.min() == 1)):
         return None
     at_start, at_end = (day < 1).all(), (length - day <= 1).all()
     if position in (None, "instant"):
@@ -202,10 +199,8 @@ def _by_days(instants: Spans, position: str | None, is_mean: bool, as_days: bool
         lower, step = np.floor(days + SECOND / 4), 1.0
     elif is_even:
         is_centred = abs(days[0] % 1 / step % 1 - 0.5) < 0.01
-        lower, kind = (
-            days - is_centred * step / 2,
-            "stated" if is_mean and is_centred else "instant",
-        )
+        lower = days - is_centred * step / 2
+        kind = "stated" if is_mean and is_centred else "instant"
     else:
         return instants
     return replace(

@@ -49,7 +49,8 @@ def lengths(array: xr.DataArray, dim: str) -> FloatArray:
     """Of the steps, for a mean: in days if they are dated. All count alike where none is known."""
     if axes.is_dates(array[dim].values):
         spans = spans_of(array, dim)
-        spans.require_certain()
+        if np.ptp(spans.lengths) > SECOND:  # equal steps count alike, wherever they lie
+            spans.require_certain()
         return spans.lengths if spans.length else np.ones(array.sizes[dim])
     if has_months(array, dim):
         return _DAYS[array[dim].values.astype(int) - 1]
@@ -143,6 +144,8 @@ def _trapezoids(positions: FloatArray) -> FloatArray:
 
 
 def _require_months(array: xr.DataArray, dim: str, what: str) -> IntArray:
+    if axes.is_dates(array[dim].values):
+        spans_of(array, dim).require_certain()
     if (found := months(array, dim)) is not None:
         return found
     if doubt := array[dim].attrs.get(dates.UNCLEAR):
