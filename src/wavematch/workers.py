@@ -39,6 +39,8 @@ def remote_map(settings: Screening) -> Iterator[Callable[..., Iterator[Any]] | N
     require_installed(settings)
     from distributed import Client
 
+    # A connection that closes as the workers are dismissed would be logged with a traceback.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with ExitStack() as stack:
         queue = settings.jobqueue
         address = stack.enter_context(_cluster(queue)) if queue else settings.scheduler
