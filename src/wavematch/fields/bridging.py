@@ -1,6 +1,6 @@
 """Bridge two grids. The finer side moves, so that no observation is counted in several cells."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
 import xarray as xr
@@ -10,12 +10,12 @@ from wavematch.errors import listing
 from wavematch.fields.observations import bearing_on, listed
 from wavematch.formats import axes
 from wavematch.formats.axes import INSIDE
+from wavematch.grids.collapsing import Step
 from wavematch.grids.edges import are_points, is_rectilinear, is_separable
 from wavematch.grids.measures import cell_areas
 from wavematch.grids.regridding import differing_dims, places_of, regrid, sampler
 from wavematch.grids.selection import indexer, select
 
-Step = Callable[[xr.DataArray], xr.DataArray]
 # The runs move to the observations' map if each of its cells holds this many of the model's.
 _FINER = 2.0
 
@@ -35,8 +35,8 @@ def bridged(
     steps: list[Step] = []
     sampled = listed(settings.reduce.select, grid)
     may_move = settings.regrid_to == "coarser"
-    is_stations = are_points(observed) and not (method == "conservative" and _has_corners(observed))
-    if is_stations:
+    is_mesh = method == "conservative" and axes.has_corners(observed)
+    if are_points(observed) and not is_mesh:
         steps.append(sampler(grid, observed, method))
         grid, places = steps[-1](grid), axes.horizontal_dims(observed)
         empty = int(grid.isnull().all([dim for dim in grid.dims if dim not in places]).sum())
@@ -94,15 +94,9 @@ def bridged(
     return steps, regrid(rest, onto, method, sampled).assign_coords(hidden)
 
 
-def _has_corners(array: xr.DataArray) -> bool:
-    return axes.corner_names(0)[0] in array.coords
-
-
 def _is_of_cells(observed: xr.DataArray, dim: str) -> bool:
     """Whether its values are means between edges, and not readings at points."""
-    return axes.bound_names(dim)[0] in observed.coords or "latitude" in axes.meanings_of(
-        observed[dim]
-    )
+    return axes.has_bounds(observed, dim) or "latitude" in axes.meanings_of(observed[dim])
 
 
 def _is_sparser(theirs: np.ndarray, ours: np.ndarray) -> bool:
@@ -146,7 +140,8 @@ def _within_reach(grid: xr.DataArray, observed: xr.DataArray, settings: Reading)
     observed = select(observed, ranges)
     if INSIDE in observed.coords:
         observed = observed.where(observed[INSIDE]).drop_vars(INSIDE)
-    covered = _onto(places_of(grid), places_of(observed), str(settings.regrid))(places_of(grid))
+    ours = places_of(grid)
+    covered = _onto(ours, places_of(observed), str(settings.regrid))(ours)
     rows = {dim: np.flatnonzero(covered.notnull().any(across - {dim})) for dim in across}
     return observed.isel({dim: indexer(each) for dim, each in rows.items() if len(each)})
 

@@ -326,7 +326,7 @@ def _with_its_place(observed: xr.DataArray, found: Found) -> xr.DataArray:
 
 def _measures(grid: xr.DataArray) -> dict[str, xr.Variable]:
     """Corners take much room, and are needed for the areas alone."""
-    if axes.corner_names(0)[0] in grid.coords and (areas := cell_areas(grid)) is not None:
+    if axes.has_corners(grid) and (areas := cell_areas(grid)) is not None:
         grid = grid.assign_coords({axes.AREA: areas})
     return {
         str(key): each.variable

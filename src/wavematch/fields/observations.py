@@ -110,7 +110,7 @@ def as_model_names(
     found: Found, model: xr.DataArray, rename: Mapping[str, str], source: str
 ) -> tuple[xr.DataArray, dict[str, str]]:
     """An array whose coordinates have the model's names and units; also which names changed."""
-    ours = _variables(model)
+    ours = axes.named_variables(model)
     if isinstance(found, Cells):
         require_places(found)
         shared = _shared_columns(found, model)
@@ -189,13 +189,9 @@ def _with_month_numbers(array: xr.DataArray) -> xr.DataArray:
     return array if None in numbers else array.assign_coords(month=numbers)
 
 
-def _variables(array: xr.DataArray) -> dict[str, xr.Variable]:
-    return {str(key): array[key].variable for key in [*array.dims, *array.coords]}
-
-
 def _shared_columns(cells: Cells, model: xr.DataArray) -> dict[str, xr.Variable]:
     """The model's coordinate for each of the table's columns that has one."""
-    ours = _variables(model)
+    ours = axes.named_variables(model)
     return {k: ours[name] for k in cells.coordinates if (name := axes.counterpart(k, {}, ours))}
 
 

@@ -93,6 +93,11 @@ def meanings_of(coordinate: xr.DataArray) -> set[str]:
     return meanings(str(coordinate.name), coordinate.attrs)
 
 
+def named_variables(array: xr.DataArray) -> dict[str, xr.Variable]:
+    """Its coordinates, and any dimensions that have none."""
+    return {str(key): array[key].variable for key in [*array.dims, *array.coords]}
+
+
 def counterpart(name: str, attrs: Mapping[Any, Any], among: Mapping[str, Coordinate]) -> str | None:
     """The coordinate that has this name or, failing that, the only one that means the same."""
     if name in among:
@@ -157,9 +162,17 @@ def bound_names(dim: object) -> tuple[str, str]:
     return f"cell.lower.{dim}", f"cell.upper.{dim}"
 
 
+def has_bounds(array: xr.DataArray, dim: object) -> bool:
+    return bound_names(dim)[0] in array.coords
+
+
 def corner_names(corner: int) -> tuple[str, str]:
     """Of its latitude and its longitude."""
     return f"cell.corner.north.{corner}", f"cell.corner.east.{corner}"
+
+
+def has_corners(array: xr.DataArray) -> bool:
+    return corner_names(0)[0] in array.coords
 
 
 def term_name(term: str) -> str:

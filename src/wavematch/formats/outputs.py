@@ -158,9 +158,11 @@ def _from_table(table: Table, sought: Sought, is_its_own: bool) -> xr.DataArray 
 def _dated(cells: Cells, sought: Sought) -> Cells:
     """With columns such as `year` and `month` as dates, if they are to meet some."""
     is_unclear = any(dates.UNCLEAR in each.attrs for each in cells.coordinates.values())
-    if not is_unclear and with_dates(cells, sought.named) is cells:
+    # Unclear dates are refused only if dates are needed.
+    dated = None if is_unclear else with_dates(cells, sought.named)
+    if dated is cells:
         return cells
     has_dates = any(each.dtype.kind in "MO" for each in cells.coordinates.values())
     if has_dates or sought.dated or any(map(axes.is_dates, sought.other().values())):
-        return with_dates(cells, sought.named)
+        return dated or with_dates(cells, sought.named)
     return cells

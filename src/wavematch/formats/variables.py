@@ -65,7 +65,7 @@ def variable_of(
     for dim in map(str, array.dims):
         if dim in array.coords and array[dim].dtype.kind in "fiu":
             bounds = bounds_of(dim, array[dim].variable, companions)
-            is_new = axes.bound_names(dim)[0] not in array.coords
+            is_new = not axes.has_bounds(array, dim)
             if is_new and bounds is not None and bounds.shape[1:] == (2,):
                 array = with_bounds(array, dim, bounds.values)
     return _as_one_version(array, source)

@@ -127,7 +127,7 @@ def _sizes(
         )
         is_measured = is_measured and (dim not in places or is_separable(grid))
         is_across = axes.meanings_of(coordinate) & {"longitude", "axis X", "axis Y"}
-        is_bounded = axes.bound_names(dim)[0] in grid.coords
+        is_bounded = axes.has_bounds(grid, dim)
         if is_measured and (is_integral or is_bounded or is_across):
             word = "thickness" if dim == axes.vertical_dimension(grid) else "width"
             units = coordinate.attrs.get("units")

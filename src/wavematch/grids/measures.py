@@ -51,7 +51,7 @@ def cell_areas(grid: xr.DataArray) -> xr.Variable | None:
 
 def are_stations(grid: xr.DataArray) -> bool:
     """Whether its places are single points, which stand for no area."""
-    if not are_points(grid) or axes.corner_names(0)[0] in grid.coords:
+    if not are_points(grid) or axes.has_corners(grid):
         return False
     dim = axes.horizontal_dims(grid)[0]
     is_named = any(
@@ -63,7 +63,7 @@ def are_stations(grid: xr.DataArray) -> bool:
 
 def widths(grid: xr.DataArray, name: str) -> xr.Variable:
     """Along one coordinate: by its bounds, or halfway to the next. Along latitude, of the sines."""
-    is_lone = grid[name].size == 1 and axes.bound_names(name)[0] not in grid.coords
+    is_lone = grid[name].size == 1 and not axes.has_bounds(grid, name)
     edges = np.array([[0.0], [1.0]]) if is_lone else cell_edges(grid, name)
     if name == axes.vertical_dimension(grid) and not is_lone:
         values = grid[name].values  # the top of the air, or the surface of the sea
@@ -107,7 +107,7 @@ def _of_axes(grid: xr.DataArray) -> xr.Variable | None:
     if "latitude" not in names:
         return None
     around = np.radians(widths(grid, names["longitude"])) if "longitude" in names else 2 * np.pi
-    is_bounded = axes.bound_names(names["latitude"])[0] in grid.coords
+    is_bounded = axes.has_bounds(grid, names["latitude"])
     origin = "the cells' bounds" if is_bounded else "the spacing of the latitudes and longitudes"
     return _in_square_metres(widths(grid, names["latitude"]) * around, origin)
 

@@ -39,10 +39,11 @@ def outlines(grid: xr.DataArray) -> tuple[FloatArray, IntArray] | None:
     polygons = stated_corners(grid)
     if polygons is None and is_separable(grid):
         return _pieces(grid)
-    if polygons is None and centres(grid).ndim == 3 and min(centres(grid).shape[:2]) > 1:
-        polygons = _between_centres(centres(grid))
     if polygons is None:
-        return None
+        points = centres(grid)
+        if points.ndim != 3 or min(points.shape[:2]) < 2:
+            return None
+        polygons = _between_centres(points)
     known = np.flatnonzero(np.isfinite(polygons).all(axis=(1, 2)))
     return polygons[known], known
 

@@ -97,7 +97,7 @@ def find_steps(
         found, between = found & is_same, (between | (found & ~is_same)) & (end > start)
     positions = np.where(found, rows, -1)
     if found.any() and (positions != by_stamp).any():
-        k = np.flatnonzero(found)[0] if found.any() else 0
+        k = np.flatnonzero(found)[0]
         by = "month" if duration(b) == "a month" else "the span that each covers"
         notes.append(
             f"{source} has other dates than the runs, and was matched by {by}: its "

@@ -25,7 +25,7 @@ _TRUE_LEVELS = ("plev", "pressure", "air_pressure", "pressure_level", "p", "dept
 
 def named(array: xr.DataArray, name: str) -> str | None:
     """The array's coordinate or dimension that a name in the config stands for."""
-    known = {str(key): array[key].variable for key in [*array.dims, *array.coords]}
+    known = axes.named_variables(array)
     found = axes.counterpart(name, {}, known)
     if not found and name.casefold() in (*_TRUE_LEVELS[:5], "lev", "level"):
         found = axes.counterpart("level", {}, known) or axes.counterpart("pressure", {}, known)

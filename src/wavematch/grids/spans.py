@@ -107,7 +107,7 @@ def pinned(array: xr.DataArray) -> xr.DataArray:
     time = axes.dated_dimension(array)
     if time is None or not array.sizes[time]:
         return array
-    if _KIND in array[time].attrs and axes.bound_names(time)[0] in array.coords:
+    if _KIND in array[time].attrs and axes.has_bounds(array, time):
         return array
     spans = spans_of(array, time)
     attrs = {_KIND: spans.kind} | ({_DOUBT: spans.doubt} if spans.doubt else {})

@@ -54,7 +54,7 @@ def lengths(array: xr.DataArray, dim: str) -> FloatArray:
         return spans.lengths if spans.length else np.ones(array.sizes[dim])
     if has_months(array, dim):
         return _DAYS[array[dim].values.astype(int) - 1]
-    if axes.bound_names(dim)[0] in array.coords:
+    if axes.has_bounds(array, dim):
         widths = np.diff(cell_edges(array, dim), axis=0)[0]
         return widths if widths.all() else np.ones(len(widths))
     return np.ones(array.sizes[dim])
@@ -81,7 +81,7 @@ def durations(array: xr.DataArray, dim: str) -> tuple[FloatArray, str | None]:
         return 86400 * _trapezoids(spans.calendar.days(spans.stamps)), "s"
     if dim not in array.coords or array[dim].dtype.kind not in "fiu":
         raise InputError(f"`{dim}` has no dates or numbers to integrate over. Use `sum`.")
-    is_bounded = axes.bound_names(dim)[0] in array.coords
+    is_bounded = axes.has_bounds(array, dim)
     sizes = lengths(array, dim) if is_bounded else _trapezoids(array[dim].values.astype(float))
     return sizes, array[dim].attrs.get("units")
 
