@@ -6,6 +6,7 @@ include: "workflow/rules/designs.smk"
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/basis.smk"
 include: "workflow/rules/matching.smk"
+include: "workflow/rules/scalars.smk"
 include: "workflow/rules/projections.smk"
 include: "workflow/rules/calibration.smk"
 include: "workflow/rules/summary.smk"
@@ -14,6 +15,5 @@ include: "workflow/rules/summary.smk"
 rule all:
     default_target: True
     input:
-        study_results,
         SUMMARY,
         [REPORT] if study.report else [],

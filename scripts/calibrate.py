@@ -1,8 +1,8 @@
-from wavematch.steps.job import job, prepare
+from wavematch.jobs.running import job, prepare
 
 prepare()
 
 from wavematch.steps.calibrate import calibrate
 
-with job(snakemake.log[0], snakemake.config) as config:
-    calibrate(config, int(snakemake.wildcards.wave))
+with job(snakemake.log[0], "calibrate", snakemake.wildcards.wave) as launch:
+    calibrate(launch.config, int(snakemake.wildcards.wave))

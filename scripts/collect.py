@@ -1,8 +1,8 @@
-from wavematch.steps.job import job, may_join_files, prepare
+from wavematch.jobs.running import job, may_join_files, prepare
 
 prepare(dask=may_join_files(snakemake.config))
 
 from wavematch.steps.collect import collect
 
-with job(snakemake.log[0], snakemake.config) as config:
-    collect(config, int(snakemake.wildcards.wave), config.simulator.settle)
+with job(snakemake.log[0], "collect", snakemake.wildcards.wave) as launch:
+    collect(launch.config, int(snakemake.wildcards.wave), launch.config.simulator.settle)

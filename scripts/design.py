@@ -1,8 +1,8 @@
-from wavematch.steps.job import job, prepare
+from wavematch.jobs.running import job, prepare
 
 prepare()
 
 from wavematch.steps.design import design
 
-with job(snakemake.log[0], snakemake.config) as config:
-    design(config, int(snakemake.wildcards.wave))
+with job(snakemake.log[0], "design", snakemake.wildcards.wave) as launch:
+    design(launch.config, int(snakemake.wildcards.wave))

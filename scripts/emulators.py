@@ -1,8 +1,9 @@
-from wavematch.steps.job import job, prepare
+from wavematch.jobs.running import job, prepare
 
 prepare()
 
 from wavematch.steps.emulators import emulators
 
-with job(snakemake.log[0], snakemake.config) as config:
-    emulators(config, int(snakemake.wildcards.wave), snakemake.wildcards.field)
+wave, field = snakemake.wildcards.wave, snakemake.wildcards.field
+with job(snakemake.log[0], "emulators", wave, field) as launch:
+    emulators(launch.config, int(wave), field)

@@ -1,8 +1,8 @@
-from wavematch.steps.job import job, may_join_files, prepare
+from wavematch.jobs.running import job, may_join_files, prepare
 
 prepare(dask=may_join_files(snakemake.config))
 
 from wavematch.steps.projections import projections
 
-with job(snakemake.log[0], snakemake.config) as config:
-    projections(config, int(snakemake.wildcards.wave))
+with job(snakemake.log[0], "projections", snakemake.wildcards.wave) as launch:
+    projections(launch.config, int(snakemake.wildcards.wave))

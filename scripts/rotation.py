@@ -1,8 +1,9 @@
-from wavematch.steps.job import job, prepare
+from wavematch.jobs.running import job, prepare
 
 prepare()
 
 from wavematch.steps.basis import rotation
 
-with job(snakemake.log[0], snakemake.config) as config:
-    rotation(config, int(snakemake.wildcards.wave), snakemake.wildcards.field)
+wave, field = snakemake.wildcards.wave, snakemake.wildcards.field
+with job(snakemake.log[0], "rotation", wave, field) as launch:
+    rotation(launch.config, int(wave), field)

@@ -1,8 +1,9 @@
-from wavematch.steps.job import job, prepare
+from wavematch.jobs.running import job_for_runs, prepare
 
 prepare(dask=True)
 
 from wavematch.steps.run_command import run_command
 
-with job(snakemake.log[0], snakemake.config) as config:
-    run_command(config, int(snakemake.wildcards.wave), snakemake.wildcards.run, snakemake.threads)
+wave, run = int(snakemake.wildcards.wave), snakemake.wildcards.run
+with job_for_runs(snakemake.log[0]) as config:
+    run_command(config, wave, run, snakemake.threads, snakemake.resources.job_number)

@@ -1,10 +1,8 @@
-from wavematch.steps.job import job, prepare
+from wavematch.jobs.running import job_for_runs, prepare
 
-# The user's own function may use dask.
-own = not snakemake.config["simulator"]["builtin"]
-prepare(dask=own, distributed=own)
+prepare()
 
 from wavematch.steps.simulate import simulate
 
-with job(snakemake.log[0], snakemake.config) as config:
+with job_for_runs(snakemake.log[0]) as config:
     simulate(config, int(snakemake.wildcards.wave), int(snakemake.wildcards.batch))

@@ -1,11 +1,12 @@
-from wavematch.steps.job import job, prepare
+from wavematch.jobs.running import job, prepare
 
 prepare()
 
 from wavematch.steps.structural import structural
 
-with job(snakemake.log[0], snakemake.config) as config:
-    if mask := structural(config, int(snakemake.wildcards.wave), snakemake.wildcards.field):
+wave, field = snakemake.wildcards.wave, snakemake.wildcards.field
+with job(snakemake.log[0], "structural", wave, field) as launch:
+    if mask := structural(launch.config, int(wave), field):
         from wavematch.plots.mismatch import draw_regions  # slow to import
 
         draw_regions(mask)

@@ -1,8 +1,8 @@
-from wavematch.steps.job import job, prepare
+from wavematch.jobs.running import job, prepare
 
 prepare()
 
 from wavematch.steps.summary import summary
 
-with job(snakemake.log[0], snakemake.config) as config:
-    summary(config)
+with job(snakemake.log[0], "summary") as launch:
+    summary(launch.config)

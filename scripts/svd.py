@@ -1,8 +1,9 @@
-from wavematch.steps.job import job, prepare
+from wavematch.jobs.running import job, prepare
 
 prepare()
 
 from wavematch.steps.svd import svd
 
-with job(snakemake.log[0], snakemake.config) as config:
-    svd(config, int(snakemake.wildcards.wave), snakemake.wildcards.field)
+wave, field = snakemake.wildcards.wave, snakemake.wildcards.field
+with job(snakemake.log[0], "svd", wave, field) as launch:
+    svd(launch.config, int(wave), field)

@@ -1,8 +1,9 @@
-from wavematch.steps.job import job, prepare
+from wavematch.jobs.running import job, prepare
 
 prepare()
 
 from wavematch.steps.basis import terminal_check
 
-with job(snakemake.log[0], snakemake.config) as config:
-    terminal_check(config, int(snakemake.wildcards.wave), snakemake.wildcards.field)
+wave, field = snakemake.wildcards.wave, snakemake.wildcards.field
+with job(snakemake.log[0], "terminal_check", wave, field) as launch:
+    terminal_check(launch.config, int(wave), field)

@@ -1,8 +1,8 @@
-from wavematch.steps.job import job, prepare
+from wavematch.jobs.running import job, prepare
 
 prepare()
 
 from wavematch.steps.summary import verdicts
 
-with job(snakemake.log[0], snakemake.config) as config:
-    verdicts(config, int(snakemake.wildcards.wave))
+with job(snakemake.log[0], "verdicts", snakemake.wildcards.wave) as launch:
+    verdicts(launch.config, int(snakemake.wildcards.wave))

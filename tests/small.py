@@ -53,3 +53,16 @@ class Counted:
         self.calls.append(setting)
         spoiled = self.fault(len(self.calls), setting)
         return model(setting) if spoiled is None else spoiled
+
+
+def numbers(setting):
+    """The same model, with each of its values a variable of its own."""
+    values = series(setting["slope"], setting["rate"])
+    return xr.Dataset({f"y{k}": value for k, value in enumerate(values)})
+
+
+def wide(count, **changes):
+    """A study whose fields are the last of those numbers."""
+    observed = {name: float(each) for name, each in list(numbers(TRUTH).items())[-count:]}
+    fields = {k: {"observed": v, "observation_error": {"sd": 0.1}} for k, v in observed.items()}
+    return HistoryMatch(settings(**changes) | {"fields": fields})

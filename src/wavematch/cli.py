@@ -1,8 +1,6 @@
 """The `wavematch` command. Each subcommand imports only what it needs."""
 
 import shlex
-import signal
-import subprocess
 import sys
 from contextlib import chdir
 from pathlib import Path
@@ -89,39 +87,30 @@ def check(directory: Path) -> None:
 @main.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
 @click.option("--cores", help="A number, or `all`. By default the profile's, or 1.")
 @click.option("--profile", multiple=True, help=f"A folder, or {', '.join(profiles.bundled())}.")
+@click.option("--wait", is_flag=True, help="While runs are awaited, go on whenever they come.")
 @click.argument(
     "arguments", nargs=-1, type=click.UNPROCESSED, metavar="[DIRECTORY] [SNAKEMAKE'S OPTIONS]"
 )
-def run(cores: str | None, profile: tuple[str, ...], arguments: tuple[str, ...]) -> None:
+def run(
+    cores: str | None, profile: tuple[str, ...], wait: bool, arguments: tuple[str, ...]
+) -> None:
     """Run the workflow, or carry on with it. Other options go to Snakemake."""
+    from wavematch import driving
+
     options = list(arguments)
     directory = Path(options.pop(0) if options and not options[0].startswith("-") else ".")
     if not directory.is_dir():
         raise InputError(f"{directory} is no folder. Make a study with `wavematch init`.")
-    own = (directory / "Snakefile").resolve()
-    snakefile = own if own.is_file() else bundle.SNAKEFILE
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile)]
-    for name in profile:
-        command += ["--profile", profiles.find(name, directory)]
-    # On a cluster, a number of cores would cap every job's threads.
-    jobs = any(each.startswith(("--jobs", "-j")) for each in options)
-    if cores or not (jobs or any(profiles.limits_jobs(each, directory) for each in profile)):
-        command += ["--cores", cores or "1"]
-    before = _summary_time(directory)
-    # Redoing a job that was cut short is always safe here: no run is a job's output.
-    with subprocess.Popen([*command, "--rerun-incomplete", *options], cwd=directory) as process:
-        # Ctrl-C reaches Snakemake by itself. SIGTERM has it finish its jobs and start no more.
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.signal(signal.SIGTERM, lambda number, frame: process.terminate())
-    if process.returncode == 0 and not options and _summary_time(directory) == before:
+    command = driving.snakemake_command(directory, cores, profile, options)
+    before = driving.summary_time(directory)
+    code = driving.drive(command, directory)
+    if code == 0 and not options and driving.summary_time(directory) == before:
         # Snakemake had nothing to do, and so said nothing of the study.
         click.get_current_context().invoke(status, directory=directory)
-    sys.exit(process.returncode)
-
-
-def _summary_time(directory: Path) -> int | None:
-    path = directory / SUMMARY
-    return path.stat().st_mtime_ns if path.exists() else None
+    while code == 0 and wait and driving.await_runs(directory):
+        before, code = driving.summary_time(directory), driving.drive(command, directory)
+        wait = driving.summary_time(directory) != before  # a dry run would never get any further
+    sys.exit(code)
 
 
 @main.command()
@@ -160,6 +149,16 @@ def retry(directory: Path, runs: tuple[str, ...], wave: int | None) -> None:
 
     with chdir(directory):
         click.echo("\n".join(amend.retry(runs, wave)))
+
+
+@main.command()
+@click.argument("directory", type=_FOLDER, default=".")
+def proceed(directory: Path) -> None:
+    """Go on with the runs that are finished. A late one joins the analysis when it comes."""
+    from wavematch.runs import amend
+
+    with chdir(directory):
+        click.echo("\n".join(amend.proceed()))
 
 
 @main.command()

@@ -29,6 +29,8 @@ _IN_THOUSANDS = {
     for mark, other in ((".", ","), (",", "."))
 }
 _COMMENT = re.compile(r"\s*(#(?!\d|N/A)|[%!](\s|$))")
+# What a spreadsheet would run. A number or a word such as -O2 calls nothing.
+_FORMULA = re.compile(r"'*\s*(=|[-+@].*[(|!])", re.DOTALL)
 
 Row = tuple[int, list[str]]
 
@@ -106,6 +108,16 @@ def split_heading(heading: str) -> tuple[str, str | None]:
     parts = re.fullmatch(r"(.+?)\s*[(\[{](.+)[)\]}]", heading)
     parts = parts or re.fullmatch(r"(.+?)(?: in | / |, )(.+)", heading)
     return (parts[1], parts[2].strip()) if parts else (heading, None)
+
+
+def as_text_cell(cell: object) -> object:
+    """With an apostrophe before what a spreadsheet would take for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def from_text_cell(cell: str) -> str:
+    """The reverse. A spreadsheet that saves the file again may or may not keep the apostrophe."""
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
 
 
 def parse_text(text: str, path: Path) -> TextTable:
@@ -240,7 +252,7 @@ def split_rows(text: str, path: Path) -> tuple[list[Row], str]:
         text = re.sub(r'(?<![^ \n])([^\s"#]+ +(\([^)\n]+\)|\[[^]\n]+\]))(?!\S)', _quoted, text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        rows = [(reader.line_num, [from_text_cell(k.strip()) for k in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Check its quotes.") from None
     rows = [row for row in rows if any(row[1]) and row[1][0][:4] != "sep="]

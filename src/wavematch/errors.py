@@ -1,4 +1,4 @@
-"""The one exception that is meant for a person, and help with wording it."""
+"""The exceptions that are meant for a person, and help with wording them."""
 
 import difflib
 from collections import Counter
@@ -8,6 +8,14 @@ from contextlib import contextmanager
 
 class InputError(ValueError):
     """A setting or file cannot be used. The message names it, the cause and the remedy."""
+
+
+class MachineFault(OSError):
+    """The disk is full or out of order. That says nothing of any setting or run."""
+
+
+class Interrupted(Exception):
+    """A run was stopped from outside, and needs another job."""
 
 
 @contextmanager

@@ -233,5 +233,6 @@ def test_calibration_the_plots_and_the_report(here):
     assert plots.nroy_pairs(match, wave=1).get_suptitle().startswith("Wave 1: the NROY space")
     page = match.report(here / "page.html").read_text(encoding="utf-8")
     assert "could not be drawn" not in page and "results/" not in page
-    assert all(f"plots.{name}<" in page for name in set(plots.__all__) - {"structural_error"})
+    drawn = set(plots.__all__) - {"structural_error", "targets"}
+    assert all(f"plots.{name}<" in page for name in drawn)
     assert [path.name for path in here.iterdir()] == ["page.html"]

@@ -66,7 +66,7 @@ def test_each_kind_of_failure_has_its_reason_and_its_retries(here):
     assert all(words in reason for words, reason in zip(expected, reasons, strict=True)), reasons
     assert ("w1_007" in listed["used"], listed["refusal"]) == (True, None)
     tries = [calls(here).count(f"w1_{k:03d}") for k in range(1, 9)]
-    assert tries == [1, 2, 2, 2, 1, 2, 2, 1]
+    assert tries == [1, 2, 2, 2, 1, 1, 2, 1]
     crash = read_json(here / "results/runs/wave_1/attempts/w1_007.1/.wavematch/failed.json")
     assert "SIGSEGV" in crash["reason"]
 

@@ -26,7 +26,7 @@ from studies import (
 
 from wavematch import InputError, Study
 from wavematch.config.fields import Reading
-from wavematch.config.loading import read_yaml
+from wavematch.config.yaml_files import read_yaml
 from wavematch.fields.reading import read_field
 from wavematch.matching.screening import screen
 from wavematch.memory.match import HistoryMatch

@@ -63,7 +63,7 @@ def best_run(folder):
 def test_a_run_outlives_kill_9_and_is_taken_up_again(tmp_path):
     folder = command_study(tmp_path, {"runs_per_wave": 5}, w1_002="hold")
     arguments = run_command(folder, "results/wave_1/receipts/w1_002.json")
-    log = folder / "results/logs/wave_1/runs/w1_002.log"
+    log = folder / "results/logs/wave_1/runs/w1_002.awaited.log"
     try:
         # Ctrl-C stops the model too, and that does not count as a failure.
         with start(arguments, folder) as process:
@@ -144,7 +144,7 @@ def test_no_option_or_edit_touches_a_run(tmp_path):
     edit(folder, edits | {"fields.series.discrepancy.sd": 0.3, "simulator.output": "other.nc"})
     edit(folder, {"simulator.resources": {"tasks": 128, "slurm_account": "mine"}})
     output = run(folder, "--forceall")
-    assert ("slurm_account=mine" in output, "tasks=128" in output) == (True, False)
+    assert "run_command" not in output
     assert (archive(folder), len(calls(folder))) == (stored, 5)
     assert best_run(folder) == pytest.approx(first * 0.1**2 / (0.1**2 + 0.3**2))
     assert_paired(folder, 1)

@@ -57,16 +57,17 @@ def test_reading_the_snakefile_imports_no_array_library(tmp_path):
 
 def test_every_rule_has_a_log_threads_and_resources():
     text = "".join(path.read_text() for path in (CHECKOUT / "workflow/rules").glob("*.smk"))
-    rules = re.findall(r"^(?:rule|checkpoint) \w+:\n(?:    .*\n)+", text, flags=re.MULTILINE)
+    rules = re.findall(r"^ *(?:rule|checkpoint) ?\w*:\n(?:    .*\n)+", text, flags=re.MULTILINE)
     scripts = {re.search(r"scripts/(\w+\.py)", rule)[1] for rule in rules}
     assert scripts == {path.name for path in (CHECKOUT / "scripts").glob("*.py")}
     for rule in rules:
-        assert all(key in rule for key in ("log:", "threads:", "mem_mb=", "runtime=")), rule
+        needs = ["**REQUESTS"] if "**REQUESTS" in rule else ["mem_mb=", "runtime="]
+        assert all(key in rule for key in ("log:", "threads:", *needs)), rule
 
 
 def test_a_job_that_hides_dask_is_as_if_it_were_not_installed(tmp_path):
     code = """
-from wavematch.steps.job import prepare
+from wavematch.jobs.running import prepare
 prepare()
 import importlib.metadata, importlib.util, sys, xarray
 xarray.Dataset({"v": ("run", [1.0])}, {"run": ["a"]}).to_netcdf("a.nc")

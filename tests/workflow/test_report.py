@@ -102,7 +102,7 @@ def test_a_study_that_its_failures_stop_has_a_report(folder):
 
 def test_each_figure_is_a_function_and_a_file(folder):
     files = {path.stem.split(".")[-1]: path for path in sorted(folder.glob("results/figures/*/*"))}
-    assert set(plots.__all__) - set(files) == {"structural_error"}
+    assert set(plots.__all__) - set(files) == {"structural_error", "targets"}
     for name in ("nroy_pairs", "anomalies", "posterior"):
         figure = getattr(plots, name)(Study.open(folder))
         assert isinstance(figure, Figure)

@@ -1,14 +1,18 @@
-# The study's settings, and helpers that name the files and the settings that each rule uses.
+# The study's settings, and the helpers that give each rule its files.
 
+import re
 import sys
 from pathlib import Path
 
 from snakemake.utils import min_version
 
-from wavematch.errors import InputError
+from wavematch.errors import InputError, MachineFault
+from wavematch.jobs import recipes, records
+from wavematch.jobs.launch import Launch
+from wavematch.jobs.outputs import Job, output_patterns, outputs
+from wavematch.results.reports import StoredReports
 from wavematch.runs import plan, resuming
-from wavematch.store import layout, locks
-from wavematch.store.files import optional_json, read_json, stamp
+from wavematch.store import disk, launches, layout, locks
 
 min_version("9.27")
 
@@ -19,16 +23,21 @@ def refuse(error):
     raise SystemExit(1)
 
 
-# A --configfile stands in for config/config.yaml, and --config is laid over either.
+# A job on a cluster reads this file again, perhaps days later. It does not read the config again.
 try:
-    study = plan.open_study(workflow.overwrite_configfiles, workflow.config_settings.config)
-    if workflow.is_main_process and locks.start_driving():
-        resuming.reopen(study)
-except InputError as error:
+    with disk.faults_at(Path.cwd()):
+        if workflow.is_main_process:
+            # A --configfile stands in for config/config.yaml, and --config is laid over either.
+            given = workflow.overwrite_configfiles, workflow.config_settings.config
+            launch = Launch.of(plan.open_study(*given))
+            locks.start_driving()
+            launch.hand_down()
+        else:
+            launch = Launch.inherited()
+except (InputError, MachineFault) as error:
     refuse(error)
 
-# Every step gets the whole `config`. A rule's `params` name the part that bears on its result, so
-# that the job runs again when that part changes.
+study = launch.config
 config.clear()
 config.update(study.model_dump(mode="json"))
 
@@ -36,10 +45,19 @@ WAVES = range(1, study.waves + 1)
 SUMMARY, REPORT = str(layout.SUMMARY), str(layout.REPORT)
 
 
+envvars:
+    launches.VARIABLE,
+
+
+def any_but(texts, pattern, end):
+    """A wildcard's pattern, which does not fit where a path goes on with one of these texts."""
+    return f"(?!(?:{'|'.join(map(re.escape, texts))}){end}){pattern}" if texts else pattern
+
+
 wildcard_constraints:
     wave=r"\d+",
     batch=r"\d+",
-    field=r"[\w-]+",
+    field=any_but([name for each in launch.batches.values() for name in each], r"[\w-]+", "/"),
     run=r"\w+",
 
 
@@ -47,71 +65,43 @@ def in_wave(name, wave="{wave}"):
     return str(layout.in_wave(wave, name))
 
 
-def in_field(name, wave="{wave}", field="{field}"):
-    return str(layout.in_field(wave, field, name))
-
-
 def log_file(name):
     return str(layout.LOGS / "wave_{wave}" / f"{name}.log")
 
 
-def so_far(wildcards):
-    return range(1, int(wildcards.wave) + 1)
+def await_checkpoint(wave, name):
+    deciding = {"runs.json": "collect", "verdicts.json": "verdicts", "nroy.json": "implausibility"}
+    if workflow.is_main_process:
+        getattr(checkpoints, deciding[name]).get(wave=wave)
 
 
-def designs_so_far(wildcards):
-    return [in_wave("design.csv", wave) for wave in so_far(wildcards)]
+REPORTS = StoredReports(before_reading=await_checkpoint)
 
 
-def lists_so_far(wildcards):
-    """A change in the runs used reaches a job through the ensembles, not through these."""
-    return [ancient(in_wave("runs.json", wave)) for wave in so_far(wildcards)]
+def redo(paths):
+    """Have the jobs that make these run again if the study needs them, and remove nothing."""
+    workflow.dag.forcefiles.update(map(str, paths))
 
 
-def plain_files(paths):
-    return [path for path in paths if path and not Path(path).is_dir()]
+def inputs_of(rule, batch=None):
+    """An input function, which also has the job redone unless its record shows it to be current."""
+
+    def find(wildcards):
+        wave = wildcards.get("wave")
+        job = Job(rule, wave and int(wave), batch or wildcards.get("field"))
+        recipe, older = recipes.recipe(launch, job, REPORTS), set()
+        if workflow.is_main_process and records.is_current(launch, job, recipe):
+            older = records.misleading_inputs(launch, job, recipe)
+        elif workflow.is_main_process:
+            redo(outputs(launch, job))
+        files = [ancient(str(path)) if path in older else str(path) for path in recipe.inputs]
+        return files + [ancient(str(path)) for path in recipe.after]
+
+    return find
 
 
-def store_stamps(paths):
-    """A Zarr store is a folder, whose own time of change says nothing of its chunks."""
-    return [stamp(Path(path)) for path in paths if path and Path(path).is_dir()]
-
-
-def pooled(wildcards):
-    """The waves whose runs a field's analysis may use."""
-    return study.pooled_waves(wildcards.field, int(wildcards.wave))
-
-
-def pooled_ensembles(wildcards):
-    return [in_field("ensemble.nc", wave, wildcards.field) for wave in pooled(wildcards)]
-
-
-def from_wave_before(name):
-    """An input function for one of this field's files in the wave before, if there is one."""
-    return lambda wildcards: [
-        in_field(name, wave, wildcards.field)
-        for wave in so_far(wildcards)[-2:-1]
-        if wildcards.field in study.matched(wave)
-    ]
-
-
-def matching(wildcards, back=0):
-    """The field's settings in this wave, or in one before."""
-    return study.matching(wildcards.field, int(wildcards.wave) - back)
-
-
-def config_key(wildcards):
-    return study.key(wildcards.field, int(wildcards.wave))
-
-
-def field_settings(*keys, basis=()):
-    """A params function for some of a field's settings, and some of those under its `basis`."""
-
-    def select(wildcards):
-        wanted = dict.fromkeys(keys, True) | {"basis": set(basis)}
-        return matching(wildcards).model_dump(mode="json", include=wanted)
-
-    return select
+def outputs_of(rule, part="{field}"):
+    return list(map(str, output_patterns(launch, rule, "{wave}", part)))
 
 
 def memory(factor):

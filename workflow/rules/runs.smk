@@ -3,154 +3,143 @@
 # Snakemake deletes a job's outputs before it runs the job again. So the runs are kept in
 # results/runs, which no rule declares, and these rules' outputs are only receipts.
 
-import math
-
-from wavematch.config.fields import Reading
-from wavematch.runs import archive, states
+from wavematch.jobs import requests
 
 SIMULATOR = study.simulator
+# By wave, the receipts of the jobs that have work to do.
+TO_RUN = {k: resuming.jobs_to_run(study, k) if workflow.is_main_process else {} for k in WAVES}
+# No rule offers the other receipts, so not even --forceall queues a job for a finished run.
+SETTLED = [
+    str(path).removeprefix(in_wave("", ""))
+    for wave in (WAVES if workflow.is_main_process else ())
+    for path in resuming.receipts(study, wave)
+    if path not in TO_RUN[wave] and path.exists()
+]
 
 
-def receipts(wave):
-    if wave in study.existing_runs or SIMULATOR.manual:
-        return []
+def receipts(wildcards):
+    wave = int(wildcards.wave)
+    redo(TO_RUN[wave])
+    return [
+        str(path) if path in TO_RUN[wave] else ancient(str(path))
+        for path in resuming.receipts(study, wave)
+        if path in TO_RUN[wave] or path.exists()
+    ]
+
+
+def receipt_of(wildcards):
     if SIMULATOR.command:
-        return [in_wave(f"receipts/{run}.json", wave) for run in plan.run_ids(study, wave)]
-    return [in_wave(f"batch_{k + 1}.json", wave) for k in range(plan.batch_count(study, wave))]
+        return layout.run_receipt(wildcards.wave, wildcards.run)
+    return layout.batch_receipt(wildcards.wave, wildcards.batch)
 
 
-def minutes(default, runs=1):
-    """Enough for every attempt, so that it is wavematch that stops a run and records why."""
-    if SIMULATOR.time_limit is None:
-        return default
-    return math.ceil(runs * (1 + SIMULATOR.retries) * SIMULATOR.time_limit + 15)
+def before_running(wildcards):
+    """The design, and the end of any earlier job that is at these runs."""
+    wave, receipt = int(wildcards.wave), receipt_of(wildcards)
+    awaited = [in_wave(f"receipts/{run}.awaited", wave) for run in TO_RUN[wave].get(receipt, ())]
+    redo([receipt, *awaited])
+    return [ancient(in_wave("design.csv", wave)), *awaited]
 
 
-def if_due(request, otherwise):
-    """A job that will only write a receipt should not queue for the model's resources."""
+def request(key):
+    """One of the model's resources. A job that has no run to make does not queue for them."""
 
     def choose(wildcards):
-        wave, run = int(wildcards.wave), wildcards.run
-        due = states.is_due(study, wave, run) and run not in archive.exclusions(wave)
-        return request if due else otherwise
+        wave = int(wildcards.wave)
+        runs = resuming.receipts(study, wave).get(receipt_of(wildcards), [])
+        return requests.request(study, wave, runs).get(key)
 
     return choose
 
 
-# These make a job large. Others, such as an account, say where it may go, and are always needed.
-SIZES = ("mpi", "tasks", "tasks_per_node", "nodes", "gpu", "gres")
-MORE_IF_DUE = {k: if_due(v, None) if k in SIZES else v for k, v in SIMULATOR.resources.items()}
+def job_number(wildcards, attempt):
+    """A run that is resumed takes as many jobs as it needs. Snakemake counts them as retries."""
+    if SIMULATOR.resume and workflow.is_main_process:
+        ours = rules.run_command.rule
+        allowed = requests.jobs_allowed(int(wildcards.wave), wildcards.run)
+        ours.restart_times = 0 if launches.is_halted() else max(ours.restart_times, allowed)
+    return attempt
 
 
-def what_is_collected(wildcards):
-    wave = int(wildcards.wave)
-    existing = study.existing_runs.get(wave)
-    return states.looked_for(study, wave) | {
-        "existing": existing and existing.output,
-        "by_hand": [SIMULATOR.manual, SIMULATOR.done_file, SIMULATOR.parameter_names],
-        "needed": [study.max_failed_share, study.fewest_runs, study.stands_alone(wave)],
-    }
-
-
-def collected(wildcards):
-    return ancient(checkpoints.collect.get(wave=wildcards.wave).output.runs)
-
-
-def reading(wildcards):
-    found = {key: config["fields"][wildcards.field][key] for key in Reading.model_fields}
-    if sample_files(wildcards):
-        found["variability"] = variability(wildcards).model_dump(include={"samples", "along"})
-    return found
-
-
-def variability(wildcards):
-    return study.variability(wildcards.field, int(wildcards.wave))
-
-
-def sample_files(wildcards):
-    return list(found.files.values()) if (found := variability(wildcards)) else []
-
-
-def observed_files(wildcards):
-    return [*study.fields[wildcards.field].inputs.values(), *sample_files(wildcards)]
-
-
-def outputs_digest(wildcards):
-    """runs.json is written anew for many reasons. This changes only if the runs in use do."""
-    listed = optional_json(layout.in_wave(wildcards.wave, "runs.json"))
-    return listed and listed["digest"]
+REQUESTS = {key: request(key) for key in requests.in_full(SIMULATOR) if key != "threads"}
 
 
 rule simulate:
     input:
-        design=in_wave("design.csv"),
+        before_running,
     output:
-        receipt=in_wave("batch_{batch}.json"),
+        str(layout.batch_receipt("{wave}", "{batch}")),
     log:
         log_file("simulate_{batch}"),
-    threads: SIMULATOR.threads
+    wildcard_constraints:
+        wave=any_but(SETTLED, r"\d+", "$"),
+    threads: request("threads")
     resources:
-        **SIMULATOR.resources,
-        mem_mb=SIMULATOR.mem_mb,
-        runtime=minutes(240, SIMULATOR.batch_size),
-    params:
-        batches=lambda wildcards: plan.batch_count(study, int(wildcards.wave)),
+        **REQUESTS,
     script:
         "../../scripts/simulate.py"
 
 
 rule run_command:
     input:
-        design=ancient(in_wave("design.csv")),
+        before_running,
     output:
-        receipt=in_wave("receipts/{run}.json"),
+        str(layout.run_receipt("{wave}", "{run}")),
     log:
         log_file("runs/{run}"),
-    threads: if_due(SIMULATOR.threads, 1)
+    wildcard_constraints:
+        wave=any_but(SETTLED, r"\d+", "$"),
+    # Many clusters allow no job to be submitted from within another.
+    localrule: SIMULATOR.submits
+    threads: request("threads")
     resources:
-        **MORE_IF_DUE,
-        mem_mb=if_due(SIMULATOR.mem_mb, 2000),
-        runtime=if_due(minutes(24 * 60), 15),
+        **REQUESTS,
+        job_number=job_number,
     script:
         "../../scripts/run_command.py"
 
 
+rule await_run:
+    output:
+        touch(in_wave("receipts/{run}.awaited")),
+    log:
+        log_file("runs/{run}.awaited"),
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=24 * 60,
+    script:
+        "../../scripts/await_run.py"
+
+
 checkpoint collect:
     input:
-        design=in_wave("design.csv"),
-        receipts=lambda wildcards: receipts(int(wildcards.wave)),
+        inputs_of("collect"),
+        receipts,
     output:
-        runs=in_wave("runs.json"),
+        outputs_of("collect"),
     log:
         log_file("collect"),
-    localrule: SIMULATOR.manual and not study.existing_runs
+    localrule: (SIMULATOR.manual or SIMULATOR.submits) and not study.existing_runs
     threads: 1
     resources:
         mem_mb=2000,
         runtime=120,
-    params:
-        settings=what_is_collected,
     script:
         "../../scripts/collect.py"
 
 
 rule ingest:
     input:
-        runs=collected,
-        observed=lambda wildcards: plain_files(observed_files(wildcards)),
-        # It is newer than the results that were saved with it, and so has them redone once.
-        saved=[layout.SAVED] if layout.SAVED.exists() else [],
+        inputs_of("ingest"),
     output:
-        ensemble=in_field("ensemble.nc"),
+        outputs_of("ingest"),
     log:
         log_file("{field}/ingest"),
     threads: 1
     resources:
         mem_mb=4000,
         runtime=120,
-    params:
-        settings=reading,
-        outputs=outputs_digest,
-        stores=lambda wildcards: store_stamps(observed_files(wildcards)),
     script:
         "../../scripts/ingest.py"

@@ -1,45 +1,11 @@
-# How far the study goes, and what is said before and after it.
-
-from wavematch.results.reports import StoredReports
-from wavematch.waves.course import UNANALYSED, calibrations, outcome
-
-
-def study_results(wildcards):
-    """The results of every wave up to the one at which the study ends."""
-    deciding = {
-        "runs.json": checkpoints.collect,
-        "verdicts.json": checkpoints.verdicts,
-        "nroy.json": checkpoints.implausibility,
-    }
-    reports = StoredReports(before_reading=lambda wave, name: deciding[name].get(wave=wave))
-    status, last = outcome(study, reports)
-    files = []
-    for wave in range(1, last + 1):
-        files += [in_wave("design.csv", wave), in_wave("design.json", wave)]
-        files += [*receipts(wave), in_wave("runs.json", wave)]
-        if wave == last and status in UNANALYSED:
-            break
-        files.append(in_wave("verdicts.json", wave))
-        names = ["ensemble.nc", "svd.nc", "verdict.json", "basis.nc", "basis.json"]
-        if wave < last or status != "terminal":
-            names += ["emulators.nc", "diagnostics.json"]
-            files += [in_wave("nroy.nc", wave), in_wave("nroy.json", wave)]
-            files += projection_files(wave)
-        files += [in_field(name, wave, field) for field in study.matched(wave) for name in names]
-        doubted = reports.verdicts(wave)["doubted"]
-        files += [in_field("structural.json", wave, field) for field in doubted]
-    for wave, sampled in calibrations(study, status, last).items():
-        if sampled:
-            files += [in_wave(name, wave) for name in layout.CALIBRATION_FILES]
-    return files
+# The summary and the report, and what is said before and after a study.
 
 
 rule summary:
     input:
-        study_results,
+        inputs_of("summary"),
     output:
-        summary=SUMMARY,
-        provenance=str(layout.PROVENANCE),
+        outputs_of("summary"),
     log:
         str(layout.LOGS / "summary.log"),
     localrule: True
@@ -47,16 +13,13 @@ rule summary:
     resources:
         mem_mb=500,
         runtime=5,
-    params:
-        settings=config,
     script:
         "../../scripts/summary.py"
 
 
 rule report:
     input:
-        study_results,
-        summary=SUMMARY,
+        inputs_of("report"),
     output:
         page=report(REPORT, category="Report"),
         figures=report(
@@ -76,17 +39,27 @@ rule report:
         "../../scripts/report.py"
 
 
+def heed_sigterm_safely():
+    """Snakemake's handler takes a lock, and hangs for good if the signal comes while it is held."""
+    import signal
+    from threading import Thread
+
+    if callable(theirs := signal.getsignal(signal.SIGTERM)):
+        signal.signal(signal.SIGTERM, lambda *given: Thread(target=theirs, args=given).start())
+
+
 # A hook, not a rule: it must come before every job and depend on every setting, and a rule that
 # did so would make all jobs run again after any change.
 onstart:
     from wavematch.checks.study import check_study
-    from wavematch.steps.job import take_failures
+    from wavematch.jobs.running import take_failures
 
+    heed_sigterm_safely()
     take_failures()
     try:
         print("\n".join(check_study(study, thorough=False)), file=sys.stderr)
         resuming.retry_stopped_function(study)
-    except InputError as error:
+    except (InputError, MachineFault) as error:
         refuse(error)
 
 
@@ -102,7 +75,7 @@ onsuccess:
 
 
 onerror:
-    from wavematch.steps.job import take_failures
+    from wavematch.jobs.running import take_failures
     from wavematch.steps.summary import stopped_summary
 
     failures = take_failures()

@@ -1,5 +1,7 @@
 """Check that the simulator can be called, without making a run."""
 
+import re
+
 import numpy as np
 
 from wavematch.config.schema import Config
@@ -13,6 +15,9 @@ from wavematch.waves.runs import space_of
 
 # A place within each range, at which a value is as unlikely to be whole as a design's are.
 _NOT_ROUND = 0.5**1.1
+_SUBMITS = re.compile(
+    r"\b(sbatch|qsub|bsub|case\.submit)\b(?!.*( --wait| -W| -K| -sync| --no-batch))"
+)
 
 
 def check_simulator(config: Config) -> list[str]:
@@ -35,15 +40,22 @@ def check_simulator(config: Config) -> list[str]:
         usual = space.settings(np.full((1, space.free.sum()), _NOT_ROUND))[0]
         settings.append(space.setting(np.where(space.unordered, np.minimum(k, space.high), usual)))
     notes = []
-    if simulator.command:
-        with blame("simulator.command"):
-            commands.require_runnable(simulator)
-            line = commands.fill(simulator, "run", archive.run_folder(1, "run"), settings[0], 1, 1)
+    for key, chosen in (("command", simulator), ("resume", simulator.resuming)):
+        if not chosen.command:
+            continue
+        with blame(f"simulator.{key}"):
+            commands.require_runnable(chosen)
+            line = commands.fill(chosen, "run", archive.run_folder(1, "run"), settings[0], 1, 1)
         notes += [
-            f"Warning: simulator.command leaves {found} to the shell, which does not know the "
+            f"Warning: simulator.{key} leaves {found} to the shell, which does not know the "
             f"parameters. For the value of {name}, write {{{name}}}."
             for _, found, name in unfilled(line, config.parameters)
         ]
+    if _SUBMITS.search(simulator.command or "") and not simulator.submits:
+        notes.append(
+            "Warning: simulator.command seems to submit a job. If it returns before the run is "
+            "over, set `submits: true`."
+        )
     for pattern in simulator.sources:
         if not patterns.candidates([pattern]):
             raise InputError(f"simulator.sources: no file fits {pattern}. Correct the path.")

@@ -18,6 +18,7 @@ from wavematch.config.schema import Config
 from wavematch.errors import InputError
 from wavematch.fields.projections import read_projections
 from wavematch.fields.reading import read_field
+from wavematch.formats.kept import keeping_files
 from wavematch.results.factors import FactorFiles
 from wavematch.runs.designs import known_design
 from wavematch.runs.inspection import inspect_runs
@@ -28,6 +29,7 @@ from wavematch.waves.runs import Design
 _SAMPLE = 3
 
 
+@keeping_files()
 def check_study(config: Config, thorough: bool = True) -> list[str]:
     """Raise InputError for whatever is wrong; otherwise describe the study, a line a part."""
     fixed = len(config.parameters) - len(config.free)

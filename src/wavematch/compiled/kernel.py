@@ -6,7 +6,6 @@ it, and returns the next. FittedProcess has the same arithmetic in plain NumPy.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from wavematch.arrays import FloatArray, IntArray
+from wavematch.compiled.caching import jit
 from wavematch.compiled.lanes import (
     BLOCK,
     Lanes,
@@ -34,14 +34,6 @@ _LN2 = math.log(2)
 _TAYLOR = Polynomial([_LN2**k / math.factorial(k) for k in range(16)])
 _CHEBYSHEV = _TAYLOR.convert([-0.5, 0.5], Chebyshev).cutdeg(10)
 _POWER = tuple(map(float, _CHEBYSHEV.convert(kind=Polynomial).coef[::-1]))
-
-
-def jit(function: Callable[..., Any]) -> Any:
-    options: Any = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # there is nowhere to keep the code, so each process compiles it
-        return numba.njit(**options)(function)
 
 
 _stage: Any = numba.extending.register_jitable(error_model="numpy")

@@ -9,7 +9,8 @@ from typing import Self
 import numpy as np
 
 from wavematch.arrays import FloatArray, IntArray
-from wavematch.compiled.kernel import jit, predict
+from wavematch.compiled.caching import jit
+from wavematch.compiled.kernel import predict
 from wavematch.compiled.tables import CompiledProcess, cost_of, table_of
 from wavematch.emulation.gp.family import GaussianProcesses
 from wavematch.emulation.gp.process import FittedProcess

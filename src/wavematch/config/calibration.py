@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
-from wavematch.config.values import Count, Section, Text, as_list, as_number
+from wavematch.config.limits import MOST_RUNS, MOST_STEPS
+from wavematch.config.values import Count, Section, Text, as_list, as_number, at_most
 
 _NAMED = ("uniform", "log_uniform")
 
@@ -42,11 +43,11 @@ class CalibrationSettings(Section):
     """The waves to calibrate after. By default the last that is analysed."""
     derived: dict[Text, Text] = {}
     """By name: a formula of the parameters, whose posterior is given too."""
-    next_runs: Count = 5
+    next_runs: Annotated[int, Field(ge=1), at_most(MOST_RUNS)] = 5
     """How many settings to suggest."""
-    draws: Annotated[int, Field(ge=50), BeforeValidator(as_number)] = 500
+    draws: Annotated[int, Field(ge=50), at_most(MOST_STEPS)] = 500
     """The draws that are kept of each chain."""
-    max_steps: Annotated[int, Field(ge=50), BeforeValidator(as_number)] = 8000
+    max_steps: Annotated[int, Field(ge=50), at_most(MOST_STEPS)] = 8000
     """Where the chains stop, if they have not converged by then."""
     force: bool = False
     """Calibrate in a terminal case too, though the posterior then misleads."""

@@ -2,6 +2,15 @@
 
 from wavematch.errors import InputError
 
+# A config file's size, also with its aliases spelled out, and how deep it may nest.
+MOST_CONFIG_BYTES = 1_000_000
+MOST_DEPTH = 30
+MOST_WAVES = 100
+MOST_SAMPLES = 10_000_000_000
+# Of a posterior's chains.
+MOST_STEPS = 1_000_000
+# Of whatever else is counted, such as threads or retries.
+MOST_COUNTED = 1_000_000_000
 MOST_PARAMETERS = 500
 MOST_RUNS = 10_000
 MOST_CELLS = 50_000_000

@@ -1,23 +1,22 @@
 """Read a config file, and turn whatever is wrong with it into plain words."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
-from ruamel.yaml import YAML
-from ruamel.yaml.constructor import DuplicateKeyError
-from ruamel.yaml.error import YAMLError
 
 from wavematch.config.renamed import OLDER_NAMES, with_present_names
 from wavematch.config.schema import Config
 from wavematch.config.sources import InMemory
 from wavematch.config.targets import target_fields
+from wavematch.config.yaml_files import read_yaml
 from wavematch.errors import InputError, blame, listing, suggestion
-from wavematch.text import read_text, require_data
+from wavematch.text import require_data
 
 CONFIG_FILE = Path("config/config.yaml")
+_MOST_LINES = 20
 
 
 def load_config(
@@ -39,7 +38,7 @@ def validated(layers: Sequence[Mapping[str, Any]], root: Path = Path()) -> Confi
         return Config.model_validate(merged(layers))
     except ValidationError as error:
         as_written: dict[str, Any] = reduce(_merge, layers, {})
-        raise InputError("\n".join(_explain(_each_once(error.errors()), as_written))) from None
+        raise InputError(_in_short(_explain(_each_once(error.errors()), as_written))) from None
 
 
 def merged(layers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -80,32 +79,6 @@ def input_files(config: Config) -> dict[str, str]:
     for name, projection in config.projections.items():
         files |= {f"projections.{name}.{key}": path for key, path in projection.inputs.items()}
     return {key: path for key, path in files.items() if path is not None}
-
-
-def read_yaml(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise InputError(
-            f"{Path.cwd()} has no {path}. Name a study's folder, or make one with "
-            "`wavematch init DIR`."
-        )
-    text = read_text(path)
-    try:
-        settings = YAML(typ="safe", pure=True).load(text)
-    except (YAMLError, TypeError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f"{path}, line {mark.line + 1}" if mark else str(path)
-        problem = str(getattr(error, "problem", error))
-        if isinstance(error, DuplicateKeyError):
-            raise InputError(f"{where}: {problem.split(' with value')[0]}. Keep one.") from None
-        raise InputError(
-            f"{where}: this is not valid YAML ({problem}). Check the brackets, quotes and "
-            "indentation there; indent with spaces, not tabs."
-        ) from None
-    if not isinstance(settings, dict):
-        raise InputError(
-            f"{path} holds no settings. `wavematch init DIR` writes some to start from."
-        )
-    return settings
 
 
 def _merge(base: Mapping[Any, Any], over: Mapping[Any, Any]) -> dict[str, Any]:
@@ -171,6 +144,13 @@ def _explain(errors: Sequence[Any], settings: Mapping[str, Any]) -> Iterator[str
         else:
             wanted = error["msg"].replace("Input", "It").split(", unable to")[0]
             yield f"{key}: {_shown(error['input'])} will not do. {wanted}."
+
+
+def _in_short(lines: Iterable[str]) -> str:
+    """A long line keeps its key and its remedy, and loses the middle of the value between them."""
+    every = [line if len(line) < 700 else f"{line[:200]} ... {line[-400:]}" for line in lines]
+    more = [f"There are {len(every) - _MOST_LINES} more mistakes."] * (len(every) > _MOST_LINES)
+    return "\n".join(every[:_MOST_LINES] + more)
 
 
 def _shown(value: Any) -> str:

@@ -14,8 +14,8 @@ from wavematch.config.values import (
     Section,
     Text,
     Texts,
-    Whole,
     as_list,
+    at_most,
 )
 
 _MINUTES = {"s": 1 / 60, "m": 1, "min": 1, "h": 60, "d": 1440}
@@ -82,6 +82,12 @@ class Simulator(Section):
     """module:function. The function takes {name: value} and returns an xarray.Dataset."""
     command: Text | None = None
     """A shell command that makes one run, in that run's own folder."""
+    resume: Text | None = None
+    """A shell command that goes on with a run from its restart files, once it has been cut off."""
+    restart_files: Texts = []
+    """Names or patterns of those, in the run's folder. By default all files but logs."""
+    submits: bool = False
+    """The command only submits the run, and returns before it is over."""
     builtin: Literal["idealised"] | None = None
     manual: bool = False
     """You make the runs."""
@@ -96,17 +102,20 @@ class Simulator(Section):
     sources: Texts = []
     """More files whose change means that the command's model has changed."""
     threads: Count = 1
+    """For each task."""
+    tasks: Count = 1
+    """The MPI ranks of a command."""
     mem_mb: Count = 2000
     time_limit: Minutes | None = None
-    """For one attempt at one run. A command is stopped there."""
-    retries: Whole = 0
+    """For one attempt at one run, which is stopped there. With `resume`, for each of its jobs."""
+    retries: Annotated[int, Field(ge=0), at_most(1000)] = 0
     """How many more times a failed run is tried."""
     resources: dict[str, int | str] = {}
     """More of Snakemake's resources for a run's job, such as slurm_partition."""
     batch_size: Count = 30
     """Runs of a Python function that one job makes."""
     done_file: Text | None = None
-    """A manual run is finished only once its folder has this file."""
+    """A manual, submitted or resumed run is finished only once its folder has this file."""
     settle: NonNegative = 5.0
     """Without one, the seconds for which a file made elsewhere must stay unchanged."""
 
@@ -133,6 +142,34 @@ class Simulator(Section):
                 f"resources.{own.pop()} has a key of its own. Use threads, mem_mb or time_limit."
             )
         return self
+
+    @model_validator(mode="after")
+    def _check_command(self) -> Self:
+        given = {"resume": self.resume, "submits": self.submits, "tasks": self.tasks > 1}
+        if not self.command and (keys := [key for key in given if given[key]]):
+            raise ValueError(f"`{keys[0]}` is only for a `command`. Give one, or remove the key.")
+        if self.resume and self.submits:
+            raise ValueError(
+                "a model that `submits` its own jobs must also resume them. Remove one of the keys."
+            )
+        if self.restart_files and not self.resume:
+            raise ValueError("`restart_files` needs a `resume` command that reads them. Add one.")
+        for pattern in self.restart_files:
+            _inside_the_run("restart_files", pattern)
+        if self.tasks > 1 and self.resources.get("tasks", self.tasks) != self.tasks:
+            raise ValueError("`tasks` and resources.tasks differ. Remove the latter.")
+        return self
+
+    @property
+    def ranks(self) -> int:
+        """`tasks`, or the same as one of Snakemake's resources."""
+        among_resources = self.resources.get("tasks")
+        return among_resources if isinstance(among_resources, int) else self.tasks
+
+    @property
+    def resuming(self) -> Self:
+        """The same, with `resume` as its command."""
+        return self.model_copy(update={"command": self.resume})
 
     @property
     def parameter_names(self) -> list[str]:

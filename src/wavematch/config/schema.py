@@ -23,7 +23,11 @@ from wavematch.config.values import (
     as_given,
     as_list,
     as_number,
+    at_most,
 )
+
+_FEWER_WAVES = "Three to five are usual, and you can add more later."
+_FEWER_SAMPLES = "Give fewer: a space too small for them to find is searched for in any case."
 
 Counts = Annotated[
     list[Count],
@@ -45,7 +49,7 @@ class DesignSettings(Section):
 
 
 class NroySettings(Section):
-    samples: Annotated[int, Field(ge=1000), BeforeValidator(as_number)] = 500_000
+    samples: Annotated[int, Field(ge=1000), at_most(limits.MOST_SAMPLES, _FEWER_SAMPLES)] = 500_000
     """Points screened to measure the NROY space."""
     allowed_failures: Whole = 0
     """How many of a wave's fields a point may fail."""
@@ -55,7 +59,7 @@ class Config(Section):
     """A wavematch study."""
 
     seed: Whole = 1
-    waves: Count = 1
+    waves: Annotated[int, Field(ge=1), at_most(limits.MOST_WAVES, _FEWER_WAVES)] = 1
     runs_per_wave: Counts | None = None
     """A number, or a list by wave whose last holds on. By default ten for each free parameter."""
     design: DesignSettings = DesignSettings()

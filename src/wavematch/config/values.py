@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from wavematch.config.limits import MOST_COUNTED
 from wavematch.text import parse_number
 
 
@@ -13,6 +14,17 @@ def as_number(value: Any) -> Any:
         raise ValueError(f"{str(value).lower()} is not a number. Give a number.")
     parsed = parse_number(value) if isinstance(value, str) else None
     return value if parsed is None else parsed
+
+
+def at_most(limit: int, remedy: str = "Give a smaller number.") -> BeforeValidator:
+    """Takes a number as `as_number` does, and refuses one above the limit."""
+
+    def within_limit(value: Any) -> Any:
+        if isinstance(value := as_number(value), int | float) and value > limit:
+            raise ValueError(f"this is above the limit of {limit:,}. {remedy}")
+        return value
+
+    return BeforeValidator(within_limit)
 
 
 def as_list(value: Any) -> Any:
@@ -32,7 +44,7 @@ NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_number)]
 Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(as_number)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(as_number)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(as_number)]
+Count = Annotated[int, Field(ge=1), at_most(MOST_COUNTED)]
 Text = Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
 Texts = Annotated[list[Text], BeforeValidator(as_list, Text | list[Text])]
 

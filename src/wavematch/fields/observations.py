@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wavematch.config.fields import Reading
 from wavematch.config.sources import Source
 from wavematch.errors import InputError
 from wavematch.formats import axes, dates
@@ -16,9 +17,11 @@ from wavematch.formats.npy import UNLABELLED
 from wavematch.formats.pivot import pivot, require_places
 from wavematch.formats.records import as_records
 from wavematch.formats.repeats import with_repeats_averaged
+from wavematch.formats.sources import open_source
 from wavematch.formats.variables import as_stated, loaded
 from wavematch.grids import times
 from wavematch.grids.alignment import time_axis
+from wavematch.grids.collapsing import dims_of
 from wavematch.grids.positions import in_units_of
 from wavematch.grids.selection import named
 from wavematch.grids.spans import pinned
@@ -60,6 +63,23 @@ def prepared(
             found = replace(found, coordinates=found.coordinates | {name: stated})
     wanted = {*rename, *config_names}
     return with_repeats_averaged(found, [*wanted, *_shared_columns(found, model)])
+
+
+def is_one_number(settings: Reading, variable: str) -> bool:
+    """Whether the field has one cell, as far as its observations alone can show."""
+    reduction, source = settings.reduce, settings.observed
+    chosen = reduction.select | source.select
+    gone = [k for k, each in chosen.items() if isinstance(each, list) and len(each) == 1]
+    gone += [*reduction.collapsed, *["time"] * bool(reduction.season)]
+    with open_source(source, variable) as found:
+        if isinstance(found, Cells):
+            meant = {meaning for name in gone for meaning in axes.meanings(name, {})}
+            kept = [
+                k for k, v in found.coordinates.items() if not axes.meanings(k, v.attrs) & meant
+            ]
+            return len(found.values) == 1 or bool(found.coordinates and not kept)
+        lone = [dim for dim, size in found.sizes.items() if size == 1]
+        return set(found.dims) <= {*lone, *dims_of(found, gone)}
 
 
 def with_years_dated(array: xr.DataArray, config_names: Collection[str] = ()) -> xr.DataArray:

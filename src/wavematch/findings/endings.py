@@ -89,6 +89,12 @@ def awaiting_in_folder(config: Config, wave: int, listed: RunList) -> str:
     lines += [f"- {listing(runs, 4)}: {reason}" for reason, runs in list(reasons.items())[:10]]
     if existing := config.existing_runs.get(wave):
         lines.append(f"Outputs go to {listing(existing.output)}.")
+    elif config.simulator.command:
+        lines.append(
+            f"Each is awaited in its folder, such as {in_archive(wave, next(iter(waiting)))}, and "
+            "none is submitted twice. If one has left the queue without its output, have it "
+            "submitted anew with `wavematch retry DIR RUN`."
+        )
     else:
         simulator, folder = config.simulator, in_archive(wave, next(iter(waiting)))
         files = listing(each.target for each in simulator.parameter_file)
@@ -100,8 +106,9 @@ def awaiting_in_folder(config: Config, wave: int, listed: RunList) -> str:
             f'  existing_runs:\n    {wave}: {{output: "outputs/{{run}}.nc"}}',
         ]
     lines.append(
-        "Then give the same command again. If a run has crashed for good, say so with "
-        "`wavematch exclude DIR RUN --crashed`."
+        "Once they are there, give the same command again, or give it now with `--wait`. To go on "
+        "with the runs that are finished, use `wavematch proceed DIR`. If a run has crashed for "
+        "good, say so with `wavematch exclude DIR RUN --crashed`."
     )
     return "\n".join(lines)
 

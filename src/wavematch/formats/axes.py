@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -44,6 +45,10 @@ CLIMATOLOGY = "is_climatology"
 MAY_BE_ENDS = "may_be_ends"
 # What CF's cell_methods says of the values along it, such as mean or point.
 METHOD = "cell_method"
+# Those that bear on what it means.
+_TELLING = {"standard_name", "axis", "cartesian_axis", "units", NOMINAL}.union(
+    *(coordinate_criteria[key] for key in ("latitude", "longitude", "Z"))
+)
 
 
 class Coordinate(Protocol):
@@ -59,8 +64,15 @@ class Coordinate(Protocol):
     def ndim(self) -> int: ...
 
 
-def meanings(name: str, attrs: Mapping[Any, Any]) -> set[str]:
+def meanings(name: str, attrs: Mapping[Any, Any]) -> frozenset[str]:
     """What a coordinate is, going by its name and its CF attributes."""
+    return _meanings(name, *[(key, str(attrs[key])) for key in attrs if key in _TELLING])
+
+
+# It is asked of every variable in a file, for each field and in each run.
+@lru_cache(maxsize=20_000)
+def _meanings(name: str, *telling: tuple[str, str]) -> frozenset[str]:
+    attrs = dict(telling)
     found = {_NAMES.get(name.casefold(), name.casefold())}
     if "standard_name" in attrs:
         found.add(str(attrs["standard_name"]))
@@ -74,8 +86,8 @@ def meanings(name: str, attrs: Mapping[Any, Any]) -> set[str]:
     if towards := direction(attrs.get("units")):
         found.add("latitude" if towards in "NS" else "longitude")
     if NOMINAL in attrs or found & {"grid_latitude", "grid_longitude"}:
-        return (found - HORIZONTAL - {"axis X", "axis Y"}) | {f"nominal {name.casefold()}"}
-    return found
+        found = (found - HORIZONTAL - {"axis X", "axis Y"}) | {f"nominal {name.casefold()}"}
+    return frozenset(found)
 
 
 def is_named_place(name: str) -> bool:
@@ -89,7 +101,7 @@ def direction(units: object) -> str | None:
     return found[1][0].upper() if found else None
 
 
-def meanings_of(coordinate: xr.DataArray) -> set[str]:
+def meanings_of(coordinate: xr.DataArray) -> frozenset[str]:
     return meanings(str(coordinate.name), coordinate.attrs)
 
 

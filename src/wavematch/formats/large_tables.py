@@ -21,6 +21,7 @@ from wavematch.text import encoding_of
 # In bytes. Below this, reading line by line takes no time to speak of.
 LARGE = 200_000
 _FIRST_LINES = 300
+_AS_TEXT = re.compile(rb"' *[-+=@]")
 _MISSING = [*{spell(each) for each in MISSING for spell in (str, str.upper, str.title)}, "NaN"]
 
 # Gives the table anew each time that it is read.
@@ -41,7 +42,7 @@ def read_quickly(opener: Opener, path: Path) -> tuple[TextTable, dict[str, np.nd
     except (InputError, UnicodeError):
         return None
     above = sum(map(len, first[: top.lines[0] - 1]))
-    if encoding_of(start) != "utf-8-sig" or _has_comments(opener, above):
+    if encoding_of(start) != "utf-8-sig" or _has_marks(opener, above):
         return None
     headings = list(top.columns)
     # Ids are text, even where they look like numbers.
@@ -92,13 +93,19 @@ class _Text(Mapping[str, Sequence[str]]):
         return len(self._positions)
 
 
-def _has_comments(opener: Opener, start: int) -> bool:
-    """Below its header, where pandas would take one for a row."""
+def _has_marks(opener: Opener, start: int) -> bool:
+    """Below its header: comments, which pandas would take for rows, or formulas marked as text."""
+
+    def found_in(content: bytes | mmap.mmap) -> bool:
+        # One byte is found far sooner than two.
+        comment, quote = content.find(b"#", start), content.find(b"'", start)
+        has_comment = comment >= 0 and content.find(b"\n#", comment - 1) >= 0
+        return has_comment or (quote >= 0 and bool(_AS_TEXT.search(content, quote)))
+
     if not isinstance(source := opener(), Path):
-        return source.getvalue().find(b"\n#", start) >= 0
+        return found_in(source.getvalue())
     with source.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        first = content.find(b"#", start)  # one byte is found far sooner than two
-        return first >= 0 and content.find(b"\n#", first - 1) >= 0
+        return found_in(content)
 
 
 def _read(opener: Opener, **options: Any) -> pd.DataFrame | None:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from wavematch.formats.classic import promised_size
 from wavematch.formats.faults import Damaged
+from wavematch.store import disk
 from wavematch.store.netcdf import open_lazily
 
 _CLASSIC_STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -39,6 +40,8 @@ def _opened(path: Path, kind: str, open_dataset: Callable[[], xr.Dataset]) -> It
         try:
             dataset = open_dataset()
         except (OSError, RuntimeError, EOFError, ValueError, LookupError) as error:
+            if fault := disk.cause_in(error):
+                raise disk.fault(path, fault) from None
             cause = getattr(error, "strerror", None) or error
             raise Damaged(path, f"cannot be read as {kind} ({cause})") from None
         with dataset:

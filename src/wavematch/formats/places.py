@@ -97,7 +97,7 @@ def _candidates(array: xr.DataArray, companions: Companions) -> dict[str, dict[s
             place = companions.fixed(name) if name not in array.dims else None
             place = coords.get(name) if place is None else place
             if place is not None and place.ndim:
-                found[meanings.pop()][name] = place
+                found[min(meanings)][name] = place
     return found
 
 

@@ -12,10 +12,12 @@ from wavematch.config.sources import InMemory
 from wavematch.errors import InputError
 from wavematch.formats.axes import as_labels, is_text
 from wavematch.formats.grib import is_grib, open_grib
+from wavematch.formats.kept import kept
 from wavematch.formats.netcdf import is_netcdf, open_netcdf, open_zarr
 from wavematch.formats.npy import open_npy
 from wavematch.formats.tables import Table, parse_table, read_table
 from wavematch.text import is_npy, is_zarr, require_data
+from wavematch.workbooks import is_workbook
 
 # Whatever its format, a file holds one of these.
 Content = xr.Dataset | Table | np.ndarray
@@ -37,6 +39,12 @@ def opened(file: str | Path, wanted: Sequence[str] = ()) -> AbstractContextManag
     if isinstance(file, InMemory):
         return nullcontext(file.content)
     require_data(path := Path(file))
+    if is_workbook(path):  # its content depends on what is wanted
+        return _open(path, wanted)
+    return kept(path, lambda: _open(path, wanted))
+
+
+def _open(path: Path, wanted: Sequence[str]) -> AbstractContextManager[Content]:
     for fits, open_it in _FORMATS:
         if fits(path):
             return open_it(path)

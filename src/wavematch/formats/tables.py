@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Self
 
@@ -11,7 +12,14 @@ import numpy as np
 
 from wavematch.arrays import FloatArray
 from wavematch.config.sources import InMemory
-from wavematch.delimited import TextTable, cell_value, has_decimal_commas, parse_text, split_rows
+from wavematch.delimited import (
+    TextTable,
+    as_text_cell,
+    cell_value,
+    has_decimal_commas,
+    parse_text,
+    split_rows,
+)
 from wavematch.errors import InputError
 from wavematch.formats.axes import as_labels
 from wavematch.formats.columns import Column, factorize
@@ -133,4 +141,5 @@ def read_matrix(file: str | Path) -> FloatArray:
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Write CSV. Floats get every digit that they need to read back exactly."""
     with whole(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows([header, *rows])
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerows(map(as_text_cell, row) for row in chain([header], rows))

@@ -48,6 +48,8 @@ def variable_of(
     for key in ("unit", "Units", "UNITS"):
         if "units" not in array.attrs and key in array.attrs:
             array.attrs["units"] = array.attrs.pop(key)
+    if not array.ndim and not grid:  # one number has no places, steps or levels to look for
+        return array
     if (records := with_stations(array, dataset)) is not None:
         array = by_station(loaded(records), source)
         dataset = array.to_dataset()

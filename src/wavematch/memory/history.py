@@ -111,6 +111,7 @@ class Memory:
                 used={run: files for run, files in located.used.items() if run not in excluded},
                 failed=dict(located.failed),
                 waiting=dict(located.waiting),
+                overdue=dict(located.overdue),
                 notes=list(located.notes),
             )
             if not located.waiting:

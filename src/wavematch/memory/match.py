@@ -22,8 +22,9 @@ from wavematch.findings.directions import NOTEBOOK
 from wavematch.findings.summary import summarise
 from wavematch.matching.nroy import NroySpace
 from wavematch.memory import progression
+from wavematch.memory.callers import Callers
 from wavematch.memory.history import Memory
-from wavematch.memory.running import fresh_workers, make_runs
+from wavematch.memory.running import make_runs
 from wavematch.memory.runs import design_of
 from wavematch.memory.saving import Home, save_study
 from wavematch.memory.settings import Settings, changed, held_in_memory, named_apart
@@ -187,6 +188,8 @@ class HistoryMatch(Queries):
             How many waves the study is to have in all. By default the config's `waves`.
         cores : int, default 1
             How many runs to make at once, each in a process of its own. The results are the same.
+            With more than one, or with a `simulator.time_limit`, a run that crashes Python has
+            merely failed.
 
         Returns
         -------
@@ -201,9 +204,10 @@ class HistoryMatch(Queries):
         last = self._memory.config.waves if waves is None else _count("waves", waves)
         function, cores = self._function(model), _count("cores", cores)
         self._settings, self._memory = self._with_waves(last)
-        with chdir(self._memory.root if model is None else "."), fresh_workers(cores):
+        callers = Callers(cores, self._memory.config.simulator)
+        with chdir(self._memory.root if model is None else "."), callers:
             progression.run_waves(
-                self._memory, last, partial(make_runs, model=function, cores=cores)
+                self._memory, last, partial(make_runs, model=function, callers=callers)
             )
         return self
 

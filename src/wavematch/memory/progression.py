@@ -10,8 +10,9 @@ from wavematch.checks.fields import check_field
 from wavematch.checks.space import check_space
 from wavematch.checks.stored import changed_numbers
 from wavematch.config import RUN_COLUMN
-from wavematch.config.loading import CONFIG_FILE, merged, read_yaml, require_inputs, validated
+from wavematch.config.loading import CONFIG_FILE, merged, require_inputs, validated
 from wavematch.config.schema import Config
+from wavematch.config.yaml_files import read_yaml
 from wavematch.errors import InputError, listing
 from wavematch.memory.history import Memory
 from wavematch.memory.runs import WaveRuns, in_order_of, is_same

@@ -4,21 +4,22 @@ import logging
 import multiprocessing
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import chdir, contextmanager
+from contextlib import chdir
 from typing import Any, NamedTuple
 
 import cloudpickle
 import xarray as xr
-from joblib import Parallel, delayed, parallel_config
-from joblib.externals.loky import get_reusable_executor
+from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from wavematch.errors import InputError
+from wavematch.errors import InputError, MachineFault
+from wavematch.memory.callers import Callers, ProcessLost
 from wavematch.memory.history import Memory
 from wavematch.memory.settings import as_if_read
 from wavematch.progress import progress
 from wavematch.runs.first_run import fits_config
 from wavematch.simulators.functions import Model, call, with_own_seed
+from wavematch.store import disk
 from wavematch.waves.course import shortfall
 from wavematch.waves.drawing import predate_seeds
 from wavematch.waves.reports import Setting
@@ -33,22 +34,7 @@ class _Outcome(NamedTuple):
     traceback: str = ""
 
 
-@contextmanager
-def fresh_workers(cores: int) -> Iterator[None]:
-    """joblib keeps its processes, and with them an earlier folder and an earlier model's code."""
-
-    def end_them() -> None:
-        if cores > 1:
-            get_reusable_executor(reuse=True).shutdown()
-
-    end_them()
-    try:
-        yield
-    finally:
-        end_them()
-
-
-def make_runs(memory: Memory, wave: int, model: Model, cores: int) -> None:
+def make_runs(memory: Memory, wave: int, model: Model, callers: Callers) -> None:
     """Make those that are awaited, or have failed. Whatever stops it, the finished ones are kept.
 
     A run that raises has failed. Once too many have, the last one's exception is raised again.
@@ -59,7 +45,7 @@ def make_runs(memory: Memory, wave: int, model: Model, cores: int) -> None:
     misfits, fits = _misfits(memory, wave)
     # The config may be at fault, so these are given up only once the model has made one that fits.
     if misfits and not fits:
-        fits = _make(memory, wave, [misfits.pop()], model, 1, fits)
+        fits = _make(memory, wave, [misfits.pop()], model, callers, fits)
     for run in misfits if fits else ():
         runs.await_again(run)
     memory.forget(wave)
@@ -67,37 +53,42 @@ def make_runs(memory: Memory, wave: int, model: Model, cores: int) -> None:
         runs.await_again(run)
     memory.forget(wave)
     due = [run for run in runs.design.ids if run in runs.located.waiting]
-    _make(memory, wave, due, model, cores, fits)
+    _make(memory, wave, due, model, callers, fits)
 
 
 def _make(
-    memory: Memory, wave: int, due: Sequence[str], model: Model, cores: int, fits: bool
+    memory: Memory, wave: int, due: Sequence[str], model: Model, callers: Callers, fits: bool
 ) -> bool:
     """Until one is known to fit the config, each is checked. Returns whether one is."""
     config, runs = memory.config, memory.runs[wave]
     settings, inventory, count = runs.design.settings(), runs.located, len(runs.located)
     seeds, stops = runs.seeds, list[BaseException]()
 
+    def make(run: str) -> _Outcome:
+        for _ in range(1 + config.simulator.retries):
+            try:
+                outcome = callers.call(_attempt, model, run, settings[run], seeds[run])
+            except ProcessLost as error:
+                outcome = _Outcome(run, None, error, str(error))
+            if not _is_failure(outcome.error):
+                break
+        return outcome
+
     def tasks() -> Iterator[Any]:
         for run in due:
             if not stops:
-                yield delayed(_attempt)(
-                    model, run, settings[run], seeds[run], config.simulator.retries
-                )
+                yield delayed(make)(run)
 
-    threads = config.simulator.threads
     with (
-        threadpool_limits(threads),
-        parallel_config("loky", inner_max_num_threads=threads),
+        threadpool_limits(config.simulator.threads),
         progress(f"wave {wave}", len(due), "runs", delay=0) as advance,
     ):
         # One at a time, so that a stop waits for the runs under way and starts no more.
-        parallel = Parallel(
-            cores, return_as="generator_unordered", batch_size=1, pre_dispatch=cores
-        )
+        options = {"return_as": "generator_unordered", "batch_size": 1}
+        parallel = Parallel(callers.cores, "threading", pre_dispatch=callers.cores, **options)
         for run, output, error, trace in parallel(tasks()):
             memory.forget(wave)
-            if isinstance(error, KeyboardInterrupt):
+            if error and not _is_failure(error):
                 stops.append(error)
                 continue
             if output is not None:
@@ -107,8 +98,9 @@ def _make(
                 except InputError as misfit:
                     stops.append(misfit)
             elif error is not None:
-                runs.fail(run, reason := f"{type(error).__name__}: {error}", trace)
-                _logger.warning("The run %s has failed, with %s", run, reason)
+                kind = "" if isinstance(error, ProcessLost) else f"{type(error).__name__}: "
+                runs.fail(run, reason := f"{kind}{error}", trace)
+                _logger.warning("The run %s has failed: %s", run, reason)
                 if shortfall(config, wave, count, len(inventory.failed)):
                     error.add_note(f"{memory.run_list(wave)['refusal']}\nFinished runs are kept.")
                     stops.append(error)
@@ -118,7 +110,7 @@ def _make(
     return fits
 
 
-def _attempt(model: Model, run: str, parameters: Setting, seed: int, retries: int) -> _Outcome:
+def _attempt(model: Model, run: str, parameters: Setting, seed: int) -> _Outcome:
     try:
         # The model may wander off into a folder of its own.
         with chdir("."):
@@ -126,9 +118,14 @@ def _attempt(model: Model, run: str, parameters: Setting, seed: int, retries: in
     except KeyboardInterrupt as interrupt:
         return _Outcome(run, None, interrupt)
     except (Exception, SystemExit) as error:
-        if retries:
-            return _attempt(model, run, parameters, seed, retries - 1)
+        if cause := disk.cause_in(error):
+            return _Outcome(run, None, disk.fault(f"the run {run}", cause))
         return _Outcome(run, None, _portable(error), traceback.format_exc())
+
+
+def _is_failure(error: BaseException | None) -> bool:
+    """Ctrl-C and a full disk stop the runs, and say nothing of the parameters."""
+    return error is not None and not isinstance(error, KeyboardInterrupt | MachineFault)
 
 
 def _portable(error: BaseException) -> BaseException:

@@ -80,10 +80,17 @@ class WaveRuns:
 
     def _forget(self, run: str) -> None:
         located = self.located
-        for each in (located.used, located.failed, located.waiting, self.tracebacks):
+        for each in (
+            located.used,
+            located.failed,
+            located.waiting,
+            located.overdue,
+            self.tracebacks,
+        ):
             each.pop(run, None)
         located.by_hand.discard(run)
         located.late.discard(run)
+        located.disturbed.discard(run)
 
 
 def design_of(table: pd.DataFrame, space: Space) -> Design:

@@ -11,8 +11,9 @@ from ruamel.yaml import YAML
 from threadpoolctl import threadpool_limits
 
 from wavematch.bundle import add_workflow
-from wavematch.config.loading import CONFIG_FILE, input_files, load_config, merged, read_yaml
+from wavematch.config.loading import CONFIG_FILE, input_files, load_config, merged
 from wavematch.config.sources import InMemory
+from wavematch.config.yaml_files import read_yaml
 from wavematch.errors import InputError
 from wavematch.memory.history import Memory
 from wavematch.memory.progression import drawn
@@ -26,8 +27,9 @@ from wavematch.simulators.functions import module_file
 from wavematch.steps.collect import collect
 from wavematch.steps.design import design
 from wavematch.steps.summary import summary
-from wavematch.store.files import stamp, whole, write_json
-from wavematch.store.layout import ARCHIVE, REPORT, RESULTS, SAVED, SUMMARY, in_wave
+from wavematch.store.checksums import stamp
+from wavematch.store.files import whole, write_json
+from wavematch.store.layout import ARCHIVE, REPORT, RESULTS, SUMMARY, in_wave
 from wavematch.store.locks import is_driven
 from wavematch.text import read_text
 from wavematch.waves.course import analysed_waves, calibrations, is_projected, outcome
@@ -191,7 +193,6 @@ def _write_results(memory: Memory) -> None:
             folder.save_calibration(wave, memory.calibration(wave))
     if status != "stopped":
         summary(config)
-    write_json(SAVED, {})
 
 
 def _write_analysis(memory: Memory, folder: Folder, wave: int) -> None:

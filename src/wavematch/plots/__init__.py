@@ -6,6 +6,7 @@ from wavematch.plots.mismatch import anomalies, structural_error
 from wavematch.plots.nroy import minimum_implausibility, nroy_pairs, nroy_ranges
 from wavematch.plots.posteriors import posterior, posterior_field, posterior_pairs
 from wavematch.plots.ranges import projections
+from wavematch.plots.scalars import targets
 from wavematch.plots.waves import designs, progress
 
 __all__ = [
@@ -25,5 +26,6 @@ __all__ = [
     "reconstructions",
     "sensitivity",
     "structural_error",
+    "targets",
     "varmse",
 ]

@@ -8,9 +8,11 @@ from pathlib import Path
 
 from wavematch import plots
 from wavematch.plots.results import NothingToDraw, Results
+from wavematch.plots.scalars import scalars_in
 from wavematch.plots.style import as_png
 from wavematch.report.forks import CAN_FORK, forked, inherited
 from wavematch.store.files import whole
+from wavematch.waves.reports import WaveSummary
 
 _logger = logging.getLogger(__name__)
 
@@ -28,6 +30,8 @@ _OF_WAVE = {
     "left there. Grey has no point of the NROY sample. The diagonal has each parameter alone.",
     "minimum_implausibility": "The best that any setting behind a pixel was found to do. On the "
     "diagonal, the shaded part is within the threshold.",
+    "targets": "Each mark is a run of this wave or of one pooled with it. A run further out than "
+    "the axis reaches is drawn at its end. Below, only the targets most in doubt have figures.",
     "sensitivity": "Sobol indices of the emulators' means over the whole space, with the cells "
     "weighted by the errors. A small share can still be many sds, and so constrain a parameter.",
     "posterior": "The posterior is zero outside the NROY space. Each curve has a height of 1.",
@@ -48,6 +52,8 @@ _OF_FIELD = {
 }
 # These go to one worker, so that no other need load the machine code and scipy.stats.
 _PREDICTING = ("minimum_implausibility", "sensitivity")
+# Of many fields of one number, this many have figures of their own.
+_MOST_SCALARS = 5
 
 
 @dataclass(frozen=True)
@@ -105,8 +111,20 @@ def _pictures(results: Results) -> Iterator[Picture]:
     yield from (Picture(*each) for each in _OF_STUDY.items())
     for wave in results.waves:
         yield from (Picture(*each, wave["wave"]) for each in _OF_WAVE.items())
-        for field in wave["fields"]:
+        for field in _with_own_figures(wave):
             yield from (Picture(*each, wave["wave"], field) for each in _OF_FIELD.items())
+
+
+def _with_own_figures(wave: WaveSummary) -> list[str]:
+    """Of many scalars, only a few: those with a finding, and then those that rule out the most."""
+    fields, named = wave["fields"], {finding["field"] for finding in wave["findings"]}
+
+    def standing(name: str) -> tuple[bool, bool, float]:
+        is_sound = fields[name]["verdict"] != "terminal"
+        return is_sound, name not in named, fields[name].get("passing_fraction", 0.0)
+
+    in_one_figure = set(sorted(scalars_in(wave), key=standing)[_MOST_SCALARS:])
+    return [name for name in fields if name not in in_one_figure]
 
 
 def _draw_some(results: Results, pictures: Sequence[Picture]) -> list[Drawn]:

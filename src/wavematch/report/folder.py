@@ -72,4 +72,6 @@ def _kind(config: Config, wave: int, run: str) -> str:
         return kind
     if states.is_running(wave, run):
         return "running"
-    return "handed in" if kind == "by_hand" and states.output_files(config, wave, run) else "to do"
+    if kind in ("by_hand", "submitted") and states.output_files(config, wave, run):
+        return "handed in"
+    return "running" if kind == "submitted" else "to do"

@@ -21,7 +21,8 @@ from wavematch.results.factors import FactorFiles
 from wavematch.results.nroy import read_nroy, write_nroy
 from wavematch.results.projections import read_projections, write_projections
 from wavematch.results.reports import StoredReports
-from wavematch.store.files import checksum, write_json
+from wavematch.store.checksums import checksum
+from wavematch.store.files import write_json
 from wavematch.store.layout import in_field, in_proposed, in_wave
 from wavematch.store.netcdf import open_lazily, read_dataset, write_dataset
 from wavematch.waves.records import (

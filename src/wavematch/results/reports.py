@@ -29,6 +29,10 @@ class StoredReports:
     def run_list(self, wave: int) -> reports.RunList:
         return cast(reports.RunList, self._of_wave(wave, "runs.json"))
 
+    def runs_digest(self, wave: int) -> str:
+        """runs.json is written anew for many reasons. This changes only if the runs in use do."""
+        return str(self._of_wave(wave, "runs.json")["digest"])
+
     def share_avoided(self, wave: int) -> float:
         frozen = optional_json(self.root / in_archive(wave, "design.json"))
         return older.frozen_design(frozen, wave)["share_avoided"] if frozen else 0.0

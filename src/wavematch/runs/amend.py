@@ -1,4 +1,4 @@
-"""What a user can decide: to exclude or retry a run, replace a design, or accept a new model."""
+"""What a user can decide: to exclude, retry or do without a run, redesign, or accept a model."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -7,7 +7,7 @@ from wavematch.config.loading import load_config, require_inputs
 from wavematch.config.schema import Config
 from wavematch.errors import InputError, listing, suggestion
 from wavematch.results.reports import StoredReports
-from wavematch.runs import archive, identity, states
+from wavematch.runs import archive, identity, plan, restarts, states
 from wavematch.runs.designs import known_design
 from wavematch.store.layout import ARCHIVE, RESULTS, SUMMARY, SUPERSEDED, in_archive, in_wave
 from wavematch.store.locks import is_driven
@@ -37,25 +37,56 @@ def retry(runs: Sequence[str], wave: int | None) -> list[str]:
         if runs
         else [(k, run) for k in waves for run in failed[k] if run not in archive.exclusions(k)]
     )
+    by_others = config.simulator.manual or config.simulator.submits
     for number, run in chosen:
-        unfinished = _listed(number)["waiting"] if config.simulator.manual else {}
-        if run not in {**failed[number], **archive.exclusions(number), **unfinished}:
+        awaited = _listed(number)["waiting"] if by_others else {}
+        unfinished = [each for each in awaited if not _is_newer(config, number, each)]
+        known = {*failed[number], *archive.exclusions(number), *_overdue(number), *unfinished}
+        if run not in known and not restarts.stall(config, number, run):
             raise InputError(
                 f"{run} has not failed, and a finished run is never repeated. To leave it out, use "
                 "`wavematch exclude`."
             )
     for number, run in chosen:
-        excluded = archive.exclusions(number)
-        if was_excluded := run in excluded:
-            archive.set_exclusions(number, {key: excluded[key] for key in excluded if key != run})
-            lines.append(f"{run} is no longer excluded.")
+        is_back = _take_back(number, run)
+        lines += [f"{run} is no longer left out."] if is_back else []
         if number in config.existing_runs:
             if run in failed[number]:
                 lines.append(f"{run} was made elsewhere: replace its files.")
-        elif run in failed[number] or not was_excluded:
+        elif run in failed[number] and restarts.can_resume(config, number, run):
+            restarts.forgive(number, run)
+            lines.append(f"{run} is to go on from its restart files. Without them it starts anew.")
+        elif run in failed[number] or not is_back:
             kept = archive.set_aside(number, run)
             lines.append(f"{run} is to be made again. What there was of it is in {kept}.")
     return [*lines, _AGAIN] if lines else ["No run has failed, so there is nothing to retry."]
+
+
+def proceed() -> list[str]:
+    """Have the study go on without the unfinished runs of the first wave that has any."""
+    from wavematch.runs.inventory import examine, locate  # slow to import
+
+    config = load_config()
+    config = plan.open_study(overrides={"waves": max(_waves(config, None))})
+    for wave in range(1, config.waves + 1):
+        if (design := known_design(config, wave)) is None:
+            break
+        examine(config, wave, inventory := locate(config, wave, design.settings()))
+        if not (waiting := inventory.waiting):
+            continue
+        if len(inventory.used) < config.runs_needed(wave):
+            raise InputError(
+                f"Wave {wave} has {len(inventory.used)} finished run(s), and needs at least "
+                f"{config.runs_needed(wave)}. Wait for more of {listing(waiting, 4)}."
+            )
+        archive.set_overdue(wave, {*archive.overdue(wave), *waiting})
+        running = "Stop the workflow that is waiting for them, and carry on with `wavematch run`."
+        return [
+            f"Wave {wave} goes on with its {len(inventory.used)} finished runs, and without "
+            f"{listing(waiting)}. If one of those comes after all, it joins the analysis.",
+            running if is_driven() else _AGAIN,
+        ]
+    return ["No run is awaited, so there is nothing to go on without."]
 
 
 def redesign(wave: int) -> list[str]:
@@ -101,6 +132,21 @@ def accept() -> list[str]:
     changes = identity.accept(config.model_copy(update={"waves": max(_waves(config, None))}))
     lines = [f"Accepted: {change}." for change in changes]
     return [*lines, _AGAIN] if lines else ["The simulator is the one that made the runs."]
+
+
+def _overdue(wave: int) -> set[str]:
+    """Those that the study goes on without, and that have not come since."""
+    return set(archive.overdue(wave)) - set(_listed(wave)["used"])
+
+
+def _take_back(wave: int, run: str) -> bool:
+    """Returns whether the user had left it out."""
+    excluded, overdue = archive.exclusions(wave), archive.overdue(wave)
+    if run in excluded:
+        archive.set_exclusions(wave, {key: excluded[key] for key in excluded if key != run})
+    if run in overdue:
+        archive.set_overdue(wave, set(overdue) - {run})
+    return run in excluded or run in overdue
 
 
 def _require_idle() -> None:

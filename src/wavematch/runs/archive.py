@@ -5,7 +5,7 @@ Reading the Snakefile imports this, so it imports no array library.
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import cast
 
@@ -66,6 +66,15 @@ def exclusions(wave: int) -> dict[str, Exclusion]:
 
 def set_exclusions(wave: int, runs: Mapping[str, Exclusion]) -> None:
     write_json(in_archive(wave, "excluded.json"), {"runs": runs})
+
+
+def overdue(wave: int) -> list[str]:
+    """The runs that the study no longer waits for. Each is still used if it comes."""
+    return (optional_json(in_archive(wave, "overdue.json")) or {"runs": []})["runs"]
+
+
+def set_overdue(wave: int, runs: Iterable[str]) -> None:
+    write_json(in_archive(wave, "overdue.json"), {"runs": sorted(runs)})
 
 
 def set_aside(wave: int, run: str) -> Path | None:

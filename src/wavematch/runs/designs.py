@@ -4,7 +4,8 @@ from wavematch.config.schema import Config
 from wavematch.results.designs import write_design
 from wavematch.runs import archive
 from wavematch.runs.given_designs import read_given
-from wavematch.store.files import checksum, write_json
+from wavematch.store.checksums import checksum
+from wavematch.store.files import write_json
 from wavematch.store.layout import in_wave
 from wavematch.waves.runs import Design, space_of
 

@@ -13,8 +13,9 @@ import xarray as xr
 from wavematch.errors import InputError
 from wavematch.formats.companions import REFERENCES
 from wavematch.formats.variables import with_valid_range
+from wavematch.store import disk
 from wavematch.store.files import require_known_format
-from wavematch.store.netcdf import open_lazily, write_dataset
+from wavematch.store.netcdf import open_lazily, why_unstorable, write_dataset
 from wavematch.waves.reports import Setting
 
 _logger = logging.getLogger(__name__)
@@ -61,15 +62,14 @@ def write_output(path: Path, dataset: xr.Dataset) -> None:
 def _write_what_can_be(path: Path, dataset: xr.Dataset) -> None:
     try:
         write_dataset(path, dataset)
-    except (TypeError, ValueError, RuntimeError):
-        for name in list(dataset.data_vars):
-            try:
-                write_dataset(path.with_suffix(".trial"), dataset[[name]])
-            except (TypeError, ValueError, RuntimeError) as error:
-                _logger.warning("%s: NetCDF cannot hold `%s`, left out: %s", path, name, error)
-                dataset = dataset.drop_vars([name])
-        path.with_suffix(".trial").unlink(missing_ok=True)
-        write_dataset(path, dataset)
+    except (TypeError, ValueError, RuntimeError) as error:
+        faults = {name: why_unstorable(dataset[[name]]) for name in dataset.data_vars}
+        unstorable = {name: fault for name, fault in faults.items() if fault}
+        if not unstorable and isinstance(error, RuntimeError):
+            raise disk.fault(path, error) from error
+        for name, fault in unstorable.items():
+            _logger.warning("%s: NetCDF cannot hold `%s`, left out: %s", path, name, fault)
+        write_dataset(path, dataset.drop_vars(list(unstorable)))
 
 
 def require_made_with(path: Path, parameters: Setting) -> None:

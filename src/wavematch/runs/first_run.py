@@ -8,6 +8,7 @@ from wavematch.errors import InputError, blame
 from wavematch.fields.ensembles import valid_cells
 from wavematch.fields.projections import read_projections
 from wavematch.fields.reading import read_field
+from wavematch.formats.kept import keeping_files
 from wavematch.formats.registry import File
 from wavematch.runs import states
 from wavematch.runs.inspection import inspect_runs
@@ -35,6 +36,7 @@ def check_first_run(config: Config, wave: int, run: str) -> bool:
         ) from None
 
 
+@keeping_files()
 def fits_config(config: Config, wave: int, files: Mapping[str, Sequence[File]]) -> bool:
     """Raises InputError if a run's output does not fit. False if it is too faulty to say."""
     found = inspect_runs(config, wave, files)

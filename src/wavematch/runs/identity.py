@@ -10,10 +10,11 @@ from typing import Any
 
 from wavematch.config.schema import Config
 from wavematch.errors import InputError, listing
-from wavematch.runs import archive, patterns, states
+from wavematch.runs import archive, patterns, restarts, states
 from wavematch.simulators import commands
 from wavematch.simulators.functions import source_checksum
-from wavematch.store.files import checksum, optional_json, write_json
+from wavematch.store.checksums import checksum
+from wavematch.store.files import optional_json, write_json
 from wavematch.store.layout import ARCHIVE, in_archive
 
 _logger = logging.getLogger(__name__)
@@ -79,16 +80,22 @@ def accept(config: Config) -> list[str]:
 
 
 def recorded(config: Config) -> Iterator[tuple[int, Identity]]:
-    """Each model that has finished a run, wave by wave."""
+    """Each model that has made a run, or a part of one that is to be kept, wave by wave."""
     for wave in config.simulated_waves:
         found = []
         if _has_function_runs(wave):
             found.append(optional_json(in_archive(wave, "simulator.json")))
         for run in states.wanted_runs(wave):
             made_by = (states.record(wave, run, "started") or {}).get("simulator")
-            if made_by not in found and states.state(config, wave, run).kind == "finished":
+            if made_by not in found and _is_under_way_or_finished(config, wave, run):
                 found.append(made_by)
         yield from ((wave, each) for each in found if each)
+
+
+def _is_under_way_or_finished(config: Config, wave: int, run: str) -> bool:
+    kind = states.state(config, wave, run).kind
+    is_begun = kind == "unmade" and restarts.can_resume(config, wave, run)
+    return is_begun or kind in ("submitted", "finished")
 
 
 def _has_function_runs(wave: int) -> bool:

@@ -14,6 +14,7 @@ from wavematch.errors import InputError, blame
 from wavematch.fields.formulas import run_reader
 from wavematch.formats import axes
 from wavematch.formats.faults import Damaged, Lacking
+from wavematch.formats.kept import keeping_files
 from wavematch.formats.outputs import RunReader
 from wavematch.formats.registry import File
 from wavematch.formats.variables import loaded
@@ -36,6 +37,7 @@ class Inspected:
     notes: list[str] = field(default_factory=list)
 
 
+@keeping_files()
 def inspect_runs(
     config: Config, wave: int, files: Mapping[str, Sequence[File]], stacked: bool = False
 ) -> Inspected:

@@ -1,7 +1,7 @@
 """Which of a wave's runs can be used, which have failed, and which are awaited."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,28 +16,34 @@ from wavematch.runs.gaps import gappy_runs
 from wavematch.runs.given_designs import read_given
 from wavematch.runs.inspection import inspect_runs
 from wavematch.simulators.parameter_files import require_unedited
-from wavematch.store.files import stamp
+from wavematch.store.checksums import stamp
 from wavematch.waves.course import shortfall
 from wavematch.waves.reports import Exclusion, LeftOut, RunList, Setting
 
 Runs = Mapping[str, Setting]
 NO_OUTPUT = "no output yet"
+SUBMITTED = "submitted, and no output yet"
 
 
 @dataclass
 class Inventory:
-    """Each run that is not excluded is in one of `used`, `failed` and `waiting`.
+    """Each run that is not excluded is in one of `used`, `failed`, `waiting` and `overdue`.
 
     by_hand: those that wavematch did not see finish. late: those among them for which an
-    unfinished file means that the run is awaited, not that it has failed.
+    unfinished file means that the run is awaited, not that it has failed. disturbed: those that
+    cannot fail, as the machine got in their way. dispensable: those that the study does not wait
+    for, which are `overdue` where others would be `waiting`.
     """
 
     stacked: bool = False
     used: dict[str, list[File]] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
     waiting: dict[str, str] = field(default_factory=dict)
+    overdue: dict[str, str] = field(default_factory=dict)
     by_hand: set[str] = field(default_factory=set)
     late: set[str] = field(default_factory=set)
+    disturbed: set[str] = field(default_factory=set)
+    dispensable: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
@@ -46,36 +52,44 @@ class Inventory:
     def leave_out(self, run: str, reason: str, awaited: bool) -> None:
         self.used.pop(run, None)
         self.failed.pop(run, None)
-        (self.waiting if awaited else self.failed)[run] = reason
+        if not (awaited or run in self.disturbed):
+            self.failed[run] = reason
+        else:
+            (self.overdue if run in self.dispensable else self.waiting)[run] = reason
 
 
 def locate(config: Config, wave: int, runs: Runs) -> Inventory:
     """The inventory as far as the files' names show it."""
     excluded = archive.exclusions(wave)
     ids = [run for run in runs if run not in excluded]
+    overdue = set(archive.overdue(wave))
     if wave in config.existing_runs:
-        return locate_existing(config, wave, list(runs), ids)
-    inventory, done_file = Inventory(), config.simulator.done_file
+        return locate_existing(config, wave, list(runs), ids, overdue)
+    inventory, done_file = Inventory(dispensable=overdue), config.simulator.done_file
     for run in ids:
         found, folder = states.state(config, wave, run), archive.run_folder(wave, run)
         files = states.output_files(config, wave, run)
-        marked = found.kind == "by_hand" and done_file is not None
+        is_unseen = found.kind in ("by_hand", "submitted")
+        marked = is_unseen and done_file is not None
+        absence = found.reason or (SUBMITTED if found.kind == "submitted" else NO_OUTPUT)
         if found.kind == "failed":
             inventory.failed[run] = found.reason
         elif marked and not (folder / str(done_file)).exists():
-            inventory.waiting[run] = f"no {done_file} yet" if files else NO_OUTPUT
+            inventory.leave_out(run, f"no {done_file} yet" if files else absence, awaited=True)
         elif not files and (found.kind == "finished" or marked):
             inventory.failed[run] = f"{folder} has no {listing(config.simulator.output)}"
         elif not files or found.kind == "unmade":
-            inventory.waiting[run] = NO_OUTPUT
+            inventory.leave_out(run, absence, awaited=True)
         else:
             inventory.used[run] = [*files]
             if files == [archive.run_file(wave, run)]:
                 require_made_with(files[0], runs[run])
             require_unedited(folder, runs[run])
-            if found.kind == "by_hand" and not marked:
+            if is_unseen and not marked:
                 inventory.by_hand.add(run)
                 inventory.late.add(run)
+            if found.kind == "finished" and states.disturbance(wave, run):
+                inventory.disturbed.add(run)
     return inventory
 
 
@@ -133,6 +147,10 @@ def listed(
         run: LeftOut(reason=reason, crashed=True, excluded=False)
         for run, reason in inventory.failed.items()
     }
+    left_out |= {
+        run: LeftOut(reason=f"not waited for: {reason}", crashed=False, excluded=True)
+        for run, reason in inventory.overdue.items()
+    }
     left_out |= {run: LeftOut(**each, excluded=True) for run, each in excluded.items()}
     return RunList(
         used={run: list(map(str, inventory.used[run])) for run in ids if run in inventory.used},
@@ -170,19 +188,25 @@ def refusal(config: Config, wave: int, inventory: Inventory) -> str | None:
     remedy = "go on without them: raise max_failed_share, or use `wavematch exclude`"
     if shortfall(config, wave, len(inventory), len(inventory.failed)) == "few":
         remedy = f"draw more with `wavematch redesign --wave {wave}`"
+        remedy = f"wait for {listing(inventory.overdue, 4)}" if inventory.overdue else remedy
     mend = (
         f"Each has its folder in {archive.run_folder(wave, '')}, and finished runs are kept. Mend "
         "the cause and use `wavematch retry`"
     )
     if wave in config.existing_runs:
         mend = "Mend those files and run again"
-    return f"The study has stopped: {problem}\n{mend}, or {remedy}."
+    is_silent = any(each.startswith("it wrote no ") for each in inventory.failed.values())
+    hint = " If the command only submits the run, set `submits: true`." if is_silent else ""
+    return f"The study has stopped: {problem}\n{mend}, or {remedy}.{hint}"
 
 
-def locate_existing(config: Config, wave: int, every: list[str], ids: list[str]) -> Inventory:
+def locate_existing(
+    config: Config, wave: int, every: list[str], ids: list[str], overdue: Collection[str] = ()
+) -> Inventory:
     """The same for `existing_runs`: of every run in the design, those with these ids."""
     existing = config.existing_runs[wave]
     inventory = Inventory(existing.stacked, late=set() if existing.design else set(ids))
+    inventory.dispensable = set(overdue)
     inventory.notes += read_given(config, wave)[1] if existing.design else []
     if held := [each for each in existing.output if isinstance(each, InMemory)]:
         inventory.used = {run: [*held] for run in ids}

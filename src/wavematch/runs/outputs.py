@@ -1,43 +1,68 @@
 """Check what a finished run has left, beyond whether it can be read."""
 
+import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from wavematch.config.schema import Config
 from wavematch.errors import InputError, listing
 from wavematch.runs import archive, states
 from wavematch.simulators.supervisor import LOG
-from wavematch.store.files import checksum, digest, write_json
+from wavematch.store.checksums import cached_checksum, digest
+from wavematch.store.files import write_json
 from wavematch.waves.reports import Setting
 
 
 def check_output(config: Config, wave: int, run: str) -> None:
     """Look at what a command has left, once. No later setting can have a sound run repeated."""
-    checked = states.record(wave, run, "checked")
-    if states.state(config, wave, run).kind != "finished" or (checked and not checked["fault"]):
-        return
-    if states.record(wave, run, "started") is None:
+    if not states.is_unchecked(config, wave, run):
         return
     from wavematch.runs.first_run import check_first_run  # slow to import
     from wavematch.runs.inspection import inspect_runs
 
     files, folder = states.output_files(config, wave, run), archive.run_folder(wave, run)
     fault = inspect_runs(config, wave, {run: files}).faults.get(run) if files else None
-    final = False
     if not files:
         ours = {LOG, *config.simulator.parameter_names}
         names = {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()}
         others = sorted(name for name in names - ours if not name.startswith("."))
         fault = f"it wrote no {listing(config.simulator.output)}"
-        if others:
-            fault += f", but {listing(others)}"
-        # Then the config may be at fault, and a retry would repeat a good run.
-        final = bool(others)
-    sums = {str(path.relative_to(folder)): checksum(path) for path in files}
-    record = {"fault": fault, "final": final, "looked_for": states.looked_for(config, wave)}
-    write_json(states.record_file(wave, run, "checked.json"), record | {"checksums": sums})
+        fault += f", but {listing(others)}" if others else ""
+    elif states.disk_fault(wave, run) and (cut := next(filter(_ends_midway, files), None)):
+        fault = fault or f"{cut.name} ends in the middle of a line"
+    _record_check(config, wave, run, fault)
     if not fault:
         check_first_run(config, wave, run)
+
+
+def reject_disturbed(config: Config, wave: int, faults: Mapping[str, str]) -> None:
+    """Have those made again that were disturbed, and whose fault only shows beside other runs."""
+    for run, fault in faults.items():
+        if states.state(config, wave, run).kind == "finished" and states.disturbance(wave, run):
+            _record_check(config, wave, run, fault)
+
+
+def _record_check(config: Config, wave: int, run: str, fault: str | None) -> None:
+    """With no output there is no retry: the config may name the wrong file, or it may yet come."""
+    files, folder = states.output_files(config, wave, run), archive.run_folder(wave, run)
+    record = {
+        "fault": fault,
+        "final": not files,
+        "no_output": not files,
+        "looked_for": states.looked_for(config, wave),
+        "checksums": {str(path.relative_to(folder)): cached_checksum(path) for path in files},
+    }
+    write_json(states.record_file(wave, run, "checked.json"), record)
+
+
+def _ends_midway(path: Path) -> bool:
+    """A table that lacks only its last digits would still be read."""
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".dat") or not path.stat().st_size:
+        return False
+    with path.open("rb") as file:
+        file.seek(-1, os.SEEK_END)
+        return file.read() != b"\n"
 
 
 def compare_checksums(

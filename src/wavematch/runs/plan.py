@@ -13,7 +13,8 @@ from wavematch.config.parameters import Range
 from wavematch.config.schema import Config
 from wavematch.errors import InputError, blame, listing
 from wavematch.runs import archive, identity, patterns, states
-from wavematch.store.files import checksum, read_json
+from wavematch.store.checksums import checksum
+from wavematch.store.files import read_json
 from wavematch.store.layout import in_archive, in_wave
 from wavematch.text import require_data
 from wavematch.waves import drawing
@@ -53,7 +54,7 @@ def makes_more_runs(config: Config) -> bool:
     """Whether some wave that the simulator is to make lacks its design, or a run."""
     return any(
         archive.frozen_design(wave) is None
-        or any(states.is_due(config, wave, run) for run in states.wanted_runs(wave))
+        or any(states.is_due(config, wave, run) for run in states.awaited_runs(wave))
         for wave in config.simulated_waves
     )
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from wavematch.config.loading import input_files
 from wavematch.config.schema import Config
 from wavematch.runs import archive, identity
-from wavematch.store.files import cached_checksums, read_json, write_json
+from wavematch.store.checksums import cached_checksum
+from wavematch.store.files import read_json, write_json
 from wavematch.store.layout import PROVENANCE, in_wave
 
 
@@ -33,7 +34,7 @@ def write_provenance(config: Config, last: int) -> None:
         "python": platform.python_version(),
         "platform": platform.platform(),
         "packages": _versions(),
-        "inputs": cached_checksums(inputs, "inputs"),
+        "inputs": {str(path): cached_checksum(path) for path in inputs},
         "waves": waves,
     }
     write_json(PROVENANCE, record)

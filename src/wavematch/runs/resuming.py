@@ -1,4 +1,4 @@
-"""Have Snakemake take up whatever has happened to the runs, which it cannot see for itself.
+"""What has happened to a wave's runs, which Snakemake cannot see for itself.
 
 Reading the Snakefile imports this, so it imports no array library.
 """
@@ -7,36 +7,48 @@ from pathlib import Path
 from typing import Any
 
 from wavematch.config.schema import Config
-from wavematch.runs import archive, patterns, states
-from wavematch.store.files import digest, optional_json, read_json, stamp, write_json
-from wavematch.store.layout import SAVED, in_field, in_wave
+from wavematch.runs import archive, patterns, plan, states
+from wavematch.store.checksums import digest, stamp
+from wavematch.store.files import optional_json
+from wavematch.store.layout import batch_receipt, in_wave, run_receipt
 
 
-def reopen(config: Config) -> None:
-    """Remove the receipts of runs that are due, and the records that are out of date."""
-    if _was_read_otherwise(config):
-        write_json(SAVED, {})
-    for wave in range(1, config.waves + 1):
-        if wave in config.simulated_waves and not config.simulator.manual:
-            due = set(_due(config, wave))
-            for receipt in [*in_wave(wave).glob("batch_*.json"), *in_wave(wave).glob("receipts/*")]:
-                if receipt.suffix == ".json" and due & set(read_json(receipt)["runs"]):
-                    receipt.unlink()
-        if is_outdated(config, wave):
-            in_wave(wave, "runs.json").unlink()
-        for path in in_wave(wave).glob("*/structural.json"):
-            about = read_json(path)
-            if not all(Path(about[key]).exists() for key in ("mask", "picture") if key in about):
-                path.unlink()
+def receipts(config: Config, wave: int) -> dict[Path, list[str]]:
+    """For each job that makes the wave's runs, the file that it leaves and the runs' ids."""
+    if wave in config.existing_runs or config.simulator.manual:
+        return {}
+    ids = plan.run_ids(config, wave)
+    if config.simulator.command:
+        return {run_receipt(wave, run): [run] for run in ids}
+    count = plan.batch_count(config, wave)
+    return {batch_receipt(wave, k + 1): ids[k::count] for k in range(count)}
 
 
-def _was_read_otherwise(config: Config) -> bool:
-    """Whether the results are from a release that gave no account of what it compared.
+def jobs_to_run(config: Config, wave: int) -> dict[Path, list[str]]:
+    """The receipts of the jobs that have work to do, each with its runs that are unattended.
 
-    Its fields must be read again, even if Snakemake's own records of the study have been lost.
+    Those are the runs that an earlier workflow's job is still making, or has left unchecked.
     """
-    report = optional_json(in_field(1, config.matched(1)[0], "basis.json"))
-    return report is not None and "compared" not in report
+    if not (jobs := receipts(config, wave)) or archive.frozen_design(wave) is None:
+        return {receipt: [] for receipt in jobs}
+    unattended = {
+        run
+        for run in states.awaited_runs(wave)
+        if states.is_running(wave, run) or states.is_unchecked(config, wave, run)
+    }
+    wanted = unattended | _to_make(config, wave)
+    return {
+        receipt: [run for run in runs if run in unattended]
+        for receipt, runs in jobs.items()
+        if not wanted.isdisjoint(runs)
+    }
+
+
+def _to_make(config: Config, wave: int) -> set[str]:
+    due = {run for run in states.awaited_runs(wave) if states.is_due(config, wave, run)}
+    if not states.is_stopped(config, wave):
+        return due
+    return due | set(states.given_up(config, wave)) if config.simulator.target else set()
 
 
 def is_outdated(config: Config, wave: int) -> bool:
@@ -54,7 +66,7 @@ def retry_stopped_function(config: Config) -> None:
 
 def survey(config: Config, wave: int) -> str:
     """A digest of all that can change a wave's list of runs, from files' sizes and times."""
-    seen: list[Any] = [archive.exclusions(wave)]
+    seen: list[Any] = [archive.exclusions(wave), *archive.overdue(wave)]
     if existing := config.existing_runs.get(wave):
         return digest([*seen, *map(stamp, patterns.candidates(existing.output))])
     for run in states.wanted_runs(wave):
@@ -64,10 +76,3 @@ def survey(config: Config, wave: int) -> str:
         files += [folder / name for name in marks if name and (folder / name).exists()]
         seen.append([run, found.kind, found.reason, *map(stamp, files)])
     return digest(seen)
-
-
-def _due(config: Config, wave: int) -> list[str]:
-    due = [run for run in states.wanted_runs(wave) if states.is_due(config, wave, run)]
-    if not states.is_stopped(config, wave):
-        return due
-    return due + states.given_up(config, wave) if config.simulator.target else []

@@ -2,6 +2,8 @@
 
 started.json is written before an attempt. `status` is its exit status, from the shell that ran
 it. failed.json gives the reason for a crash, and checked.json what was found in the output.
+disturbed.json says that the disk or the scheduler got in the attempt's way, so it cannot fail.
+submitted.json marks a command that only starts the run.
 
 Reading the Snakefile imports this, so it imports no array library.
 """
@@ -9,7 +11,7 @@ Reading the Snakefile imports this, so it imports no array library.
 import glob
 import socket
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,16 +20,18 @@ from typing import Any, Literal
 from wavematch.config.schema import Config
 from wavematch.runs import archive
 from wavematch.simulators.supervisor import HEARTBEAT, LOG, RECORDS
-from wavematch.store.files import optional_json, write_json
+from wavematch.store.files import optional_json, whole, write_json
 from wavematch.store.layout import in_archive
 from wavematch.store.locks import is_locked
 
 
 @dataclass(frozen=True)
 class State:
-    """`by_hand` is a run whose folder was handed out. `failures` counts attempts in a row."""
+    """`by_hand` is a run whose folder was handed out, and `submitted` one whose command has
+    returned before it. `failures` counts attempts in a row.
+    """
 
-    kind: Literal["unmade", "by_hand", "finished", "failed"]
+    kind: Literal["unmade", "by_hand", "submitted", "finished", "failed"]
     reason: str = ""
     failures: int = 0
 
@@ -53,20 +57,64 @@ def lock_file(wave: int, run: str) -> Path:
 def state(config: Config, wave: int, run: str) -> State:
     if archive.run_file(wave, run).exists():
         return State("finished")
-    started, status = record(wave, run, "started"), record_file(wave, run, "status")
-    if started is None:
+    if (started := record(wave, run, "started")) is None:
         return State("by_hand" if archive.run_folder(wave, run).exists() else "unmade")
-    failures = started["failures"]
-    if status.exists() and status.read_text(encoding="utf-8").strip() == "0":
-        checked = record(wave, run, "checked")
-        # A fault that was found by looking for the wrong thing is none.
-        if checked and checked["fault"] and checked["looked_for"] == looked_for(config, wave):
-            spent = config.simulator.retries if checked["final"] else 0
-            return State("failed", checked["fault"], max(failures, spent) + 1)
+    failures, failed = started["failures"], record(wave, run, "failed")
+    if has_exited_well(wave, run):
+        found = _by_its_output(config, wave, run, failures)
+    elif failed and not (failed.get("at_limit") and config.simulator.resume):
+        found = State("failed", failed["reason"], failures + 1)
+    elif record(wave, run, "submitted") is not None and not disk_fault(wave, run):
+        # It may have got as far as the queue, and a second job would share this one's folder.
+        found = State("submitted", "its command was interrupted, perhaps before it was submitted")
+    else:
+        found = State("unmade", failures=failures)
+    if found.kind == "failed" and (cause := disturbance(wave, run)):
+        return State("unmade", f"{cause}, and {found.reason}", failures)
+    return found
+
+
+def _by_its_output(config: Config, wave: int, run: str, failures: int) -> State:
+    simulator, checked = config.simulator, record(wave, run, "checked")
+    if checked and not checked["fault"]:
         return State("finished", failures=failures)
-    if failed := record(wave, run, "failed"):
-        return State("failed", failed["reason"], failures + 1)
-    return State("unmade", failures=failures)
+    came_late = checked and checked.get("no_output") and output_files(config, wave, run)
+    if simulator.submits or came_late or record(wave, run, "submitted") is not None:
+        return State("submitted")
+    done_file = simulator.resume and simulator.done_file
+    if done_file and not (archive.run_folder(wave, run) / done_file).exists():
+        return State("unmade", failures=failures)
+    # A fault that was found by looking for the wrong thing is none.
+    if checked and checked["looked_for"] == looked_for(config, wave):
+        spent = simulator.retries if checked["final"] else 0
+        return State("failed", checked["fault"], max(failures, spent) + 1)
+    return State("finished", failures=failures)
+
+
+def has_exited_well(wave: int, run: str) -> bool:
+    status = record_file(wave, run, "status")
+    return status.exists() and status.read_text(encoding="utf-8").strip() == "0"
+
+
+def disk_fault(wave: int, run: str) -> str | None:
+    """Any that the attempt has met, in this job or in one that it was resumed from."""
+    disturbed = record(wave, run, "disturbed")
+    if disturbed and disturbed["is_disk"]:
+        return disturbed["reason"]
+    return (record(wave, run, "started") or {}).get("met_fault")
+
+
+def disturbance(wave: int, run: str) -> str | None:
+    """What got in the attempt's way, if anything did but its own parameters."""
+    return disk_fault(wave, run) or (record(wave, run, "disturbed") or {}).get("reason")
+
+
+def is_unchecked(config: Config, wave: int, run: str) -> bool:
+    """Whether its command has ended well, and its output has yet to be looked at."""
+    if state(config, wave, run).kind != "finished" or record(wave, run, "started") is None:
+        return False
+    checked = record(wave, run, "checked")
+    return has_exited_well(wave, run) and (checked is None or bool(checked["fault"]))
 
 
 def is_running(wave: int, run: str) -> bool:
@@ -99,6 +147,12 @@ def wanted_runs(wave: int) -> list[str]:
     return [run for run in archive.frozen_runs(wave) if run not in excluded]
 
 
+def awaited_runs(wave: int) -> list[str]:
+    """The same, less those that the study goes on without."""
+    overdue = set(archive.overdue(wave))
+    return [run for run in wanted_runs(wave) if run not in overdue]
+
+
 def given_up(config: Config, wave: int) -> list[str]:
     """The runs that have failed, with no retry left."""
     found = {run: state(config, wave, run) for run in wanted_runs(wave)}
@@ -125,20 +179,29 @@ def output_files(config: Config, wave: int, run: str) -> list[Path]:
     if archive.run_file(wave, run).exists():
         return [archive.run_file(wave, run)]
     folder, simulator = archive.run_folder(wave, run), config.simulator
-    ours = {LOG, simulator.done_file, *simulator.parameter_names}
+    ours = {
+        folder / name for name in (LOG, simulator.done_file, *simulator.parameter_names) if name
+    }
     for patterns in (simulator.output, (record(wave, run, "started") or {}).get("output", [])):
-        names = {
-            name
-            for pattern in patterns
-            for name in glob.glob(pattern.replace("{run}", run), root_dir=folder)  # noqa: PTH207
-        }
-        if files := [folder / name for name in sorted(names - ours) if (folder / name).exists()]:
+        if files := [path for path in files_fitting(patterns, wave, run) if path not in ours]:
             return files
     return []
+
+
+def files_fitting(patterns: Iterable[str], wave: int, run: str) -> list[Path]:
+    """In the run's folder."""
+    folder = archive.run_folder(wave, run)
+    names = {
+        name
+        for pattern in patterns
+        for name in glob.glob(pattern.replace("{run}", run), root_dir=folder)  # noqa: PTH207
+    }
+    return [folder / name for name in sorted(names) if (folder / name).exists()]
 
 
 def record_failure(wave: int, run: str, before: State, reason: str, log: str) -> None:
     """Of a function's run, which has no folder until it fails."""
     record_start(wave, run, before, {})
-    (archive.run_folder(wave, run) / LOG).write_text(log, encoding="utf-8")
+    with whole(archive.run_folder(wave, run) / LOG) as scratch:
+        scratch.write_text(log, encoding="utf-8")
     write_json(record_file(wave, run, "failed.json"), {"reason": reason})

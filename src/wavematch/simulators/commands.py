@@ -30,8 +30,9 @@ def fill(
 ) -> str:
     """The command for one run, to be run in its folder."""
     folder = folder.resolve()
-    # A parameter named `seed` takes the place of the run's own.
-    values = {name: written(value) for name, value in {"seed": seed, **parameters}.items()}
+    # A parameter named `seed` or `tasks` takes the place of the run's own.
+    given = {"seed": seed, "tasks": simulator.ranks, **parameters}
+    values = {name: written(value) for name, value in given.items()}
     own = {
         "parameter_file": folder / simulator.parameter_file[0].target,
         "output": folder / simulator.output[0].replace("{run}", run),

@@ -8,7 +8,7 @@ from typing import Any
 
 from wavematch.choices import Value
 from wavematch.imports import load_named
-from wavematch.store.files import checksum
+from wavematch.store.checksums import checksum
 
 # It takes {parameter: value} and, if it has an argument named `seed`, the run's seed.
 Model = Callable[..., Any]

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from wavematch.config.schema import Config
 from wavematch.results.designs import read_design
-from wavematch.runs import archive, states
+from wavematch.runs import archive, restarts, states
 from wavematch.runs.inventory import examine, listed, locate, refusal
-from wavematch.runs.outputs import compare_checksums
+from wavematch.runs.outputs import compare_checksums, reject_disturbed
 from wavematch.runs.resuming import survey
 from wavematch.runs.seeding import as_begun
 from wavematch.simulators.parameter_files import hand_out
-from wavematch.store.files import cached_checksums, digest, write_json
+from wavematch.store.checksums import cached_checksum, digest
+from wavematch.store.files import write_json
 from wavematch.store.layout import in_wave
 from wavematch.waves.reports import Setting
 from wavematch.waves.runs import space_of
@@ -27,13 +28,15 @@ def collect(config: Config, wave: int, settle: float) -> None:
         _hand_out(config, wave, runs)
     seen, inventory = survey(config, wave), locate(config, wave, runs)
     at_rest = examine(config, wave, inventory, settle)
-    found = listed(
-        list(runs), inventory, archive.exclusions(wave), refusal(config, wave, inventory)
-    )
+    stop = refusal(config, wave, inventory)
+    if wave not in config.existing_runs:
+        reject_disturbed(config, wave, inventory.waiting)
+        stop = stop or restarts.refusal(config, wave, inventory.waiting)
+    found = listed(list(runs), inventory, archive.exclusions(wave), stop)
     used, sums = found["used"], {}
     if not (found["refusal"] or found["waiting"]):
         files = {Path(path) for paths in used.values() for path in paths}
-        sums = cached_checksums(sorted(files), f"wave_{wave}")
+        sums = {str(path): cached_checksum(path) for path in sorted(files)}
     if sums and not inventory.stacked:
         found["notes"] += compare_checksums(wave, runs, used, inventory.by_hand, sums)
     # These tell later jobs how to read the files, and whether any has changed.

@@ -1,35 +1,41 @@
-"""Whole-or-nothing writing, JSON results, and checksums."""
+"""Whole-or-nothing writing, and JSON results."""
 
-import hashlib
 import json
 import os
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from wavematch.errors import InputError
+from wavematch.store import disk
 
 # A file has this version unless its writer gives a later one.
 FORMAT_VERSION = 1
 _NEWEST_FORMAT = 4
-# What is kept here only saves time, and may be deleted.
+# What is kept here may be deleted whenever no workflow and no job is running.
 CACHE = Path(".snakemake", "wavematch")
 
 
 @contextmanager
 def whole(path: Path) -> Iterator[Path]:
     """Give a scratch path to write to, which becomes `path` only once it is safely on disk."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+    with disk.faults_at(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            scratch.replace(path)
+        except (OSError, RuntimeError) as error:
+            # NetCDF calls a full disk an HDF error, or a lack of permission.
+            if cause := disk.cannot_grow(scratch):
+                raise disk.fault(path, cause) from error
+            raise
+        finally:
+            scratch.unlink(missing_ok=True)
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
@@ -60,47 +66,11 @@ def require_known_format(path: Path, version: object) -> None:
         )
 
 
-def unreadable(path: Path, error: Exception) -> InputError:
+def unreadable(path: Path, error: Exception) -> Exception:
+    if fault := disk.cause_in(error):
+        return disk.fault(path, fault)
     cause = f"is damaged ({error})" if path.exists() else "is missing"
     return InputError(
         f"{path} {cause}. Restore it from a backup, or remove what is left of it and use "
         "`wavematch run` to make it again."
     )
-
-
-def digest(content: object) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-
-
-def stamp(path: Path) -> tuple[str, int, int]:
-    """The path, size and time of last change of a file, or of all those in a folder."""
-    sizes, times = [0], [0]
-    for file in _files_in(path):
-        with suppress(FileNotFoundError):
-            status = file.stat()
-            sizes.append(status.st_size)
-            times.append(status.st_mtime_ns)
-    return str(path), sum(sizes), max(times)
-
-
-def cached_checksums(paths: Sequence[Path], name: str) -> dict[str, str]:
-    """Checksums by path. A file is read again only if its stamp has changed."""
-    cache = CACHE / f"checksums_{name}.json"
-    known = read_json(cache) if cache.exists() else {}
-    keys = {path: digest(stamp(path)) for path in paths}
-    sums = {key: known.get(key) or checksum(path) for path, key in keys.items()}
-    if sums:
-        write_json(cache, sums)
-    return {str(path): sums[key] for path, key in keys.items()}
-
-
-def _files_in(path: Path) -> list[Path]:
-    return sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
-
-
-def checksum(path: Path) -> str:
-    """SHA-256. A folder's is that of its files' names and checksums."""
-    if path.is_dir():
-        return digest({str(file.relative_to(path)): checksum(file) for file in _files_in(path)})
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

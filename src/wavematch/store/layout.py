@@ -12,8 +12,8 @@ PROVENANCE = RESULTS / "provenance.json"
 LOGS = RESULTS / "logs"
 # The messages of failed jobs, repeated when the workflow ends.
 FAILURES = LOGS / "failures.log"
-# Marks results of `HistoryMatch.save` or of an older release, which Snakemake is to redo once.
-SAVED = RESULTS / "saved.json"
+# For each job, a record of what its results were made from.
+MADE_FROM = RESULTS / "made_from"
 # In a wave's folder.
 CALIBRATION_FILES = ("posterior.nc", "posterior_fields.nc", "next_runs.csv", "calibration.json")
 
@@ -24,6 +24,16 @@ def in_wave(wave: int | str, name: str = "") -> Path:
 
 def in_field(wave: int | str, field: str, name: str) -> Path:
     return in_wave(wave, field) / name
+
+
+def run_receipt(wave: int | str, run: str) -> Path:
+    """What the job for a command's run leaves, in place of the run itself."""
+    return in_wave(wave, f"receipts/{run}.json")
+
+
+def batch_receipt(wave: int | str, batch: int | str) -> Path:
+    """The same, for a batch of a function's runs."""
+    return in_wave(wave, f"batch_{batch}.json")
 
 
 def in_best(wave: int | str, name: str = "") -> Path:

@@ -28,6 +28,18 @@ def write_dataset(path: Path, dataset: xr.Dataset, version: int = FORMAT_VERSION
         dataset.to_netcdf(scratch, engine="netcdf4", encoding=plain)
 
 
+def why_unstorable(dataset: xr.Dataset) -> Exception | None:
+    """It is tried in memory, so the disk has no say."""
+    import netCDF4
+
+    with netCDF4.Dataset("trial.nc", "w", diskless=True) as trial:
+        try:
+            dataset.drop_encoding().dump_to_store(xr.backends.NetCDF4DataStore(trial))
+        except (TypeError, ValueError, RuntimeError) as error:
+            return error
+    return None
+
+
 def write_groups(path: Path, groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> None:
     root = xr.Dataset(attrs={**attrs, "format_version": FORMAT_VERSION})
     with whole(path) as scratch:

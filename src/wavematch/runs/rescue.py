@@ -1,0 +1,56 @@
+"""Keep a function's finished run on another disk while the study's own is full."""
+
+import logging
+import os
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from wavematch.errors import MachineFault
+from wavematch.runs import archive, identity
+from wavematch.runs.files import save_run
+from wavematch.store.checksums import digest
+from wavematch.store.files import whole
+from wavematch.waves.reports import Setting
+
+_logger = logging.getLogger(__name__)
+
+
+def save_or_rescue(
+    wave: int, run: str, result: object, parameters: Setting, model: identity.Identity | None
+) -> None:
+    try:
+        save_run(archive.run_file(wave, run), result, parameters)
+    except MachineFault as fault:
+        fate = f"Only the run {run} had nowhere to go, and will be made again."
+        for place in _places(wave, run, model):
+            with suppress(OSError):
+                save_run(place, result, parameters)
+                fate = f"The run {run} is kept in {place}, and will be fetched from there."
+                break
+        raise MachineFault(f"{fault} {fate}") from None
+
+
+def fetch(wave: int, run: str, model: identity.Identity | None) -> bool:
+    """Bring the run home, if it was rescued."""
+    for place in _places(wave, run, model):
+        # Anyone may write to the folder of temporary files.
+        if place.is_file() and place.stat().st_uid == getattr(os, "getuid", int)():
+            with whole(archive.run_file(wave, run)) as scratch:
+                shutil.copyfile(place, scratch)
+            place.unlink()
+            _logger.info("%s is fetched from %s.", run, place)
+            return True
+    return False
+
+
+def _places(wave: int, run: str, model: identity.Identity | None) -> list[Path]:
+    """Its name holds all that makes a run, so it is found even if the study has moved."""
+    made_from = [run, archive.frozen_runs(wave)[run], archive.seeds(wave)[run], model]
+    name = f"wavematch-{run}-{digest(made_from)[:24]}.nc"
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    places = [cache / "wavematch" / name]
+    with suppress(OSError):
+        places.append(Path(tempfile.gettempdir()) / name)
+    return places

@@ -1,0 +1,52 @@
+"""What a run needs to know of the batch job that it is in, if it is in one."""
+
+import os
+import re
+import subprocess
+from contextlib import suppress
+
+# Slurm's, PBS's, Grid Engine's and LSF's.
+_IN_A_JOB = ("SLURM_JOB_ID", "PBS_JOBID", "SGE_O_HOST", "LSB_JOBID")
+# What Slurm writes to a step's log. A step that its own model aborts is cancelled with no cause.
+_CANCELLED = re.compile(r"CANCELLED AT \S+ DUE TO (PREEMPTION|NODE FAILURE|JOB REQUEUE|TIME LIMIT)")
+_ENDING = re.compile(r"JobState=(COMPLETING|CANCELLED|PREEMPTED|TIMEOUT|NODE_FAIL|REQUEUE)")
+
+
+def signal_delay(failed: bool) -> float:
+    """The seconds to wait, once a model has ended, for a signal that would explain it.
+
+    A scheduler signals a job's processes in turn. If the ranks come first, their launcher exits
+    with a status of its own, and some models exit with 0.
+    """
+    if any(name in os.environ for name in _IN_A_JOB):
+        return 10.0 if failed else 1.0
+    return 2.0 if failed else 0.0
+
+
+def is_ending_job(log: str = "") -> bool:
+    """Whether Slurm is ending this job. In a grace time it signals the model alone."""
+    if _CANCELLED.search(log):
+        return True
+    if job := os.environ.get("SLURM_JOB_ID"):
+        with suppress(OSError, subprocess.SubprocessError):
+            asked = ["scontrol", "--oneliner", "show", "job", job]
+            about = subprocess.run(asked, capture_output=True, text=True, timeout=20).stdout
+            return bool(_ENDING.search(about) or re.search(r"\bPreemptTime=(?!None)\S", about))
+    return False
+
+
+def environment(threads: int, tasks: int) -> dict[str, str]:
+    """For a command. Snakemake hides Slurm's variables, from which a launcher takes its ranks."""
+    found = os.environ | {"OMP_NUM_THREADS": str(threads)}
+    if tasks == 1 or not (job := os.environ.get("SLURM_JOB_ID")):
+        return found
+    import psutil
+
+    for parent in psutil.Process().parents():
+        with suppress(psutil.Error):
+            theirs = parent.environ()
+            if theirs.get("SLURM_JOB_ID") == job and "SLURM_JOB_NODELIST" in theirs:
+                hidden = {name: each for name, each in theirs.items() if name.startswith("SLURM_")}
+                # Since Slurm 22.05, srun does not take this one from the job.
+                return {"SRUN_CPUS_PER_TASK": str(threads)} | hidden | found
+    return found
