@@ -12,7 +12,4 @@ take_step = getattr(import_module(f"wavematch.steps.{module}"), step)
 
 with job(snakemake.log[0], step, wave, batch) as launch, keeping_files():
     for field in launch.fields(batch):
-        if mask := take_step(launch.config, int(wave), field):  # only `structural` gives one
-            from wavematch.plots.mismatch import draw_regions  # slow to import
-
-            draw_regions(mask)
+        take_step(launch.config, int(wave), field)

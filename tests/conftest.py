@@ -1,4 +1,5 @@
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -30,3 +31,14 @@ def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def disk(tmp_path):
+    """A real file system of 40 MB."""
+    (folder := tmp_path / "disk").mkdir()
+    if subprocess.run(["sh", "-c", 'mount -t tmpfs -o size=40m tmpfs "$0"', folder]).returncode:
+        missing = pytest.fail if os.environ.get("CI") else pytest.skip
+        missing("only root on Linux can mount a small disk")
+    yield folder
+    subprocess.run(["umount", "--lazy", folder], check=True)

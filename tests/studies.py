@@ -74,6 +74,30 @@ END {
 """
 COMMAND = {"command": "./model.sh {run} {parameter_file} {output}", "output": "series.csv"}
 
+# That command, after some steps that each leave a restart file. A file named after a run in
+# pauses/ has a step's seconds, their number, and any seconds to wait between them.
+LEGS = r"""#!/bin/sh
+set -e
+study=$(dirname "$0") how=$1 step=0
+shift
+[ "$how" = start ] || step=$(cat restart)
+echo "$1 $how $step" >> "$study/legs.txt"
+set -- "$@" $(cat "$study/pauses/$1" 2>/dev/null || echo "${STEPS:-0 1}")
+while [ "$step" -lt "$5" ]; do
+    sleep "$4"
+    echo $((step = step + 1)) > next
+    mv next restart
+    [ "$step" = "$5" ] || sleep "${6:-0}"
+done
+exec "$study/model.sh" "$1" "$2" "$3"
+"""
+RESUMING = {
+    "command": "./legs.sh start {run} {parameter_file} {output}",
+    "resume": "./legs.sh resume {run} {parameter_file} {output}",
+    "restart_files": "restart",
+    "output": "series.csv",
+}
+
 
 def series(slope, rate):
     return np.multiply.outer(slope, TIMES) + np.exp(-np.multiply.outer(rate, TIMES))
@@ -106,8 +130,10 @@ def make_study(folder, changes=None):
 
 def command_study(folder, changes=None, **faults):
     make_study(folder, {"simulator": dict(COMMAND), "runs_per_wave": 6} | (changes or {}))
-    (folder / "model.sh").write_text(SCRIPT)
-    (folder / "model.sh").chmod(0o755)
+    for name, text in (("model.sh", SCRIPT), ("legs.sh", LEGS)):
+        (folder / name).write_text(text)
+        (folder / name).chmod(0o755)
+    (folder / "pauses").mkdir()
     (folder / "faults").mkdir()
     for run, fault in faults.items():
         (folder / "faults" / run).write_text(fault)
@@ -229,6 +255,12 @@ def design(folder, wave):
 def calls(folder):
     path = folder / "calls.txt"
     return path.read_text().splitlines() if path.exists() else []
+
+
+def legs(folder, run):
+    """How each of a run's jobs began, and at which step."""
+    lines = (folder / "legs.txt").read_text().splitlines()
+    return [line.removeprefix(f"{run} ") for line in lines if line.startswith(run)]
 
 
 def archive(folder):

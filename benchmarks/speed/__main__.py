@@ -19,6 +19,7 @@ PARTS = {
     "cells": "fields",
     "steps": "fields",
     "tables": "tables",
+    "targets": "targets",
     "example": "example",
     "memory": "example",
     "families": "families",

@@ -193,7 +193,7 @@ def grids():
 
 def propose(**settings):
     """From the runs alone, as in a terminal wave."""
-    write_json(in_wave(1, "verdicts.json"), {"terminal": ["v"], "doubted": ["v"]})
+    write_json(in_wave(1, "verdicts.json"), {"terminal": ["v"]})
     return structural(config_with(discrepancy=NOISE, **settings), 1, "v")
 
 

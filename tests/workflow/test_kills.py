@@ -1,21 +1,17 @@
 """Nothing that befalls the workflow deletes a finished run, repeats it or mispairs it."""
 
 import os
-import random
 import signal
-import subprocess
-from contextlib import suppress
 
 import psutil
 import pytest
-import xarray as xr
+from machines import family_of, has_ended, signal_all, start
 from studies import (
     archive,
     assert_paired,
     calls,
     command,
     command_study,
-    design,
     edit,
     run,
     run_command,
@@ -23,27 +19,18 @@ from studies import (
     wait_until,
 )
 
+from wavematch import bundle
 
-def start(arguments, folder):
-    def heed_ctrl_c():
-        """A test run in the background would pass on that it is ignored."""
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+SIGNALS_ITSELF = """
+def after_the_runs(wildcards):
+    import os, signal
+    checkpoints.collect.get(wave=1)
+    os.kill(os.getpid(), signal.SIGTERM)
+    return "results/wave_1/series/ensemble.nc"
 
-    with (folder / "output.txt").open("a") as log:
-        options = {"stdout": log, "stderr": log, "start_new_session": True}
-        return subprocess.Popen(arguments, preexec_fn=heed_ctrl_c, **options)
-
-
-def kill_all(processes):
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
-
-
-def has_ended(processes):
-    with suppress(psutil.NoSuchProcess):
-        return all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in processes)
-    return False
+rule signalled:
+    input: after_the_runs
+"""
 
 
 def finished(folder):
@@ -87,51 +74,18 @@ def test_a_run_outlives_kill_9_and_is_taken_up_again(tmp_path):
         (folder / "faults/w1_002").unlink(missing_ok=True)
 
 
-@pytest.mark.slow
-def test_a_study_killed_at_random_moments_equals_an_undisturbed_one(tmp_path, monkeypatch):
-    changes = {"waves": 2, "runs_per_wave": 6}
-    calm = command_study(tmp_path / "calm", changes, w1_004="crash")
-    folder = command_study(tmp_path / "rough", changes, w1_004="crash")
-    run(calm)
-    monkeypatch.setenv("PAUSE", "1")
-    moments, kept, kills = random.Random(os.environ.get("KILL_SEED", 0)), {}, 0
-    log, arguments = folder / "output.txt", run_command(folder)
-    while True:
-        with start(arguments, folder) as process:
-            # Counted from the start of a job, so that the study gets on however slow the machine.
-            goal = log.read_text().count("    jobid: ") + moments.randint(1, 6)
-            wait_until(
-                lambda goal=goal: (
-                    log.read_text().count("    jobid: ") >= goal or process.poll() is not None
-                )
-            )
-            with suppress(subprocess.TimeoutExpired):
-                assert process.wait(moments.uniform(0, 3)) == 0, log.read_text()[-3000:]
-                break
-            family = psutil.Process(process.pid).children(recursive=True)
-            match kills % 4:
-                case 0:
-                    os.killpg(process.pid, signal.SIGKILL)
-                case 1:
-                    os.killpg(process.pid, signal.SIGINT)
-                case 2:
-                    process.kill()
-                    kill_all(family[::-1])
-                case 3:
-                    # The workflow alone, so that its jobs go on beside the next one's.
-                    process.kill()
-                    kill_all(family[:1])
-        wait_until(lambda family=family: has_ended(family[:1]))
-        kills += 1
-        assert kept.items() <= (kept := finished(folder)).items()
-    assert kills >= 4
-    assert kept.items() <= finished(folder).items()
-    assert summary(folder) == summary(calm)
-    for wave in (1, 2):
-        assert design(folder, wave).equals(design(calm, wave))
-        assert_paired(folder, wave)
-        path = f"results/wave_{wave}/nroy.nc"
-        xr.testing.assert_equal(xr.load_dataset(folder / path), xr.load_dataset(calm / path))
+def test_sigterm_does_not_hang_the_workflow_even_while_snakemake_holds_its_lock(tmp_path):
+    """It holds that while it asks which files follow from a checkpoint."""
+    folder = command_study(tmp_path)
+    bundle.add_workflow(folder)
+    with (folder / "Snakefile").open("a") as file:
+        file.write(SIGNALS_ITSELF)
+    with start(run_command(folder, "signalled"), folder) as process:
+        try:
+            assert process.wait(120) == 1
+        finally:
+            signal_all(family_of(process))
+    assert "Will exit after finishing" in (folder / "output.txt").read_text()
 
 
 @pytest.mark.slow

@@ -87,7 +87,7 @@ def test_the_schema_file_is_current():
 
 def test_the_manual_names_every_config_key():
     pages = ["configuration", "parameters", "targets", "runs", "files", "errors", "variability"]
-    pages += ["clusters", "calibration", "tables", "grids", "reductions"]
+    pages += ["clusters", "long_runs", "calibration", "tables", "grids", "reductions"]
     manual = "".join((CHECKOUT / f"docs/{page}.md").read_text() for page in pages)
     schema = Config.model_json_schema()
     keys = {key for part in [schema, *schema["$defs"].values()] for key in part["properties"]}

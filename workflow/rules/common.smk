@@ -80,7 +80,8 @@ REPORTS = StoredReports(before_reading=await_checkpoint)
 
 def redo(paths):
     """Have the jobs that make these run again if the study needs them, and remove nothing."""
-    workflow.dag.forcefiles.update(map(str, paths))
+    if workflow.is_main_process:
+        workflow.dag.forcefiles.update(map(str, paths))
 
 
 def inputs_of(rule, batch=None):
@@ -89,12 +90,14 @@ def inputs_of(rule, batch=None):
     def find(wildcards):
         wave = wildcards.get("wave")
         job = Job(rule, wave and int(wave), batch or wildcards.get("field"))
-        recipe, older = recipes.recipe(launch, job, REPORTS), set()
-        if workflow.is_main_process and records.is_current(launch, job, recipe):
-            older = records.misleading_inputs(launch, job, recipe)
-        elif workflow.is_main_process:
+        recipe, settled = recipes.recipe(launch, job, REPORTS), set()
+        if not workflow.is_main_process:
+            settled = set(recipe.inputs)  # a submitted job redoes no other
+        elif records.is_current(launch, job, recipe):
+            settled = records.misleading_inputs(launch, job, recipe)
+        else:
             redo(outputs(launch, job))
-        files = [ancient(str(path)) if path in older else str(path) for path in recipe.inputs]
+        files = [ancient(str(path)) if path in settled else str(path) for path in recipe.inputs]
         return files + [ancient(str(path)) for path in recipe.after]
 
     return find

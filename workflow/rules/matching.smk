@@ -40,6 +40,8 @@ rule structural:
         outputs_of("structural"),
     log:
         log_file("{field}/structural"),
+    wildcard_constraints:
+        field=r"[\w-]+",
     localrule: True
     threads: 1
     resources:

@@ -1,9 +1,9 @@
 # Many fields of one number share their jobs: each step has one for a whole batch of them.
 
-from wavematch.jobs.outputs import OF_A_FIELD
+from wavematch.jobs.outputs import IN_BATCHES
 
 for batch in launch.batches:
-    for step in OF_A_FIELD:
+    for step in IN_BATCHES:
 
         rule:
             name:

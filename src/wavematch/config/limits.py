@@ -4,6 +4,7 @@ from wavematch.errors import InputError
 
 # A config file's size, also with its aliases spelled out, and how deep it may nest.
 MOST_CONFIG_BYTES = 1_000_000
+MOST_CONFIG_ENTRIES = 100_000
 MOST_DEPTH = 30
 MOST_WAVES = 100
 MOST_SAMPLES = 10_000_000_000

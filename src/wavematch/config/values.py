@@ -12,6 +12,8 @@ from wavematch.text import parse_number
 def as_number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"{str(value).lower()} is not a number. Give a number.")
+    if isinstance(value, int) and abs(value) > 1e300:
+        raise ValueError("this number is too large to work with. Give a smaller one.")
     parsed = parse_number(value) if isinstance(value, str) else None
     return value if parsed is None else parsed
 

@@ -50,8 +50,10 @@ def _require_bounded(text: str, path: Path) -> None:
     # Of each list or section that is open: its anchor, the size before it, and its depth so far.
     around: list[list[Any]] = []
     anchored: dict[str | None, tuple[int, int]] = {}
-    for event in YAML(typ="safe", pure=True).parse(text):
+    for count, event in enumerate(YAML(typ="safe", pure=True).parse(text)):
         where, depth = f"{path}, line {event.start_mark.line + 1}", 0
+        if count > limits.MOST_CONFIG_ENTRIES:
+            raise _too_large(where, f"it has over {limits.MOST_CONFIG_ENTRIES:,} keys and values")
         if isinstance(event, CollectionStartEvent):
             around.append([event.anchor, size, 0])
             size += 1

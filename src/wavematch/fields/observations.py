@@ -14,7 +14,7 @@ from wavematch.formats import axes, dates
 from wavematch.formats.cells import Cells
 from wavematch.formats.dating import with_dates
 from wavematch.formats.npy import UNLABELLED
-from wavematch.formats.pivot import pivot, require_places
+from wavematch.formats.pivot import is_coordinate, pivot, require_places
 from wavematch.formats.records import as_records
 from wavematch.formats.repeats import with_repeats_averaged
 from wavematch.formats.sources import open_source
@@ -74,10 +74,12 @@ def is_one_number(settings: Reading, variable: str) -> bool:
     with open_source(source, variable) as found:
         if isinstance(found, Cells):
             meant = {meaning for name in gone for meaning in axes.meanings(name, {})}
-            kept = [
-                k for k, v in found.coordinates.items() if not axes.meanings(k, v.attrs) & meant
+            is_gone = [
+                bool(axes.meanings(name, column.attrs) & meant)
+                for name, column in found.coordinates.items()
+                if name in gone or is_coordinate(name, column)
             ]
-            return len(found.values) == 1 or bool(found.coordinates and not kept)
+            return len(found.values) == 1 or (any(is_gone) and all(is_gone))
         lone = [dim for dim, size in found.sizes.items() if size == 1]
         return set(found.dims) <= {*lone, *dims_of(found, gone)}
 

@@ -142,9 +142,7 @@ def _plain(units: str) -> str:
 
 
 def _terms(units: str) -> list[str]:
-    """Spell W/m^2, W m**-2 and W m-2 alike. Numbers and brackets are left to UDUNITS."""
-    if re.search(r"[()]|(?<![\w^*-])[\d.]|[\d.](\^|\*\*|[eE][-+]?\d)", _plain(units)):
-        return [_plain(units)]
+    """Spell W/m^2, W m**-2 and W m-2 alike. A number such as 0.1 or 10^3 stays one term."""
     units = re.sub(r"(?<=[^\W\d])(\^|\*\*)", "", _plain(units))
     units = re.sub(r"(?:/|\bper )\s*([A-Za-z]+)(\d*)", lambda t: f" {t[1]}-{t[2] or 1}", units)
     return sorted(_PLAIN.get(term, term) for term in re.split(r"[\s*]+|\.(?!\d)", units.strip()))

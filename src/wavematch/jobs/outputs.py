@@ -24,7 +24,7 @@ _OF_A_WAVE = {
     "projections": ("projections.nc", "projections.json"),
     "calibrate": CALIBRATION_FILES,
 }
-OF_A_FIELD = {
+_OF_A_FIELD = {
     "ingest": ("ensemble.nc",),
     "svd": ("svd.nc",),
     "terminal_check": ("verdict.json",),
@@ -32,6 +32,8 @@ OF_A_FIELD = {
     "emulators": ("emulators.nc", "diagnostics.json"),
     "structural": ("structural.json",),
 }
+# A field of one number has no regions to propose, so `structural` is hardly ever run for one.
+IN_BATCHES = [rule for rule in _OF_A_FIELD if rule != "structural"]
 _IN_A_WAVE = re.compile(rf"{RESULTS}/wave_(\d+)/(?:([\w-]+)/)?([^/]+)")
 
 
@@ -62,7 +64,7 @@ def output_patterns(
     if rule in _OF_A_WAVE:
         return [in_wave(str(wave), file) for file in _OF_A_WAVE[rule]]
     fields = launch.fields(str(part))
-    return [in_field(str(wave), field, file) for field in fields for file in OF_A_FIELD[rule]]
+    return [in_field(str(wave), field, file) for field in fields for file in _OF_A_FIELD[rule]]
 
 
 def maker(launch: Launch, path: Path) -> Job | None:
@@ -70,5 +72,7 @@ def maker(launch: Launch, path: Path) -> Job | None:
     if not (found := _IN_A_WAVE.fullmatch(path.as_posix())):
         return next((Job(rule) for rule, paths in _OF_THE_STUDY.items() if path in paths), None)
     wave, field, file = found.groups()
-    rules = (rule for rule, files in (OF_A_FIELD if field else _OF_A_WAVE).items() if file in files)
-    return next((Job(rule, int(wave), field and launch.part(field)) for rule in rules), None)
+    for rule, files in (_OF_A_FIELD if field else _OF_A_WAVE).items():
+        if file in files:
+            return Job(rule, int(wave), launch.part(field) if rule in IN_BATCHES else field)
+    return None

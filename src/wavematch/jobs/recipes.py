@@ -154,8 +154,6 @@ def _structural(config: Config, reports: StoredReports, wave: int, name: str) ->
         inputs += [in_field(wave, name, each) for each in ("basis.nc", "emulators.nc")]
         inputs += _ensembles(config, wave, name) + _each("nroy.nc", [wave])
     settings = _settings(config, wave, name, "structural_error_sds")
-    if name not in verdicts["doubted"]:
-        return Recipe(settings | {"doubted": False}, inputs)
     return Recipe(settings, inputs, [], lacks_its_mask)
 
 
@@ -215,7 +213,7 @@ def study_results(launch: Launch, reports: StoredReports) -> list[Path]:
             Job(k, wave, launch.part(name)) for name in config.matched(wave) for k in of_fields
         ]
         doubted = reports.verdicts(wave)["doubted"]
-        jobs += [Job("structural", wave, launch.part(name)) for name in doubted]
+        jobs += [Job("structural", wave, name) for name in doubted]
     calibrated = calibrations(config, status, last)
     jobs += [Job("calibrate", wave) for wave in calibrated if calibrated[wave]]
     return [path for job in dict.fromkeys(jobs) for path in outputs(launch, job)]

@@ -18,6 +18,7 @@ from wavematch.runs import resuming
 from wavematch.store.checksums import cached_checksum
 from wavematch.store.files import read_json, write_json
 from wavematch.store.layout import MADE_FROM
+from wavematch.text import require_data
 
 
 def origin(launch: Launch, made: Recipe) -> dict[str, Any]:
@@ -25,6 +26,8 @@ def origin(launch: Launch, made: Recipe) -> dict[str, Any]:
 
     The records of the jobs before it count among its inputs, and so does all that they stand for.
     """
+    for path in made.inputs:
+        require_data(path)
     makers = dict.fromkeys(filter(None, (maker(launch, path) for path in made.inputs)))
     earlier = [path for path in map(_path, makers) if path.exists()]
     inputs = _checksums([*made.inputs, *earlier])
@@ -54,6 +57,11 @@ def misleading_inputs(launch: Launch, job: Job, made: Recipe) -> set[Path]:
     newer = [path for path in made.inputs if path.stat().st_mtime_ns > oldest]
     known: dict[Job, bool] = {}
     return {path for path in newer if _will_stay(launch, maker(launch, path), known)}
+
+
+def has_changed(launch: Launch) -> bool:
+    """Whether the records show that the study's summary would be made again."""
+    return _path(summary := Job("summary")).exists() and not _will_stay(launch, summary, {})
 
 
 def _will_stay(launch: Launch, job: Job | None, known: dict[Job, bool]) -> bool:

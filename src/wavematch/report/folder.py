@@ -8,6 +8,8 @@ from tabulate import tabulate
 from wavematch.config.loading import load_config
 from wavematch.config.schema import Config
 from wavematch.errors import InputError
+from wavematch.jobs import records
+from wavematch.jobs.launch import Launch
 from wavematch.report.status import render, wrapped
 from wavematch.results.reports import StoredReports
 from wavematch.runs import archive, states
@@ -31,10 +33,12 @@ def describe() -> str:
         return f"{text}\n\nThe study cannot be run again as it stands. {error}"
     if config != Config.model_validate(summary["config"]):
         stale = "The config differs from the one behind these results."
-    elif not any(is_outdated(config, wave) for wave in range(1, config.waves + 1)):
-        return text
-    else:
+    elif any(is_outdated(config, wave) for wave in range(1, config.waves + 1)):
         stale = "The runs have changed since these results."
+    elif records.has_changed(Launch.of(config)):
+        stale = "A file behind these results, or wavematch itself, has changed since."
+    else:
+        return text
     return "\n\n".join([text, f"{stale} `wavematch run` updates them.", *_progress(config)])
 
 

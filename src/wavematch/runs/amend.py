@@ -41,7 +41,12 @@ def retry(runs: Sequence[str], wave: int | None) -> list[str]:
     for number, run in chosen:
         awaited = _listed(number)["waiting"] if by_others else {}
         unfinished = [each for each in awaited if not _is_newer(config, number, each)]
-        known = {*failed[number], *archive.exclusions(number), *_overdue(number), *unfinished}
+        known = {
+            *failed[number],
+            *archive.exclusions(number),
+            *archive.overdue(number),
+            *unfinished,
+        }
         if run not in known and not restarts.stall(config, number, run):
             raise InputError(
                 f"{run} has not failed, and a finished run is never repeated. To leave it out, use "
@@ -132,11 +137,6 @@ def accept() -> list[str]:
     changes = identity.accept(config.model_copy(update={"waves": max(_waves(config, None))}))
     lines = [f"Accepted: {change}." for change in changes]
     return [*lines, _AGAIN] if lines else ["The simulator is the one that made the runs."]
-
-
-def _overdue(wave: int) -> set[str]:
-    """Those that the study goes on without, and that have not come since."""
-    return set(archive.overdue(wave)) - set(_listed(wave)["used"])
 
 
 def _take_back(wave: int, run: str) -> bool:

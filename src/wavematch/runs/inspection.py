@@ -96,7 +96,10 @@ def _inspect_field(
     longest: dict[object, str] = {}
     for run, each in sizes.items():
         longest |= {d: run for d in each if d not in longest or each[d] > sizes[longest[d]][d]}
+    usual = [dim for dim in longest if 2 * sum(dim in each for each in sizes.values()) > len(sizes)]
     for run, each in sizes.items():
+        # A table that has only got as far as its first row has no dimension.
+        each = each if each.keys() - usual else dict.fromkeys(usual, 1) | each
         if short := [dim for dim in each if each[dim] < sizes[longest[dim]][dim]]:
             dim, other = short[0], longest[short[0]]
             found.faults[run] = (

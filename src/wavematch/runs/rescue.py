@@ -27,7 +27,10 @@ def save_or_rescue(
         for place in _places(wave, run, model):
             with suppress(OSError):
                 save_run(place, result, parameters)
-                fate = f"The run {run} is kept in {place}, and will be fetched from there."
+                fate = (
+                    f"The run {run} is kept in {place}, and will be fetched from there. If you "
+                    f"move the study, first copy it to {archive.run_file(wave, run)}."
+                )
                 break
         raise MachineFault(f"{fault} {fate}") from None
 
@@ -46,8 +49,8 @@ def fetch(wave: int, run: str, model: identity.Identity | None) -> bool:
 
 
 def _places(wave: int, run: str, model: identity.Identity | None) -> list[Path]:
-    """Its name holds all that makes a run, so it is found even if the study has moved."""
-    made_from = [run, archive.frozen_runs(wave)[run], archive.seeds(wave)[run], model]
+    """Its name stands for this run of this study alone, since a copy may read other forcing."""
+    made_from = [str(Path.cwd()), archive.frozen_runs(wave)[run], archive.seeds(wave)[run], model]
     name = f"wavematch-{run}-{digest(made_from)[:24]}.nc"
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     places = [cache / "wavematch" / name]

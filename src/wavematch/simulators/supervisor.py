@@ -135,7 +135,8 @@ def _end_of(log: Path, start: int) -> str:
 def _last_words(log: str) -> str:
     """The last line that speaks of an error, or else the last line."""
     lines = [line.strip() for line in log[-4000:].splitlines()]
-    lines = [line for line in lines if line and not line.startswith(("#", "Error termination"))]
+    lines = [line for line in lines if not line.startswith(("#", "Error termination"))]
+    lines = [line for line in lines if any(map(str.isalnum, line))]
     errors = [line for line in lines if "error" in line.lower()]
     return f" ({(errors or lines)[-1][:200]})" if lines else ""
 

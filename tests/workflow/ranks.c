@@ -1,0 +1,28 @@
+/* The small study's model, on MPI: each rank works out every n-th value. It waits while the file
+ * named by HOLD exists, and aborts on the steepest slopes. Usage: ranks SLOPE RATE OUTPUT */
+#include <math.h>
+#include <mpi.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+int main(int argc, char **argv) {
+    int rank, ranks;
+    double own[13] = {0}, all[13], slope = atof(argv[1]), rate = atof(argv[2]);
+    MPI_Init(&argc, &argv);
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+    MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+    printf("rank %d of %d, with %s threads\n", rank, ranks, getenv("OMP_NUM_THREADS"));
+    fflush(stdout);
+    while (getenv("HOLD") && access(getenv("HOLD"), F_OK) == 0) usleep(100000);
+    if (slope > 5.0 / 3 && rank == 1) MPI_Abort(MPI_COMM_WORLD, 7);
+    for (int k = rank; k < 13; k += ranks) own[k] = slope * k / 4 + exp(-rate * k / 4);
+    MPI_Reduce(own, all, 13, MPI_DOUBLE, MPI_SUM, 0, MPI_COMM_WORLD);
+    if (rank == 0) {
+        FILE *file = fopen(argv[3], "w");
+        fprintf(file, "t,series\n");
+        for (int k = 0; k < 13; k++) fprintf(file, "%g,%.17g\n", k / 4.0, all[k]);
+        fclose(file);
+    }
+    return MPI_Finalize();
+}
