@@ -174,7 +174,7 @@ def example(name, folder, data=None):
 
 def edit(folder, changes):
     """Set dotted keys in a study's config. None removes a key."""
-    path, yaml = folder / "config/config.yaml", YAML(typ="safe")
+    path, yaml = folder / "config/config.yaml", YAML(typ="safe", pure=True)
     yaml.representer.sort_base_mapping_type_on_output = False
     config = json.loads(json.dumps(yaml.load(path)))
     for key, value in changes.items():

@@ -149,6 +149,9 @@ def test_runs_stacked_in_a_table_and_in_two_files():
         ("kg m-2 d-1", "kg/m^2/s", (1 / 86400, 0)),
         ("degF", "degC", (5 / 9, -160 / 9)),
         ("widgets", "widgets", (1, 0)),
+        ("0.1 K", "1.0 K", (0.1, 0)),
+        ("1.5 mm/day", "5.1 mm/day", (1.5 / 5.1, 0)),
+        ("10^3 kg", "103 kg", (1000 / 103, 0)),
     ],
 )
 def test_units_convert(theirs, ours, expected):

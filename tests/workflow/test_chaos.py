@@ -60,11 +60,8 @@ class Storm:
     def events(self):
         """Each kind in turn, in a new order every time."""
         kills = [self.kill_the_group, self.ctrl_c, self.kill_all, self.kill_the_workflow]
-        kinds = [
-            *kills,
-            self.sigterm,
-            *2 * [self.preempt, self.fill_the_disk, self.edit, self.copy],
-        ]
+        others = [self.preempt, self.fill_the_disk, self.edit, self.copy]
+        kinds = [*kills, self.sigterm, *others, *others]
         while True:
             yield from self.random.sample(kinds, len(kinds))
 

@@ -7,7 +7,7 @@ from collections import Counter
 import pandas as pd
 import pytest
 import xarray as xr
-from machines import cluster_command, on_cluster, start
+from machines import cluster_command, family_of, on_cluster, signal_all, start
 from studies import (
     CHECKOUT,
     RESUMING,
@@ -132,6 +132,7 @@ def test_a_preempted_mpi_run_has_not_failed(tmp_path, monkeypatch, launcher):
             assert process.wait(300) == 1
         finally:
             hold.unlink()
+            signal_all(family_of(process))
     assert ranks_in(log) == RANKS
     assert not list(folder.rglob("failed.json"))
     on_cluster(folder, "slurm", FIRST, *OPTIONS)

@@ -39,15 +39,6 @@ rule report:
         "../../scripts/report.py"
 
 
-def heed_sigterm_safely():
-    """Snakemake's handler takes a lock, and hangs for good if the signal comes while it is held."""
-    import signal
-    from threading import Thread
-
-    if callable(theirs := signal.getsignal(signal.SIGTERM)):
-        signal.signal(signal.SIGTERM, lambda *given: Thread(target=theirs, args=given).start())
-
-
 # A hook, not a rule: it must come before every job and depend on every setting, and a rule that
 # did so would make all jobs run again after any change.
 onstart:
@@ -55,6 +46,7 @@ onstart:
     from wavematch.jobs.running import take_failures
 
     heed_sigterm_safely()
+    give_up_on_preempted_jobs()
     take_failures()
     try:
         print("\n".join(check_study(study, thorough=False)), file=sys.stderr)

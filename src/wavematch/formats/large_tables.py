@@ -21,6 +21,9 @@ from wavematch.text import encoding_of
 # In bytes. Below this, reading line by line takes no time to speak of.
 LARGE = 200_000
 _FIRST_LINES = 300
+# An older pandas may get a number's last bit wrong, unless it is told to take its time.
+_IS_OLDER = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT = {"float_precision": "round_trip"} if _IS_OLDER else {}
 _AS_TEXT = re.compile(rb"' *[-+=@]")
 _MISSING = [*{spell(each) for each in MISSING for spell in (str, str.upper, str.title)}, "NaN"]
 
@@ -60,6 +63,7 @@ def read_quickly(opener: Opener, path: Path) -> tuple[TextTable, dict[str, np.nd
         "skipinitialspace": True,
     }
     missing = {k: _MISSING for k in range(len(headings)) if k not in worded}
+    options |= _EXACT
     frame = _read(opener, dtype=dict.fromkeys(worded, object), na_values=missing, **options)
     if frame is None or not _is_whole(frame, len(headings), opener, delimiter, above):
         return None

@@ -1,4 +1,4 @@
-"""What a run needs to know of the batch job that it is in, if it is in one."""
+"""What a scheduler is doing to a run's job, and what a launcher needs to know of that job."""
 
 import os
 import re
@@ -32,6 +32,15 @@ def is_ending_job(log: str = "") -> bool:
             asked = ["scontrol", "--oneliner", "show", "job", job]
             about = subprocess.run(asked, capture_output=True, text=True, timeout=20).stdout
             return bool(_ENDING.search(about) or re.search(r"\bPreemptTime=(?!None)\S", about))
+    return False
+
+
+def has_left_the_queue(job: str) -> bool:
+    """Of a job that Slurm has preempted. If Slurm does not answer, it has not."""
+    with suppress(OSError, subprocess.SubprocessError):
+        asked = ["squeue", "--noheader", "--states=all", "--format=%T", "--jobs", job]
+        answer = subprocess.run(asked, capture_output=True, text=True, timeout=20)
+        return answer.stdout.strip() == "PREEMPTED" or "Invalid job id" in answer.stderr
     return False
 
 
