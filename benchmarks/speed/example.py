@@ -43,11 +43,15 @@ def _write_idle(study: Path, folder: Path) -> int:
     # The target itself runs nothing.
     jobs = re.findall(r'(\d+)\[label = "(?!study)', graph)
     rules = [f"rule all:\n    input: {jobs}\n"]
-    for k in jobs:
-        rules.append(_RULE.format(k=k, inputs=re.findall(rf"(\d+) -> {k}\b", graph)))
+    inputs = {k: re.findall(rf"(\d+) -> {k}\b", graph) for k in jobs}
+    # The graph of a finished study lacks the jobs that made its runs.
+    for k, wave in re.findall(r'(\d+)\[label = "collect(?:\\nwave: (\d+))?', graph):
+        batches = [f"{k}_{path.stem}" for path in study.glob(f"results/wave_{wave or 1}/batch_*")]
+        inputs |= dict.fromkeys(batches, inputs[k]) | {k: batches}
+    rules += [_RULE.format(k=k, inputs=each) for k, each in inputs.items()]
     (folder / "Snakefile").write_text("".join(rules))
     (folder / "idle.py").write_text("import xarray\n")
-    return len(jobs)
+    return len(inputs)
 
 
 def example() -> Iterator[Row]:

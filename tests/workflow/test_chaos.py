@@ -11,7 +11,6 @@ import subprocess
 import time
 from collections import Counter
 from contextlib import suppress
-from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -35,7 +34,7 @@ from wavematch import HistoryMatch
 from wavematch.store.files import read_json
 
 TOTAL = {"variable": "series", "reduce": {"sum": "t"}, "observed": 30.2}
-STUDY = {"waves": 3, "runs_per_wave": 7, "simulator": RESUMING}
+STUDY = {"waves": 3, "runs_per_wave": 9, "simulator": RESUMING}
 STUDY["fields.total"] = TOTAL | {"observation_error": {"sd": 1}}
 EDITS = {
     "fields.series.observation_error.sd": [0.1, 0.15, 0.3],
@@ -58,23 +57,27 @@ class Storm:
         self.counts, self.kept, self.strays = Counter(), {}, []
 
     def events(self):
-        """Each kind in turn, in a new order every time."""
+        """Each kind at least twice, in a random order."""
         kills = [self.kill_the_group, self.ctrl_c, self.kill_all, self.kill_the_workflow]
         others = [self.preempt, self.fill_the_disk, self.edit, self.copy]
         kinds = [*kills, self.sigterm, *others, *others]
-        while True:
-            yield from self.random.sample(kinds, len(kinds))
+        return [event for _ in range(2) for event in self.random.sample(kinds, len(kinds))]
 
     def round(self, event):
         """Start the workflow, and let the event befall it. Returns whether the study is over."""
         log, config = self.scratch / "output.txt", (self.folder / "config/config.yaml").read_text()
         frozen = self.designs()
         with start(run_command(self.folder), self.scratch) as process:
-            # Counted from the start of a job, so that the study gets on however slow the machine.
+            # Half come during a run, and half some jobs in, however slow the machine.
             goal = log.read_text().count("    jobid: ") + self.random.randint(1, 5)
-            wait_until(
-                lambda: log.read_text().count("    jobid: ") >= goal or process.poll() is not None
-            )
+            in_a_run = event == self.preempt or self.random.random() < 0.5
+
+            def is_time():
+                if in_a_run:
+                    return named(family_of(process), "sleep")
+                return log.read_text().count("    jobid: ") >= goal
+
+            wait_until(lambda: is_time() or process.poll() is not None, 300)
             with suppress(subprocess.TimeoutExpired):
                 assert process.wait(self.random.uniform(0, 1)) == 0, log.read_text()[-3000:]
                 return True
@@ -115,7 +118,7 @@ class Storm:
 
     def preempt(self, process):
         """The model's own process comes first, and the rest of its job a little later."""
-        family = self.with_a_run_under_way(process)
+        family = family_of(process)
         signal_all(named(family, "sleep"), signal.SIGTERM)
         time.sleep(self.random.uniform(0, 1))
         signal_all(named(family, "run_command.py") + named(family, "supervisor"), signal.SIGTERM)
@@ -123,7 +126,6 @@ class Storm:
         process.terminate()
 
     def fill_the_disk(self, process):
-        self.with_a_run_under_way(process)
         fill(self.disk, leave=self.random.choice([0, 0, 20_000]))
 
     def edit(self, process):
@@ -142,13 +144,6 @@ class Storm:
         copied(self.folder, target, lambda paths: self.random.sample(p := sorted(paths), len(p)))
         shutil.rmtree(self.folder)
         self.folder = target
-
-    def with_a_run_under_way(self, process):
-        """Its processes, once one is; or after a while."""
-        deadline = time.monotonic() + 3
-        while not named(family := family_of(process), "sleep") and time.monotonic() < deadline:
-            time.sleep(0.02)
-        return family
 
     def designs(self):
         paths = self.folder.glob("results/runs/wave_*/design.json")
@@ -184,18 +179,18 @@ def figures(folder):
 
 @pytest.mark.slow
 def test_a_study_in_a_storm_equals_an_undisturbed_one(disk, tmp_path, monkeypatch):
-    monkeypatch.setenv("STEPS", "0.7 4")
+    monkeypatch.setenv("STEPS", "0.6 5")
     storm = Storm(disk, tmp_path, os.environ.get("CHAOS_SEED", "0"))
     try:
-        for number, event in zip(count(), storm.events()):
-            assert number < 150, "it never ends"
+        for event in storm.events():
             if storm.round(event):
                 break
+        run(storm.folder)
     finally:
         signal_all(storm.strays)
     rough, made = storm.folder, storm.finished()
     assert storm.kept.items() <= made.items()
-    assert (len(made), summary(rough)["status"]) == (20, "complete")
+    assert (len(made), summary(rough)["status"]) == (26, "complete")
     assert min(storm.counts[kind] for kind in ("edit", "copy", "fill_the_disk", "preempt")) >= 2
 
     monkeypatch.setenv("STEPS", "0 1")
@@ -211,4 +206,4 @@ def test_a_study_in_a_storm_equals_an_undisturbed_one(disk, tmp_path, monkeypatc
         path = f"results/wave_{wave}/nroy.nc"
         xr.testing.assert_equal(xr.load_dataset(rough / path), xr.load_dataset(calm / path))
     resumed = (rough / "legs.txt").read_text().count("resume")
-    print({"starts": number + 1, **storm.counts, "jobs that resumed a run": resumed})
+    print({**storm.counts, "jobs that resumed a run": resumed})

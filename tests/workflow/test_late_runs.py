@@ -63,6 +63,7 @@ def test_without_the_key_it_is_still_submitted_once_and_its_late_output_counts(h
     assert "If the command only submits the run, set `submits: true`" in wave_1(here)["refusal"]
     work_off(here, "w1_001")
     edit(here, {"simulator.submits": True})
+    assert "nothing to retry" in command("retry", here).output
     listed = wave_1(here)
     assert (list(listed["used"]), len(listed["waiting"])) == (["w1_001"], 5)
     assert set(submissions(here).values()) == {1}

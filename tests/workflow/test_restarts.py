@@ -1,6 +1,5 @@
 """Runs that are cut off: by the scheduler, or by a time limit that they go on from."""
 
-import os
 import signal
 import threading
 import time
@@ -175,7 +174,7 @@ def test_only_a_job_with_a_run_to_make_asks_for_the_models_resources(here):
     design(config := plan.open_study(), 1)
     large = {"threads": 256, "tasks": 128, "cpus_per_task": 2, "mpi": "srun", "mem_mb": 90_000}
     assert request(config, 1, [RUN]) == large | more | {"runtime": 1440}
-    run_command(config, 1, RUN, os.cpu_count() + 1)
+    run_command(config, 1, RUN, 256)
     assert (archive.run_folder(1, RUN) / "sizes").read_text() == "128 2 2\n"
     small = {"threads": 1, "tasks": 1, "mem_mb": 1000, "runtime": 15, "slurm_account": "mine"}
     assert request(config, 1, [RUN]) == small

@@ -19,6 +19,8 @@ simulator:
   mem_mb: 1000
   time_limit: 10min
   retries: 1
+  # tasks: 128                  # MPI ranks, for `srun` or `mpirun -n {tasks}` in the command
+  # resume: ./model --continue  # goes on from restart files, once the time limit is reached
 
 fields:
   summer:

@@ -9,6 +9,7 @@ from wavematch.errors import InputError, listing, suggestion
 from wavematch.results.reports import StoredReports
 from wavematch.runs import archive, identity, plan, restarts, states
 from wavematch.runs.designs import known_design
+from wavematch.runs.outputs import WROTE_NO
 from wavematch.store.layout import ARCHIVE, RESULTS, SUMMARY, SUPERSEDED, in_archive, in_wave
 from wavematch.store.locks import is_driven
 from wavematch.waves.reports import Exclusion, RunList
@@ -193,9 +194,10 @@ def _failures(config: Config, wave: int) -> dict[str, str]:
         return reasons
     for run in archive.frozen_runs(wave):
         found = states.state(config, wave, run)
+        is_queued = found.kind == "submitted" and reasons.get(run, "").startswith(WROTE_NO)
         if found.kind == "failed":
             reasons[run] = found.reason
-        elif found.kind == "unmade" or _is_newer(config, wave, run):
+        elif found.kind == "unmade" or is_queued or _is_newer(config, wave, run):
             reasons.pop(run, None)
     return reasons
 

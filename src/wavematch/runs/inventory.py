@@ -15,6 +15,7 @@ from wavematch.runs.files import require_made_with
 from wavematch.runs.gaps import gappy_runs
 from wavematch.runs.given_designs import read_given
 from wavematch.runs.inspection import inspect_runs
+from wavematch.runs.outputs import WROTE_NO
 from wavematch.simulators.parameter_files import require_unedited
 from wavematch.store.checksums import stamp
 from wavematch.waves.course import shortfall
@@ -195,7 +196,7 @@ def refusal(config: Config, wave: int, inventory: Inventory) -> str | None:
     )
     if wave in config.existing_runs:
         mend = "Mend those files and run again"
-    is_silent = any(each.startswith("it wrote no ") for each in inventory.failed.values())
+    is_silent = any(each.startswith(WROTE_NO) for each in inventory.failed.values())
     hint = " If the command only submits the run, set `submits: true`." if is_silent else ""
     return f"The study has stopped: {problem}\n{mend}, or {remedy}.{hint}"
 

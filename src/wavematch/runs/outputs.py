@@ -13,6 +13,8 @@ from wavematch.store.checksums import cached_checksum, digest
 from wavematch.store.files import write_json
 from wavematch.waves.reports import Setting
 
+WROTE_NO = "it wrote no"
+
 
 def check_output(config: Config, wave: int, run: str) -> None:
     """Look at what a command has left, once. No later setting can have a sound run repeated."""
@@ -27,7 +29,7 @@ def check_output(config: Config, wave: int, run: str) -> None:
         ours = {LOG, *config.simulator.parameter_names}
         names = {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()}
         others = sorted(name for name in names - ours if not name.startswith("."))
-        fault = f"it wrote no {listing(config.simulator.output)}"
+        fault = f"{WROTE_NO} {listing(config.simulator.output)}"
         fault += f", but {listing(others)}" if others else ""
     elif states.disk_fault(wave, run) and (cut := next(filter(_ends_midway, files), None)):
         fault = fault or f"{cut.name} ends in the middle of a line"
@@ -49,7 +51,6 @@ def _record_check(config: Config, wave: int, run: str, fault: str | None) -> Non
     record = {
         "fault": fault,
         "final": not files,
-        "no_output": not files,
         "looked_for": states.looked_for(config, wave),
         "checksums": {str(path.relative_to(folder)): cached_checksum(path) for path in files},
     }

@@ -107,9 +107,10 @@ def refusal(config: Config, wave: int, awaited: Iterable[str]) -> str | None:
     if any(stalls.values()):
         remedy = (
             f"Each keeps its folder in {archive.run_folder(wave, '')}, with its run.log. Check "
-            "that simulator.resume goes on from the restart files, and that the model writes them "
-            "more often than simulator.time_limit. The next `wavematch run` gives each another "
-            "job. If the model hangs at these parameters, use `wavematch exclude --crashed`."
+            "that the model writes restart files more often than simulator.time_limit, that "
+            "simulator.restart_files names them, and that simulator.resume reads them. The next "
+            "`wavematch run` gives each run another job. If the model hangs at these parameters, "
+            "use `wavematch exclude --crashed`."
         )
     opening = f"The study has stopped: {len(lines)} of wave {wave}'s runs are unfinished."
     return "\n".join([opening, *lines[:5], remedy])

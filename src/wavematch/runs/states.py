@@ -78,14 +78,15 @@ def _by_its_output(config: Config, wave: int, run: str, failures: int) -> State:
     simulator, checked = config.simulator, record(wave, run, "checked")
     if checked and not checked["fault"]:
         return State("finished", failures=failures)
-    came_late = checked and checked.get("no_output") and output_files(config, wave, run)
+    # A fault that was found by looking for the wrong thing is none.
+    checked = checked if checked and checked["looked_for"] == looked_for(config, wave) else None
+    came_late = checked and not checked["checksums"] and output_files(config, wave, run)
     if simulator.submits or came_late or record(wave, run, "submitted") is not None:
         return State("submitted")
     done_file = simulator.resume and simulator.done_file
     if done_file and not (archive.run_folder(wave, run) / done_file).exists():
         return State("unmade", failures=failures)
-    # A fault that was found by looking for the wrong thing is none.
-    if checked and checked["looked_for"] == looked_for(config, wave):
+    if checked:
         spent = simulator.retries if checked["final"] else 0
         return State("failed", checked["fault"], max(failures, spent) + 1)
     return State("finished", failures=failures)

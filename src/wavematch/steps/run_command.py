@@ -88,7 +88,8 @@ def _attempt(config: Config, wave: int, run: str, threads: int, lock: int) -> No
     simulator, before = config.simulator, states.state(config, wave, run)
     folder, parameters = archive.run_folder(wave, run), archive.frozen_runs(wave)[run]
     seed, resumes = archive.seeds(wave)[run], restarts.can_resume(config, wave, run)
-    threads = min(threads, simulator.threads) if not simulator.submits else simulator.threads
+    if simulator.submits or simulator.tasks > 1:  # the job's threads are then not a rank's
+        threads = simulator.threads
     with blame(f"simulator.{'resume' if resumes else 'command'}"):
         chosen = simulator.resuming if resumes else simulator
         command = commands.fill(chosen, run, folder, parameters, seed, threads)

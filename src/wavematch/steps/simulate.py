@@ -14,6 +14,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -120,7 +121,8 @@ def _start(order: dict[str, Any]) -> tuple["subprocess.Popen[str]", "queue.Queue
     def listen(lines: IO[str]) -> None:
         with lines:
             for line in lines:
-                events.put(json.loads(line))
+                with suppress(ValueError):  # something was printed as Python started
+                    events.put(json.loads(line))
         events.put([])
 
     threading.Thread(target=listen, args=[process.stdout], daemon=True).start()

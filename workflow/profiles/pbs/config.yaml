@@ -3,7 +3,7 @@ executor: cluster-generic
 # Add your queue and account here, as -q and -A.
 cluster-generic-submit-cmd: >-
   qsub -V -N wm_{rule} -j oe -o results/logs/
-  -l select={resources.tasks}:ncpus=$(({threads} / {resources.tasks})):mem=$(({resources.mem_mb} / {resources.tasks}))mb
+  -l select={resources.tasks}:ncpus=$((({threads} - 1) / {resources.tasks} + 1)):mem=$(({resources.mem_mb} / {resources.tasks}))mb
   -l walltime=$(({resources.runtime} / 60)):$(({resources.runtime} % 60)):00
 cluster-generic-status-cmd: status.sh
 cluster-generic-cancel-cmd: qdel
