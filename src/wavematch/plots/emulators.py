@@ -16,6 +16,7 @@ from wavematch.plots.style import BLUE, GREEN, RED, SKY, legend_below, panels, s
 
 # Emulators that get a plot of their own. With error axes, the first are those that err most.
 _SHOWN = 3
+_FIELDS = 24
 _PARAMETERS = 30
 
 
@@ -147,14 +148,17 @@ def sensitivity(study: Source, wave: int | None = None) -> Figure:
     """
     results = Results.of(study)
     wave = results.wave(wave, "emulators", lambda each: each["nroy_fraction"] is not None)
-    space, found = results.space, {}
-    for name in results.waves[wave - 1]["fields"]:
-        found[name] = _indices(Field(results, name, wave))
+    space, fields = results.space, results.waves[wave - 1]["fields"]
+    strictest = sorted(fields, key=lambda name: fields[name]["passing_fraction"])[:_FIELDS]
+    found = {name: _indices(Field(results, name, wave)) for name in fields if name in strictest}
     names = np.array(space.names)[space.free]
     order = np.argsort(-np.max([each[1] for each in found.values()], axis=0), kind="stable")
     rows = order[:_PARAMETERS]
     some = f" ({len(rows)} of {len(names)})" if len(rows) < len(names) else ""
-    title = f"Wave {wave}: which parameters drive each field{some}"
+    which = (
+        f"the {_FIELDS} fields that rule out the most" if fields.keys() - found else "each field"
+    )
+    title = f"Wave {wave}: which parameters drive {which}{some}"
     figure, plots = panels(title, len(found), 4, 0.8 + 0.2 * len(rows), 0.8)
     for k, (plot, (name, (alone, total))) in enumerate(zip(plots, found.items(), strict=True)):
         places = np.arange(len(rows))

@@ -11,6 +11,9 @@ from wavematch.plots.results import NothingToDraw, Results, Source
 from wavematch.plots.style import BLUE, COLOURS, MARKERS, RED, log_ticks, panels, styled
 from wavematch.text import percent
 
+# Of more fields than this, a legend names those whose best run is furthest from a match.
+_NAMED = 12
+
 
 @styled
 def progress(study: Source) -> Figure:
@@ -41,6 +44,11 @@ def progress(study: Source) -> Figure:
         if found:
             marker, colour = MARKERS[k % len(MARKERS)], COLOURS[k % len(COLOURS)]
             handles[name] = right.plot(list(found), ratios, marker=marker, color=colour)[0]
+    if len(handles) > _NAMED:
+        furthest = sorted(handles, key=lambda name: -np.asarray(handles[name].get_ydata())[-1])
+        for name in furthest[_NAMED:]:
+            (other := handles.pop(name)).set(color="0.8", marker=".", zorder=1)
+        handles[f"{len(furthest) - _NAMED} closer fields"] = other
     handles["a match lies below"] = right.axhline(1, color="0.3", linestyle="--", linewidth=1)
     right.legend(handles.values(), handles, loc="upper left", bbox_to_anchor=(1, 1))
     right.set(title="The best run so far", ylabel="its mismatch over the threshold", yscale="log")
