@@ -106,6 +106,7 @@ def test_an_output_that_a_full_disk_cut_short_is_made_again(here, cut, fault):
     assert (len(listed["used"]), listed["left_out"], calls(here).count("w1_002")) == (6, {}, 2)
 
 
+@pytest.mark.slow
 def test_the_workflow_stops_says_so_and_goes_on_later(disk):
     folder = command_study(disk / "study", {"simulator.command": FILLS + COMMAND["command"]})
     (folder / "fills").write_text("w1_003")

@@ -85,6 +85,7 @@ def test_check_asks_about_a_command_that_submits(here):
     assert "submits" not in command("check", here).output
 
 
+@pytest.mark.slow
 def test_the_study_goes_on_without_a_run_which_joins_it_when_it_comes(tmp_path):
     folder = queueing_study(tmp_path, SUBMITS, runs_per_wave=8, max_failed_share=0)
     assert "wavematch proceed DIR" in " ".join(run(folder).split())
