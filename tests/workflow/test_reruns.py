@@ -43,9 +43,11 @@ def test_a_change_redoes_what_follows_from_it_and_no_run(tmp_path):
     assert jobs(run(folder)) == analysis(
         "total", ["svd", "terminal_check", "rotation", "emulators"]
     )
-    # That takes the choice from `auto`, which has a say in the terminal check too.
+    # That takes the choice from `auto`, which has a say in the terminal check too. And wave 2's
+    # SVD puts its runs on the basis of wave 1.
     edit(folder, {"fields.series.emulator.mean": "linear"})
-    assert jobs(run(folder)) == analysis("series", ["terminal_check", "rotation", "emulators"])
+    redone = analysis("series", ["terminal_check", "rotation", "emulators"])
+    assert jobs(run(folder)) == redone | {"wave_2/series/svd"}
     edit(folder, {"fields.series.emulator.kernel": "squared_exponential"})
     assert jobs(run(folder)) == analysis("series", ["emulators"])
     edit(folder, {"parameters.slope.units": "m/s", "runs_per_wave": 20})

@@ -34,7 +34,7 @@ def test_a_batch_gives_what_each_field_would_alone(tmp_path):
     parts = {name.split("/")[1] for name in started if name.count("/") == 2}
     assert parts == {"scalars.1", "scalars.2", "series", "y12"}
     assert_same_results(HistoryMatch(folder), Study(folder))
-    assert "plots.targets" in page(folder)
+    assert "figures/wave_2/targets.png" in page(folder)
     assert len(list(folder.glob("results/figures/wave_2/y*.anomalies.png"))) == 5
     assert not jobs(run(folder))
 
