@@ -6,13 +6,14 @@
 from wavematch.jobs import requests
 
 SIMULATOR = study.simulator
-# By wave, the receipts of the jobs that have work to do.
+# By wave, every job's receipt with its runs; and the receipts of the jobs that have work to do.
+RECEIPTS = {wave: resuming.receipts(study, wave) for wave in WAVES}
 TO_RUN = {k: resuming.jobs_to_run(study, k) if workflow.is_main_process else {} for k in WAVES}
 # No rule offers the other receipts, so not even --forceall queues a job for a finished run.
 SETTLED = [
     str(path).removeprefix(in_wave("", ""))
     for wave in (WAVES if workflow.is_main_process else ())
-    for path in resuming.receipts(study, wave)
+    for path in RECEIPTS[wave]
     if path not in TO_RUN[wave] and path.exists()
 ]
 
@@ -22,7 +23,7 @@ def receipts(wildcards):
     redo(TO_RUN[wave])
     return [
         str(path) if path in TO_RUN[wave] else ancient(str(path))
-        for path in resuming.receipts(study, wave)
+        for path in RECEIPTS[wave]
         if path in TO_RUN[wave] or path.exists()
     ]
 
@@ -46,7 +47,7 @@ def request(key):
 
     def choose(wildcards):
         wave = int(wildcards.wave)
-        runs = resuming.receipts(study, wave).get(receipt_of(wildcards), [])
+        runs = RECEIPTS[wave].get(receipt_of(wildcards), [])
         return requests.request(study, wave, runs).get(key)
 
     return choose

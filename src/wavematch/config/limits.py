@@ -10,7 +10,7 @@ MOST_WAVES = 100
 MOST_SAMPLES = 10_000_000_000
 # Of a posterior's chains.
 MOST_STEPS = 1_000_000
-# Of whatever else is counted, such as threads or retries.
+# Of whatever else is counted, such as threads.
 MOST_COUNTED = 1_000_000_000
 MOST_PARAMETERS = 500
 MOST_RUNS = 10_000

@@ -1,4 +1,4 @@
-"""For each job, the settings and the files that its results depend on, and the files that it makes.
+"""For each job, the settings and the files that its results depend on.
 
 A step gets the whole config, so a key that the engine starts to read must be added here.
 """
@@ -31,7 +31,7 @@ class Recipe:
     settings: dict[str, Any] = field(default_factory=dict)
     inputs: list[Path] = field(default_factory=list)
     after: list[Path] = field(default_factory=list)
-    is_overtaken: Callable[[], bool] = bool
+    is_overtaken: Callable[[], bool] = lambda: False
 
 
 def recipe(launch: Launch, job: Job, reports: StoredReports) -> Recipe:
@@ -189,14 +189,14 @@ def _calibrate(config: Config, reports: StoredReports, wave: int) -> Recipe:
 def _summary(launch: Launch, reports: StoredReports) -> Recipe:
     """It records the whole config itself."""
     settings = {"config": digest(launch.config.model_dump_json())}
-    return Recipe(settings, study_results(launch, reports))
+    return Recipe(settings, _study_results(launch, reports))
 
 
 def _report(launch: Launch, reports: StoredReports) -> Recipe:
-    return Recipe({}, [*study_results(launch, reports), SUMMARY])
+    return Recipe({}, [*_study_results(launch, reports), SUMMARY])
 
 
-def study_results(launch: Launch, reports: StoredReports) -> list[Path]:
+def _study_results(launch: Launch, reports: StoredReports) -> list[Path]:
     """The results of every wave up to the one at which the study ends."""
     config, jobs = launch.config, list[Job]()
     status, last = outcome(config, reports)

@@ -4,7 +4,6 @@ Snakemake has records of its own, but they are in .snakemake/ and rest on files'
 """
 
 import json
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from wavematch.jobs.outputs import Job, maker, outputs
 from wavematch.jobs.recipes import Recipe, recipe
 from wavematch.results.reports import StoredReports
 from wavematch.runs import resuming
-from wavematch.store.checksums import cached_checksum
+from wavematch.store.checksums import cached_checksums
 from wavematch.store.files import read_json, write_json
 from wavematch.store.layout import MADE_FROM
 from wavematch.text import require_data
@@ -30,19 +29,19 @@ def origin(launch: Launch, made: Recipe) -> dict[str, Any]:
         require_data(path)
     makers = dict.fromkeys(filter(None, (maker(launch, path) for path in made.inputs)))
     earlier = [path for path in map(_path, makers) if path.exists()]
-    inputs = _checksums([*made.inputs, *earlier])
+    inputs = cached_checksums([*made.inputs, *earlier])
     return {"code": launch.code, "settings": made.settings, "inputs": inputs}
 
 
 def write_record(launch: Launch, job: Job, made_from: dict[str, Any]) -> None:
-    write_json(_path(job), made_from | {"outputs": _checksums(outputs(launch, job))})
+    write_json(_path(job), made_from | {"outputs": cached_checksums(outputs(launch, job))})
 
 
 def is_current(launch: Launch, job: Job, made: Recipe) -> bool:
     """Whether its results are there, and are those of the settings and inputs as they now are."""
     with suppress(InputError, FileNotFoundError):
         recorded = read_json(_path(job))
-        now = origin(launch, made) | {"outputs": _checksums(outputs(launch, job))}
+        now = origin(launch, made) | {"outputs": cached_checksums(outputs(launch, job))}
         # As text, since the order of the parameters matters.
         return json.dumps(recorded) == json.dumps(now) and not made.is_overtaken()
     return False
@@ -78,10 +77,6 @@ def _will_stay(launch: Launch, job: Job | None, known: dict[Job, bool]) -> bool:
                 and all(_will_stay(launch, maker(launch, path), known) for path in before)
             )
     return job is None or known[job]
-
-
-def _checksums(paths: Iterable[Path]) -> dict[str, str]:
-    return {str(path): cached_checksum(path) for path in paths}
 
 
 def _path(job: Job) -> Path:

@@ -9,7 +9,7 @@ from pathlib import Path
 from wavematch.config.loading import input_files
 from wavematch.config.schema import Config
 from wavematch.runs import archive, identity
-from wavematch.store.checksums import cached_checksum
+from wavematch.store.checksums import cached_checksums
 from wavematch.store.files import read_json, write_json
 from wavematch.store.layout import PROVENANCE, in_wave
 
@@ -34,7 +34,7 @@ def write_provenance(config: Config, last: int) -> None:
         "python": platform.python_version(),
         "platform": platform.platform(),
         "packages": _versions(),
-        "inputs": {str(path): cached_checksum(path) for path in inputs},
+        "inputs": cached_checksums(inputs),
         "waves": waves,
     }
     write_json(PROVENANCE, record)

@@ -4,6 +4,7 @@ import logging
 import os
 import shutil
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,13 +19,13 @@ _logger = logging.getLogger(__name__)
 
 
 def save_or_rescue(
-    wave: int, run: str, result: object, parameters: Setting, model: identity.Identity | None
+    wave: int, run: str, result: object, parameters: Setting, places: Sequence[Path]
 ) -> None:
     try:
         save_run(archive.run_file(wave, run), result, parameters)
     except MachineFault as fault:
         fate = f"Only the run {run} had nowhere to go, and will be made again."
-        for place in _places(wave, run, model):
+        for place in places:
             with suppress(OSError):
                 save_run(place, result, parameters)
                 fate = (
@@ -35,9 +36,9 @@ def save_or_rescue(
         raise MachineFault(f"{fault} {fate}") from None
 
 
-def fetch(wave: int, run: str, model: identity.Identity | None) -> bool:
+def fetch(wave: int, run: str, places: Sequence[Path]) -> bool:
     """Bring the run home, if it was rescued."""
-    for place in _places(wave, run, model):
+    for place in places:
         # Anyone may write to the folder of temporary files.
         if place.is_file() and place.stat().st_uid == getattr(os, "getuid", int)():
             with whole(archive.run_file(wave, run)) as scratch:
@@ -48,9 +49,11 @@ def fetch(wave: int, run: str, model: identity.Identity | None) -> bool:
     return False
 
 
-def _places(wave: int, run: str, model: identity.Identity | None) -> list[Path]:
+def places_for(
+    run: str, parameters: Setting, seed: int, model: identity.Identity | None
+) -> list[Path]:
     """Its name stands for this run of this study alone, since a copy may read other forcing."""
-    made_from = [str(Path.cwd()), archive.frozen_runs(wave)[run], archive.seeds(wave)[run], model]
+    made_from = [str(Path.cwd()), parameters, seed, model]
     name = f"wavematch-{run}-{digest(made_from)[:24]}.nc"
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     places = [cache / "wavematch" / name]

@@ -10,7 +10,7 @@ from typing import Any
 
 from wavematch.config.schema import Config
 from wavematch.runs import archive, states
-from wavematch.store.checksums import cached_checksum, digest
+from wavematch.store.checksums import cached_checksums, digest
 from wavematch.store.files import write_json
 
 # A run is stopped once this many jobs in a row were interrupted before it had got any further.
@@ -128,4 +128,4 @@ def _idle(config: Config, wave: int, run: str) -> int:
 
 def _progress(config: Config, wave: int, run: str) -> str | None:
     files = restart_files(config, wave, run)
-    return digest({str(path): cached_checksum(path) for path in files}) if files else None
+    return digest(cached_checksums(files)) if files else None

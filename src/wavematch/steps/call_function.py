@@ -25,6 +25,7 @@ from wavematch.simulators.functions import Model, call, load_function, with_own_
 from wavematch.store import disk, launches
 from wavematch.store.layout import in_archive
 from wavematch.store.locks import locked
+from wavematch.waves.reports import Setting
 
 _logger = logging.getLogger("wavematch")
 
@@ -38,11 +39,12 @@ def _make_runs(config: Config, wave: int, runs: Sequence[str], report: Report) -
     if keeps_own_seed(config):
         function = with_own_seed(function)
     model = identity.current(config)
+    settings, seeds = archive.frozen_runs(wave), archive.seeds(wave)
     gc.enable()
     for run in runs:
         with locked(states.lock_file(wave, run)):
             while states.is_due(config, wave, run):
-                _attempt(config, wave, run, function, model, report)
+                _attempt(config, wave, run, function, settings[run], seeds[run], model, report)
                 report("stored")
         if not fits and archive.run_file(wave, run).exists():
             with threadpool_limits(1):
@@ -55,6 +57,8 @@ def _attempt(
     wave: int,
     run: str,
     function: Model,
+    parameters: Setting,
+    seed: int,
     model: identity.Identity | None,
     report: Report,
 ) -> None:
@@ -62,9 +66,9 @@ def _attempt(
 
     launches.require_unhalted()
     disk.require_room(in_archive(wave))
-    parameters, seed = archive.frozen_runs(wave)[run], archive.seeds(wave)[run]
+    places = rescue.places_for(run, parameters, seed, model)
     before = states.state(config, wave, run)
-    if rescue.fetch(wave, run, model):
+    if rescue.fetch(wave, run, places):
         return
     _logger.info("Starting %s at %s, with the seed %d.", run, parameters, seed)
     report("calling", run)
@@ -75,7 +79,7 @@ def _attempt(
         with suppress(BrokenPipeError):  # the run is kept, even if nobody is watching any more
             report("returned")
         archive.set_aside(wave, run)
-        rescue.save_or_rescue(wave, run, result, parameters, model)
+        rescue.save_or_rescue(wave, run, result, parameters, places)
     except MachineFault:
         raise
     except (Exception, SystemExit) as error:

@@ -12,7 +12,7 @@ from wavematch.runs.outputs import compare_checksums, reject_disturbed
 from wavematch.runs.resuming import survey
 from wavematch.runs.seeding import as_begun
 from wavematch.simulators.parameter_files import hand_out
-from wavematch.store.checksums import cached_checksum, digest
+from wavematch.store.checksums import cached_checksums, digest
 from wavematch.store.files import write_json
 from wavematch.store.layout import in_wave
 from wavematch.waves.reports import Setting
@@ -36,7 +36,7 @@ def collect(config: Config, wave: int, settle: float) -> None:
     used, sums = found["used"], {}
     if not (found["refusal"] or found["waiting"]):
         files = {Path(path) for paths in used.values() for path in paths}
-        sums = {str(path): cached_checksum(path) for path in sorted(files)}
+        sums = cached_checksums(sorted(files))
     if sums and not inventory.stacked:
         found["notes"] += compare_checksums(wave, runs, used, inventory.by_hand, sums)
     # These tell later jobs how to read the files, and whether any has changed.

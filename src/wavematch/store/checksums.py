@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -48,6 +49,10 @@ def cached_checksum(path: Path) -> str:
     with suppress(OSError), whole(cache) as scratch:
         scratch.write_text(key + found, encoding="utf-8")
     return found
+
+
+def cached_checksums(paths: Iterable[Path]) -> dict[str, str]:
+    return {str(path): cached_checksum(path) for path in paths}
 
 
 def _files_in(path: Path) -> list[Path]:

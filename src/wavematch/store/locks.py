@@ -39,11 +39,11 @@ def is_driven() -> bool:
     return is_locked(_DRIVERS)
 
 
-def start_driving() -> bool:
-    """Count this process among the study's workflows until it ends. True if it is the only one.
+def start_driving() -> None:
+    """Count this process among the study's workflows until it ends.
 
-    If so, any lock of Snakemake's was left by one that was killed, and is removed. Some file
-    systems do not share locks between machines, so only if the last one ran on this machine.
+    If it is the only one, any lock of Snakemake's was left by one that was killed, and is removed.
+    Some file systems do not share locks between machines, so only if the last ran on this machine.
     """
     _SNAKEMAKE.mkdir(exist_ok=True)
     descriptor = os.open(_DRIVERS, os.O_RDWR | os.O_CREAT, 0o666)
@@ -59,7 +59,6 @@ def start_driving() -> bool:
         os.lseek(descriptor, 0, os.SEEK_SET)
         os.write(descriptor, host)
     _lock(descriptor, "SH")
-    return alone
 
 
 @contextmanager
