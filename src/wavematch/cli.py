@@ -260,6 +260,26 @@ def best(directory: Path, output: Path | None, wave: int | None) -> None:
     click.echo(f"Its parameter files are {', '.join(str(directory / each) for each in files)}.")
 
 
+@main.command()
+@click.argument("directory", type=_FOLDER, default=".")
+@click.option("--output", type=_FILE, help="A CSV file to write the table to.")
+@_WAVE
+def importance(directory: Path, output: Path | None, wave: int | None) -> None:
+    """Show which parameters matter to each field, and which could be fixed."""
+    from wavematch.formats.tables import write_table
+    from wavematch.report.importance import importance_parts
+    from wavematch.report.plain import as_text
+    from wavematch.study import Study
+
+    table = Study.open(directory).importance(wave)
+    click.echo(as_text(importance_parts(table)))
+    if output:
+        _require_harmless(directory, output)
+        flat = table.reset_index()
+        write_table(output, list(flat.columns), flat.itertuples(index=False, name=None))
+        click.echo(f"Wrote {output}.")
+
+
 def _require_harmless(directory: Path, output: Path, *inputs: Path) -> None:
     is_input = output.resolve() in [each.resolve() for each in inputs]
     if is_input or output.resolve().is_relative_to((directory / ARCHIVE).resolve()):

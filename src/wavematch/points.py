@@ -22,9 +22,8 @@ def read_points(
 ) -> tuple[Table, pd.DataFrame]:
     """A file of settings, and its parameters indexed by line. Fixed ones may be left out."""
     table = read_settings(path, space.names)
-    names = [
-        k for k, free in zip(space.names, space.free, strict=True) if free or table.column_of(k)
-    ]
+    needed = zip(space.names, ~space.is_fixed, strict=True)
+    names = [k for k, is_needed in needed if is_needed or table.column_of(k)]
     headings_of(table, names, units)
     values = {name: space.column(name, column_values(table, name, space)) for name in names}
     return table, pd.DataFrame(values, index=table.lines, copy=False)
@@ -40,9 +39,9 @@ def values_of(points: pd.DataFrame, space: Space, name: str = "points") -> Float
     absent = [each for each in space.names if each not in points.columns]
     if alike := {found: each for each in absent if (found := same_name(each, spare))}:
         points = points.rename(columns=alike)
-    values = np.empty((len(points), len(space.names)))
+    values = np.empty((len(points), len(space.names)), order="F")
     for k, column in enumerate(space.names):
-        if column not in points.columns and not space.free[k]:
+        if column not in points.columns and space.is_fixed[k]:
             values[:, k] = space.fixed[k]
             continue
         if (count := list(points.columns).count(column)) != 1:

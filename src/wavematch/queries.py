@@ -8,23 +8,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavematch.arrays import BoolArray, FloatArray
+from wavematch.arrays import BoolArray, FloatArray, IntArray
 from wavematch.compiled.emulators import compiled_field
 from wavematch.config import RUN_COLUMN
 from wavematch.design.space import Space
 from wavematch.errors import InputError
 from wavematch.findings.directions import Directions
 from wavematch.matching.nroy import NroySpace, WaveImplausibility
-from wavematch.matching.screening import CHUNK
 from wavematch.points import as_inputs, as_series, table_of, values_of
 from wavematch.text import shown
 from wavematch.waves.best import recommend
 from wavematch.waves.history import History
+from wavematch.waves.importance import importance
 from wavematch.waves.prediction import Prediction, Predictor, side_by_side
 from wavematch.waves.reports import Best, Summary, has_posterior
 
 # From this many points on, machine code repays the time that it takes to load.
 _MANY = 100_000
+# So many are then taken at a time, which stay in the processor's cache.
+_AT_A_TIME = 4096
 
 
 class Queries(ABC):
@@ -78,7 +80,7 @@ class Queries(ABC):
         nroy, space = self._nroy_space(self._chosen(wave))
         values = values_of(points, space)
         inside = space.holds(values)
-        inside[inside] = _contained(nroy, space.to_inputs(values[inside]))
+        inside[inside] = _contained(nroy, space, values, np.flatnonzero(inside))
         return pd.Series(inside, index=points.index, name="in_nroy")
 
     def ruled_out_by(self, points: pd.DataFrame, wave: int | None = None) -> pd.Series:
@@ -109,11 +111,10 @@ class Queries(ABC):
             reasons[out] = _named(label, names, flags[out])
         for number, each in enumerate(nroy.waves, start=1):
             rows = np.flatnonzero(reasons == "")
-            unit = space.to_inputs(values[rows])
             alone = (
                 NroySpace((WaveImplausibility({field: one}),)) for field, one in each.fields.items()
             )
-            failed = np.column_stack([~_contained(one, unit) for one in alone])
+            failed = np.column_stack([~_contained(one, space, values, rows) for one in alone])
             out = failed.sum(axis=1) > each.allowed_failures
             reasons[rows[out]] = _named(f"wave {number}", list(each.fields), failed[out])
         return pd.Series(reasons, index=points.index, name="ruled_out_by", dtype=str)
@@ -171,6 +172,13 @@ class Queries(ABC):
         given, number, fields = values_of(points, space), len(nroy.waves), {}
         unit = as_inputs(given, space, points.index)
         for row, k in np.argwhere(space.moved(given))[:1]:
+            if k in space.ties:
+                raise InputError(
+                    f"points: all the runs move `{space.names[k]}` together with "
+                    f"`{space.names[space.ties[k][0]]}`, so nothing is known of row "
+                    f"{points.index[row]}, which parts them. Give it the value "
+                    f"{shown(space.completed(given[[row]])[0, k])}, or add runs that part them."
+                )
             held = space.column(space.names[k], space.fixed[[k]])[0]
             raise InputError(
                 f"points: `{space.names[k]}` is fixed at {shown(held)} in this "
@@ -267,6 +275,30 @@ class Queries(ABC):
         """
         return as_series(self._best(wave)["recommended"]["parameters"], "recommended")
 
+    def importance(self, wave: int | None = None) -> pd.DataFrame:
+        """Which parameters matter to each field, by its emulators, over the whole of their ranges.
+
+        Parameters
+        ----------
+        wave : int, optional
+            By default the last that has an NROY space.
+
+        Returns
+        -------
+        pandas.DataFrame, shape (fields * free parameters, 4)
+            By field and parameter, with the most important first. `alone` and `total` are its
+            shares of the field's variance, without and with its interactions (Sobol indices).
+            `effect` is how far it moves the field, in sds of the errors. `could_be_fixed` marks
+            those that together move it by less than one such sd, or hold under 1% of its variance.
+
+        Examples
+        --------
+        >>> study.importance().loc["series"]
+        """
+        nroy, space = self._nroy_space(self._chosen(wave))
+        tables = {name: importance(each, space) for name, each in nroy.waves[-1].fields.items()}
+        return pd.concat(tables, names=["field"])
+
     def _best(self, wave: int | None) -> Best:
         sample = self._history.nroy(wave := self._chosen(wave))
         if "best" in sample.report:
@@ -347,16 +379,16 @@ class Queries(ABC):
         return wave or last
 
 
-def _contained(nroy: NroySpace, points: FloatArray) -> BoolArray:
-    if len(points) < _MANY:
-        return nroy.contains(points)
+def _contained(nroy: NroySpace, space: Space, values: FloatArray, rows: IntArray) -> BoolArray:
+    """Whether each of those rows of the values passes."""
+    if len(rows) < _MANY:
+        return nroy.contains(space.to_inputs(values[rows]))
     from wavematch.compiled.sieve import Sieve  # slow to import
 
     # A table may be sorted, so its first rows are no fair pilot.
-    sieve = Sieve(nroy, np.random.default_rng(0).choice(points, 1000))
-    return np.concatenate(
-        [sieve.contains(points[k : k + CHUNK]) for k in range(0, len(points), CHUNK)]
-    )
+    sieve = Sieve(nroy, space.to_inputs(values[np.random.default_rng(0).choice(rows, 1000)]))
+    parts = np.array_split(rows, len(rows) // _AT_A_TIME + 1)
+    return np.concatenate([sieve.contains(space.to_inputs(values[each])) for each in parts])
 
 
 def _named(label: str, names: Sequence[str], flags: BoolArray) -> list[str]:

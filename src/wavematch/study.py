@@ -68,8 +68,9 @@ class Study(Queries):
     def fixed(self) -> dict[str, Value]:
         """The values of the parameters that are held fixed."""
         space = self._nroy_space(self._last_wave())[1]
-        setting = space.setting(np.where(space.free, space.low, space.fixed))
-        return {space.names[k]: setting[space.names[k]] for k in np.flatnonzero(~space.free)}
+        held = space.is_fixed
+        setting = space.setting(np.where(held, space.fixed, space.low))
+        return {space.names[k]: setting[space.names[k]] for k in np.flatnonzero(held)}
 
     @property
     def _name(self) -> str:

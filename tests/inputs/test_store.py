@@ -28,7 +28,7 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "a.json").write_text(json.dumps({"format_version": 5}))
+    (tmp_path / "a.json").write_text(json.dumps({"format_version": 6}))
     with pytest.raises(InputError, match="upgrade wavematch"):
         read_json(tmp_path / "a.json")
 

@@ -7,16 +7,20 @@ import pytest
 from scipy import optimize
 from sklearn.gaussian_process.kernels import Matern
 
-from wavematch.emulation.focused import metrics, networks, smoother
-from wavematch.emulation.focused.choice import Contest
+from wavematch.compiled.focused import compiled_focused
+from wavematch.emulation.focused import networks
+from wavematch.emulation.focused.committee import LEARNERS
 from wavematch.emulation.focused.family import FocusedEmulators
 from wavematch.emulation.focused.focus import Focus, leading_patterns
-from wavematch.emulation.focused.learners import MEMBERS, Lessons
-from wavematch.emulation.focused.process import FocusedProcess, negative_log_posterior
+from wavematch.emulation.focused.kernels import FreeMetric, Kernel, Trends
+from wavematch.emulation.focused.learners import TrainingData
+from wavematch.emulation.focused.likelihood import Settings, fit_kernel, negative_log_posterior
+from wavematch.emulation.focused.process import Process
 from wavematch.emulation.focused.scale import Cells, Scale, transformed
+from wavematch.emulation.focused.selection import ModelSelection
 from wavematch.emulation.focused.transforms import DOMAINS, Transform, worth_trying
-from wavematch.imports import find_regressor
-from wavematch.matching.focused import FocusedImplausibility
+from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.matching.margin import Overshoots
 from wavematch.matching.pieces import separate_pieces
 
 RANDOM = np.random.default_rng(0)
@@ -27,7 +31,7 @@ def curves(x):
     return np.column_stack([9 * np.sin(4 * x[:, 0] + x[:, 1]), 5 * x[:, 1] * x[:, 2], x[:, 0] ** 2])
 
 
-LESSONS = Lessons(INPUTS, curves(INPUTS), RANDOM.uniform(0.2, 1, 30))
+DATA = TrainingData(INPUTS, curves(INPUTS), RANDOM.uniform(0.2, 1, 30))
 
 
 @pytest.mark.parametrize("kind", DOMAINS)
@@ -78,27 +82,33 @@ def test_a_faint_pattern_is_kept_if_the_observations_need_it():
     np.testing.assert_allclose(blend @ (runs - centre), patterns, atol=1e-8)
 
 
-def dense_prediction(process, rows, points):
-    def covariance(a, b):
-        matern = Matern(nu=2.5)(a @ process.metric.T, b @ process.metric.T)
-        return matern + 1 + 0.1 * (a - 0.5) @ (b - 0.5).T
+KERNEL = Kernel(RANDOM.normal(size=(3, 3)), RANDOM.random(3), RANDOM.random(3))
 
-    noise = 1e-8 + process.nuggets[0] + process.nuggets[1] * (1 / LESSONS.weights[rows] - 1) ** 2
-    between = covariance(points, INPUTS[rows])
-    gain = between @ np.linalg.inv(covariance(INPUTS[rows], INPUTS[rows]) + np.diag(noise))
-    variance = np.diag(covariance(points, points) - gain @ between.T) + process.nuggets[0] + 1e-8
-    return gain @ LESSONS.coefficients[rows], variance
+
+def dense_covariance(a, b):
+    matern, x, y = Matern(nu=2.5)(a @ KERNEL.metric.T, b @ KERNEL.metric.T), a - 0.5, b - 0.5
+    return (
+        matern + 1 + x @ np.diag(KERNEL.linear) @ y.T + (x @ np.diag(KERNEL.quadratic) @ y.T) ** 2
+    )
 
 
 def test_the_process_predicts_and_holds_out_as_the_dense_formula_does():
-    process = FocusedProcess(LESSONS, RANDOM.normal(size=(3, 3)), np.array([1e-4, 1e-3]))
-    for ours, dense in zip(
-        process.predict(POINTS), dense_prediction(process, ..., POINTS), strict=True
-    ):
-        np.testing.assert_allclose(ours, dense, rtol=1e-7)
-    without = dense_prediction(process, np.arange(30) != 7, INPUTS[7:8])
-    for ours, dense in zip(process.held_out(), without, strict=True):
-        np.testing.assert_allclose(ours[7], dense[0], rtol=1e-7)
+    settings, nuggets = Settings.of(DATA), RANDOM.uniform(1e-4, 1e-2, 30)
+    process = Process(settings, KERNEL, nuggets, np.ones(3), 1e-4)
+
+    def dense(rows, points):
+        inputs = settings.inputs[rows]
+        between = dense_covariance(points, inputs)
+        gain = between @ np.linalg.inv(dense_covariance(inputs, inputs) + np.diag(nuggets[rows]))
+        variance = np.diag(dense_covariance(points, points) - gain @ between.T) + 1e-4
+        return gain @ settings.means[rows], variance
+
+    means, variances = dense(..., POINTS)
+    np.testing.assert_allclose(process.predict(POINTS)[0], means, rtol=1e-7)
+    np.testing.assert_allclose(process.predict(POINTS)[1] * process.usual, variances, rtol=1e-7)
+    without = dense(np.arange(30) != 7, settings.inputs[7:8])
+    for ours, theirs in zip(process.leave_one_out(), without, strict=True):
+        np.testing.assert_allclose(ours[7], theirs[0], rtol=1e-7)
 
 
 def assert_gradient(function, start):
@@ -107,76 +117,142 @@ def assert_gradient(function, start):
     assert function(start)[1] @ step == pytest.approx(change, rel=1e-5)
 
 
-def test_the_gradients_are_those_of_their_functions():
-    start = np.append([-5.0, -6.0], RANDOM.normal(0, 0.3, 12))
-    assert_gradient(lambda settings: negative_log_posterior(settings, LESSONS), start)
+def repeated(noise):
+    """Four runs at each setting, whose noise has this sd at the settings given."""
+    random = np.random.default_rng(0)
+    inputs = np.repeat(random.random((40, 3)), 4, axis=0)
+    signal = 5 * np.sin(3 * inputs[:, :1] + inputs[:, 1:2])
+    runs = signal + random.normal(size=(160, 3)) * noise(inputs)[:, None]
+    return TrainingData(inputs, runs, np.full(160, 0.25), noise=1e-9), signal
+
+
+@pytest.mark.parametrize("kind", [FreeMetric, Trends])
+@pytest.mark.parametrize("slopes", [0, 3])
+def test_the_likelihood_has_the_gradient_that_it_states(kind, slopes):
+    noisy = replace(repeated(lambda x: 1 + x[:, 0])[0], weights=RANDOM.uniform(0.1, 0.25, 160))
+    settings = Settings.of(noisy if slopes else DATA)
+    form = kind(settings.inputs, settings.means)
+    sds = np.concatenate([[np.inf] * 2, np.ones(slopes), form.sds])
+    start = np.append([-3.0, -4.0], RANDOM.normal(0, 0.3, len(sds) - 2))
+    assert_gradient(lambda packed: negative_log_posterior(packed, form, settings, sds), start)
+
+
+def test_the_networks_loss_has_the_gradient_that_it_states():
     shapes = [(4, 5), (6, 5), (6, 3), (4, 3)]
-    data = RANDOM.normal(size=(30, 4)), RANDOM.normal(size=(30, 3)), RANDOM.random((MEMBERS, 30))
-    start = RANDOM.normal(size=MEMBERS * sum(rows * columns for rows, columns in shapes))
+    data = RANDOM.normal(size=(30, 4)), RANDOM.normal(size=(30, 3)), RANDOM.random((2, 30))
+    start = RANDOM.normal(size=2 * sum(rows * columns for rows, columns in shapes))
     assert_gradient(lambda weights: networks.loss(weights, shapes, *data), start)
 
 
-def repeated(noise):
-    """Lessons with four runs at each setting, whose noise has this sd at the settings given."""
-    random = np.random.default_rng(0)
-    inputs = np.repeat(random.random((40, 2)), 4, axis=0)
-    signal = 5 * np.sin(3 * inputs[:, :1] + inputs[:, 1:])
-    runs = signal + random.normal(size=(160, 3)) * noise(inputs)[:, None]
-    return Lessons(inputs, runs, np.full(160, 0.25)), signal
-
-
-def test_the_smoother_learns_from_repeats_how_noise_varies_with_the_setting():
-    lessons, signal = repeated(lambda x: 0.2 * np.exp(1.5 * x[:, 0]))
-    fitted = smoother.Smoother.fit(lessons, 0.0)
-    np.testing.assert_allclose(fitted.slopes, [3, 0], atol=0.7)
-    errors = [fitted.predict(lessons.inputs)[0] - signal, lessons.coefficients - signal]
+def test_a_process_learns_from_repeats_how_noise_varies_with_the_setting():
+    data, signal = repeated(lambda x: 0.2 * np.exp(1.5 * x[:, 0]))
+    packed = fit_kernel(FreeMetric, Settings.of(data), data.noise)[1]
+    np.testing.assert_allclose(packed[2:], [3, 0, 0], atol=0.7)
+    errors = [Process.fit(data).predict(data.inputs)[0] - signal, data.coefficients - signal]
     assert errors[0].std() < 0.35 * errors[1].std()
 
 
-def test_the_smoother_predicts_and_holds_out_as_the_dense_formula_on_all_runs_does():
-    lessons = repeated(lambda x: 1 + x[:, 0])[0]
-    slopes, ratios = np.array([1.0, -0.5]), np.array([30.0, 2.0, 0.1])
-    fitted = smoother.Smoother(lessons, RANDOM.normal(size=(2, 2)), 1.0, slopes, ratios)
-
-    def dense(rows, points, k):
-        inputs = lessons.inputs[rows]
-        between, own = (
-            metrics.covariance(each, inputs, fitted.metric)[0] for each in (points, inputs)
-        )
-        whole = own + np.diag(np.exp((inputs - 0.5) @ slopes)) / ratios[k]
-        return between @ np.linalg.solve(whole, lessons.coefficients[rows, k])
-
-    points = POINTS[:, :2]
-    for k in range(3):
-        np.testing.assert_allclose(fitted.predict(points)[0][:, k], dense(..., points, k), 1e-7)
-        without = dense(np.arange(160) >= 4, lessons.inputs[:4], k)
-        np.testing.assert_allclose(fitted.held_out()[0][:4, k], without, 1e-7)
-
-    settings = smoother.Settings.of(replace(lessons, weights=RANDOM.uniform(0.1, 0.25, 160)))
-    start = RANDOM.normal(0, 0.3, 9)
-    assert_gradient(lambda packed: smoother.negative_log_posterior(packed, settings), start)
+def test_a_process_of_repeats_predicts_as_the_dense_formula_on_all_runs_does():
+    data, ratios = repeated(lambda x: 1 + x[:, 0])[0], np.array([30.0, 2.0, 0.1])
+    settings = Settings.of(data)
+    process = Process(settings, KERNEL, (1 + settings.inputs[:, 0]) / 4, ratios, 1e-8)
+    for k, ratio in enumerate(ratios):
+        whole = dense_covariance(data.inputs, data.inputs) + np.diag(1 + data.inputs[:, 0]) / ratio
+        solved = np.linalg.solve(whole, data.coefficients[:, k])
+        dense = dense_covariance(POINTS, data.inputs) @ solved
+        np.testing.assert_allclose(process.predict(POINTS)[0][:, k], dense, 1e-7)
 
 
-def test_no_network_has_seen_the_runs_that_it_is_tested_on():
-    spoiled = LESSONS.coefficients.copy()
-    spoiled[4, 0] += 8
-    fitted = networks.Networks.fit(replace(LESSONS, coefficients=spoiled, weights=np.ones(30)))
-    assert abs(fitted.held_out()[0][4, 0] - LESSONS.coefficients[4, 0]) < 2
-    assert abs(fitted.predict(INPUTS[4:5])[0][0, 0] - spoiled[4, 0]) < 3
+def selection_of(inputs, outputs, observed, names=tuple(LEARNERS)):
+    focus = Focus.of(np.sum((outputs - observed) ** 2, axis=1), 9.0, len(observed))
+    learners = {name: LEARNERS[name].fit for name in names}
+    return ModelSelection(inputs, outputs, focus, learners, lambda fits: None)
+
+
+def field_of(inputs, outputs, observed, names, transform=Transform("none", 1.0)):  # noqa: B008
+    """With all of those learners, a constant of 2 and a margin of 1.5."""
+    selection, q = selection_of(inputs, outputs, observed, names), len(observed)
+    candidates = selection.candidates([(transform, Cells(outputs, observed, np.ones(q)))])
+    selected = selection.selected([each for each in candidates if each.learners == names])
+    emulators, none = (
+        FocusedEmulators.of(np.eye(q), outputs, selected, np.arange(len(inputs))),
+        np.zeros(q),
+    )
+    return FieldImplausibility(emulators, observed @ emulators.axes, 2.0, 9.0, none, none > 0, 1.5)
+
+
+def test_nothing_that_predicts_a_held_out_run_has_seen_it():
+    outputs, observed = curves(INPUTS), curves(POINTS)[0]
+    selection = selection_of(INPUTS, outputs, observed)
+    spoiled = outputs + np.outer(fold := selection.folds[2], [8, -5, 3])
+    before, after = (
+        {
+            each.learners: each.outputs
+            for each in replace(selection, outputs=runs).candidates(
+                [(Transform("asinh", 1.0), Cells(runs, observed, np.ones(3)))]
+            )
+        }
+        for runs in (outputs, spoiled)
+    )
+    assert len(before) == 6
+    for learners, predicted in before.items():
+        np.testing.assert_array_equal(predicted[fold], after[learners][fold])
+        assert np.abs(predicted - after[learners])[~fold].max() > 0.1
+
+
+def test_a_weak_signal_is_not_given_up_for_a_match_everywhere():
+    random = np.random.default_rng(0)
+    inputs, fresh = random.random((80, 12)), random.random((500, 12))
+    outputs = 30 * inputs[:, :1] + 8 * random.standard_t(3, (80, 1))
+    selection = selection_of(inputs, outputs, np.array([15.0]), ("trends", "metric"))
+    scale = Transform("none", 1.0), Cells(outputs, np.array([15.0]), np.ones(1))
+    chosen = selection.selected(selection.candidates([scale]))
+    means = chosen.scale.outputs(chosen.committee.predict(fresh)[0])
+    assert np.polyfit(fresh[:, 0], means[:, 0], 1)[0] > 15
+
+
+@pytest.mark.parametrize("kind", DOMAINS)
+def test_machine_code_predicts_as_numpy_does_and_its_cheap_variance_is_a_bound(kind):
+    outputs = np.maximum(0.5 + curves(INPUTS) / 20, 0.3)
+    names = tuple(LEARNERS) if kind == "asinh" else ("metric",)
+    field = field_of(INPUTS, outputs, outputs[0], names, Transform(kind, 0.01, low=0.3))
+    points = np.vstack([INPUTS, RANDOM.uniform(-1, 2, (1100, 3))])
+    plain, rough = field.emulators.prediction(points), compiled_focused(field.emulators, 0.3)
+    compiled = compiled_focused(field.emulators).prediction(points)
+    np.testing.assert_allclose(compiled.means, plain.means, 1e-4, 1e-5)
+    np.testing.assert_allclose(compiled.variance_factor, plain.variance_factor, 1e-3)
+    np.testing.assert_allclose(rough.prediction(points).means, compiled.means, 1e-9, 1e-9)
+    factors = rough.prediction(points).variance_factor / compiled.variance_factor
+    assert factors.min() > 1 - 1e-6 and factors.max() > 1.5
+
+
+def test_the_margin_keeps_the_share_of_matches_that_it_says():
+    """The held-out errors are normal, with twice the sd that the emulators state."""
+    random, field = (
+        np.random.default_rng(0),
+        field_of(INPUTS, curves(INPUTS)[:, :1], np.zeros(1), ("trends",)),
+    )
+    runs, errors = random.choice([-20.0, 20.0], (20_000, 1)), random.normal(0, 2, (20_000, 1))
+    held_out = replace(
+        field.emulators.held_out, outputs=runs - errors, variance_factor=np.ones(20_000)
+    )
+    emulators = replace(field.emulators, outputs=runs, held_out=held_out, variances=np.ones(1))
+    field = replace(field, emulators=emulators, constant=0.0)
+    overshoots = Overshoots.of(field, np.ones(20_000), Focus.of(np.ones(20_000), 9.0, 1))
+    margin, matches = overshoots.margin(0.01), random.uniform(-3, 3, (20_000, 1))
+    predicted = replace(emulators.held_out_prediction()[0], means=matches + errors)
+    assert np.mean(replace(field, margin=margin).judge(predicted) > 9) == pytest.approx(
+        0.01, abs=0.003
+    )
+    few = replace(overshoots, freedom=4)
+    assert few.margin(0.01) > 1.3 * margin
+    assert few.kept_at(margin, 0.05) < few.kept(margin) < 0.99 < few.kept_at(margin, 0.95)
 
 
 def test_the_implausibility_is_the_least_mismatch_within_the_margin():
-    inputs = INPUTS[:12]
-    outputs, observed = curves(inputs), curves(np.array([[0.4, 0.6, 0.5]]))[0]
-    focus = Focus.of(np.sum((outputs - observed) ** 2, axis=1), 9.0, 3)
-    scale = Transform("none", 1.0), Cells(outputs, observed, np.ones(3))
-    (found,) = Contest(inputs, outputs, focus, lambda fits: None, find_regressor).tried(
-        "gp", [scale]
-    )
-    parts = found.lessons, found.scale, found.committee, np.arange(12)
-    emulators = FocusedEmulators.of(np.eye(3), outputs, *parts)
-    field = FocusedImplausibility.of(emulators, observed @ emulators.axes, 2.0, focus, 5)
-    field = replace(field, margin=1.5)
+    observed = curves(np.array([[0.4, 0.6, 0.5]]))[0]
+    field = field_of(INPUTS[:12], curves(INPUTS[:12]), observed, ("metric",))
+    emulators = field.emulators
     for value, mean, variance in zip(field.at(POINTS), *emulators.predict(POINTS), strict=True):
         least = optimize.minimize(
             lambda z, m=mean, v=variance: np.sum((m + np.sqrt(v) * z - field.observed) ** 2),

@@ -3,6 +3,7 @@
 import re
 import runpy
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -11,8 +12,9 @@ from small import OBSERVED, POINTS, model, one_wave, small
 from studies import CHECKOUT, TIMES, TRUTH, page
 from toys import kinds
 
-from wavematch import InputError, Study
+from wavematch import HistoryMatch, InputError, Study
 from wavematch.emulation.families import FAMILIES
+from wavematch.emulation.focused.committee import LEARNERS
 from wavematch.findings import diagnosis
 from wavematch.formats import registry
 
@@ -23,6 +25,28 @@ def module(name, folder):
         re.search(rf"# src/wavematch/{name}.py\n(.*?)```", text, re.S)[1]
     )
     return runpy.run_path(folder / "new.py")
+
+
+def test_a_learner_is_chosen_where_it_helps_and_is_stored(tmp_path, monkeypatch):
+    quadratic = module("emulation/focused/quadratic", tmp_path)["Quadratic"]
+    monkeypatch.setitem(LEARNERS, "quadratic", quadratic)
+    monkeypatch.delitem(LEARNERS, "networks")
+    random, names = np.random.default_rng(0), list("abcdefghijklm")
+    design, bends = (
+        pd.DataFrame(random.random((140, 13)), columns=names),
+        random.normal(0, 20, (13, 13)),
+    )
+    outputs = np.sum((design - 0.5).to_numpy() @ bends * (design - 0.5), axis=1)
+    config = {
+        "parameters": {name: {"min": 0, "max": 1} for name in names},
+        "fields": {"y": {"observed": 0, "observation_error": {"sd": 1}}},
+        "nroy": {"samples": 2000},
+        "report": False,
+    }
+    match = HistoryMatch(config).tell(design, outputs.rename_axis("run").to_xarray().rename("y"))
+    assert "quadratic" in match.summary["waves"][0]["fields"]["y"]["choice"]["learners"]
+    study = Study(match.save(tmp_path / "study"))
+    pd.testing.assert_frame_equal(study.implausibility(design), match.implausibility(design))
 
 
 def test_a_family_is_screened_calibrated_predicted_stored_and_drawn(tmp_path, monkeypatch):

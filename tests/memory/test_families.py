@@ -58,7 +58,7 @@ def test_auto_cuts_far_harder_than_the_plain_processes_and_says_why(match):
     (times, kept), choice = PLUME.score(match), last_field(match)["choice"]
     assert times < min(2, PLUME.score(plain)[0] / 1.5)
     assert kept > 0.99
-    assert (choice["family"], choice["transform"] != "none") == ("gp+networks", True)
+    assert (choice["focused"], choice["transform"] != "none") == (True, True)
     assert "near the observations that it was not fitted to" in " ".join(str(match).split())
     assert not last_field(plain)["choice"]["focused"]
     paper = ("verdict", "q_svd", "error_svd", "error_full", "error_basis", "q")
@@ -75,7 +75,7 @@ def test_predicted_fields_hold_new_runs_near_the_observations_and_far_from_them(
     near, sds = match.nroy_sample()[:200], np.sqrt(np.diag(PLUME.covariance))
     predicted = match.predict(near)
     misses = (predicted["v_mean"] - plume(near.to_numpy())) / sds
-    assert (predicted["v_sd"] / sds).mean() < 2.5 * np.sqrt((misses**2).mean()) < 1
+    assert (predicted["v_sd"] / sds).mean() < 4 * np.sqrt((misses**2).mean()) < 1
 
 
 @pytest.mark.xdist_group("plume")

@@ -10,6 +10,7 @@ from pyproj import Proj
 from toys import GRID, PLUME, Toy, cliff
 
 from wavematch import HistoryMatch
+from wavematch.emulation.focused.selection import ModelSelection
 from wavematch.plots.results import Results
 from wavematch.report.page import write_page
 from wavematch.report.sliders import content
@@ -88,9 +89,15 @@ def test_focused_emulators_on_each_scale(tmp_path, transform):
     assert_page_agrees(match, GRID[:40], tmp_path)
 
 
-def test_emulators_that_know_of_a_jump(tmp_path):
+def test_emulators_that_know_of_a_jump(tmp_path, monkeypatch):
+    """With the largest committee, so that every learner is tried."""
+
+    def by_size(_, candidates, *rows):
+        return np.argsort([-len(each.learners) for each in candidates], kind="stable")
+
+    monkeypatch.setattr(ModelSelection, "_ranks", by_size)
     match = Toy.at(cliff, [0.45, 0.55, 0.5], 0.3).study(2, 30)
-    assert emulators_of(match).jump and "networks" in emulators_of(match).emulators.committee.name
+    assert emulators_of(match).jump and len(emulators_of(match).emulators.committee.learners) == 3
     assert_page_agrees(match, GRID[:150], tmp_path)
 
 
@@ -146,7 +153,7 @@ def test_noise_intervals_choices_and_constraints(mixed, tmp_path):
             "gain": 1.0,
         }
     )
-    assert emulators_of(mixed, "tas").emulators.committee.name == "smoother"
+    assert emulators_of(mixed, "tas").emulators.leak.any()
     reasons = set(assert_page_agrees(mixed, points, tmp_path))
     assert {f"constraint: {each}" for each in RULES} < reasons
 

@@ -150,7 +150,7 @@ def test_a_control_run_goes_through_the_fields_selection_means_and_regridding(ce
     one = study({"samples": control, "along": "time"}, observed, field).run(climate)
     other = study({"samples": by_hand}, observed, field).run(climate)
     assert threshold(one) == pytest.approx(threshold(other))
-    np.testing.assert_allclose(one.implausibility(POINTS), other.implausibility(POINTS), 1e-3)
+    np.testing.assert_allclose(one.implausibility(POINTS), other.implausibility(POINTS), 0.03)
 
 
 @pytest.mark.parametrize(

@@ -179,6 +179,27 @@ def test_the_command_example_is_ready(tmp_path):
 
 
 @pytest.mark.slow
+def test_cam6_goes_from_its_two_files_to_a_report(tmp_path, data):
+    files = [data / f"cam6/cam6_ppe_{each}.csv" for each in ("input", "output")]
+    settings, outputs = map(pd.read_csv, files)
+    command("init", folder := tmp_path / "cam6", "--from", *files)
+    fields = {
+        name: {"observed": float(each[0]), "observation_error": {"sd": float(each.std()) / 5}}
+        for name, each in outputs[["albedo", "olr_ave"]].items()
+    }
+    edit(folder, {"fields": fields, "nroy": {"samples": 20_000}})
+    run(folder)
+    study, wave = Study.open(folder), summary(folder)["waves"][0]
+    assert wave["fields"]["albedo"]["tied"] == {
+        "clubb_c6thl": "clubb_c6rt",
+        "clubb_c6thlb": "clubb_c6rtb",
+    }
+    assert study.in_nroy(settings[:1]).all() and wave["nroy_fraction"] < 1
+    assert "262 runs are few for 43 parameters" in page(folder)
+    assert "could not be drawn" not in page(folder)
+
+
+@pytest.mark.slow
 def test_pulmonary(tmp_path, data):
     edit(folder := example("pulmonary", tmp_path, data), {"nroy.samples": 100_000})
     run(folder)

@@ -52,7 +52,9 @@ def test_settings_by_wave_and_a_field_that_is_withdrawn(tmp_path):
     made, stored = calls(folder), archive(folder)
     edit(folder, {"fields.total.waves": {"min": 4}})
     redone = jobs(run(folder))
-    assert not any(re.search("series|again|simulate", name) for name in redone)
+    # A wave's fields share the loss that it allows, so the other one's margin changes.
+    assert "wave_1/series/emulators" in redone
+    assert not any(re.search("series/(?!emulators)|again|simulate", name) for name in redone)
     assert summary(folder)["waves"][0]["nroy_fraction"] > 2 * waves[0]["nroy_fraction"]
     assert Study.open(folder).in_nroy(truth).all()
     assert (calls(folder), archive(folder)) == (made, stored)

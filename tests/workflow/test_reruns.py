@@ -62,8 +62,13 @@ def test_a_change_redoes_what_follows_from_it_and_no_run(tmp_path):
     for wave, before in zip(summary(folder)["waves"], first["waves"], strict=True):
         # These are shares of the NROY space, which the other field helped to shape.
         shares = dict.fromkeys(["share_predicted_to_match", "share_without_allowance"])
+        # And alone, this one may lose more.
+        now, then = (each["fields"]["series"] for each in (wave, before))
+        assert now["passing_fraction"] <= then["passing_fraction"]
+        assert 0.995 <= now["kept"]["share"] <= then["kept"]["share"]
+        shares |= dict.fromkeys(["passing_fraction", "kept", "choice"])
         assert list(wave["fields"]) == ["series"]
-        assert wave["fields"]["series"] | shares == before["fields"]["series"] | shares
+        assert now | shares == then | shares
     assert (calls(folder), archive(folder)) == (made, stored)
 
     edit(folder, {"simulator.python": "other:run"})

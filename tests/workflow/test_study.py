@@ -91,7 +91,7 @@ def test_predictions_hold_the_simulator_within_their_sd(folder, points):
     assert predicted["series_mean"].units == "m"
     misses = np.abs(predicted["series_mean"] - outputs)[:, 1:]
     assert 0.9 < (misses < 2 * predicted["series_sd"][:, 1:]).mean() <= 1
-    assert predicted["series_sd"].mean() < 3 * misses.mean()
+    assert predicted["series_sd"].mean() < 0.001  # a hundredth of the errors' sd
     np.testing.assert_allclose(predicted["sum_mean"], outputs.sum(axis=1), atol=0.3)
     np.testing.assert_allclose(predicted["flat_mean"], 0.1)
 
@@ -149,7 +149,7 @@ def test_every_result_is_netcdf_csv_or_json_with_a_format_version(folder):
     for path in files:
         if path.suffix == ".nc":
             attrs = xr.load_dataset(path).attrs
-            assert attrs["format_version"] == {None: 1, "gp": 2, "focused": 3}[attrs.get("family")]
+            assert attrs["format_version"] == {None: 1, "gp": 2, "focused": 5}[attrs.get("family")]
         else:
             assert json.loads(path.with_suffix(".json").read_text())["format_version"] == 1
 

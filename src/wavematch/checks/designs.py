@@ -42,7 +42,7 @@ def check_design(config: Config, wave: int, design: Design, table: str, key: str
         if wave == 1 and outside[:, k].all():
             raise InputError(f"{message} Check the units, or correct the range.")
         _logger.warning("%s They still train the emulators.", message)
-    for label, names, flags in space.faults(design.values)[2:]:
+    for label, names, flags in space.faults(design.values)[-2:]:
         fault = "break `{}`" if label == "constraint" else "have no whole number for {}"
         for name, rows in zip(names, flags.T, strict=True):
             if rows.any():

@@ -1,21 +1,27 @@
 """Swap emulators for ones that predict by machine code: the same to rounding, and much quicker.
 
-Only the Gaussian processes have such code. Any other family is left as it is.
+A family or a learner that has no such code is left as it is.
 """
 
 from dataclasses import replace
 
+from wavematch.compiled.focused import compiled_focused
 from wavematch.compiled.tables import CompiledProcess
+from wavematch.emulation.focused.family import FocusedEmulators
 from wavematch.emulation.gp.family import GaussianProcesses
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.matching.nroy import NroySpace
 
 
 def compiled_field(field: FieldImplausibility) -> FieldImplausibility:
-    if not isinstance(emulators := field.emulators, GaussianProcesses):
-        return field
-    processes = tuple(map(CompiledProcess.of, emulators.processes))
-    return replace(field, emulators=replace(emulators, processes=processes))
+    emulators, jump = field.emulators, field.jump
+    if isinstance(emulators, GaussianProcesses):
+        processes = tuple(map(CompiledProcess.of, emulators.processes))
+        emulators = replace(emulators, processes=processes)
+    elif isinstance(emulators, FocusedEmulators):
+        emulators = compiled_focused(emulators)
+    jump = jump and replace(jump, near_side=compiled_field(jump.near_side))
+    return replace(field, emulators=emulators, jump=jump)
 
 
 def compiled_space(nroy: NroySpace) -> NroySpace:

@@ -28,23 +28,28 @@ from wavematch.compiled.lanes import (
 
 # Adding this rounds a number, and leaves its exponent of 2 in the last bits.
 _ROUNDER = 1.5 * 2**52 + 1023
-_LN2 = math.log(2)
+LN2 = math.log(2)
 # 2^x within a half of zero, highest power first. Chebyshev's series is exact to rounding at degree
 # 10, where Taylor's needs 12.
-_TAYLOR = Polynomial([_LN2**k / math.factorial(k) for k in range(16)])
+_TAYLOR = Polynomial([LN2**k / math.factorial(k) for k in range(16)])
 _CHEBYSHEV = _TAYLOR.convert([-0.5, 0.5], Chebyshev).cutdeg(10)
 _POWER = tuple(map(float, _CHEBYSHEV.convert(kind=Polynomial).coef[::-1]))
 
 
-_stage: Any = numba.extending.register_jitable(error_model="numpy")
-_small: Any = numba.njit(error_model="numpy", inline="always")
+stage: Any = numba.extending.register_jitable(error_model="numpy")
+inlined: Any = numba.njit(error_model="numpy", inline="always")
 
 
 @jit
 def predict(table: FloatArray, points: FloatArray, rows: IntArray) -> FloatArray:
     """The mean and the variance (2, m) at some rows (m,) of the points (., p)."""
     p, size, plain_weight = points.shape[1], int(table[0]), table[1]
-    found, block, work, other = np.empty((2, len(rows))), _rows(p), _rows(size), _rows(size)
+    found, block, work, other = (
+        np.empty((2, len(rows))),
+        aligned_rows(p),
+        aligned_rows(size),
+        aligned_rows(size),
+    )
     for start in range(0, len(rows), BLOCK):
         count = min(BLOCK, len(rows) - start)
         for b in range(count):
@@ -62,15 +67,15 @@ def predict(table: FloatArray, points: FloatArray, rows: IntArray) -> FloatArray
     return found
 
 
-@_stage
-def _rows(count: int) -> FloatArray:
+@stage
+def aligned_rows(count: int) -> FloatArray:
     """Zeros (count, BLOCK) that start on a line of the cache."""
     space = np.zeros(count * BLOCK + 8)
     start = -np.int64(space.ctypes.data) % 64 // 8
     return space[start : start + count * BLOCK].reshape(count, BLOCK)
 
 
-@_stage
+@stage
 def _process(
     table: FloatArray, at: int, block: FloatArray, work: FloatArray, other: FloatArray
 ) -> tuple[int, Lanes, Lanes, Lanes]:
@@ -85,24 +90,24 @@ def _process(
             weight = inverse * inverse * inverse
             nearby, total = nearby + weight * item(table, at + i), total + weight
         at, nearby = at + n, nearby / total
-    _correlate(work, first, first + n, matern)
+    correlate(work, first, first + n, matern)
     if local:
         at = _distances(table, at, block, other)
-        _correlate(other, first, first + 1, 0.0)
+        correlate(other, first, first + 1, 0.0)
         amplitude = local * load(other, first)
         at, own = _distances(table, at, block, other), own + amplitude * amplitude
-        _correlate(other, first, first + n, matern)
+        correlate(other, first, first + n, matern)
         for i in range(n):
             second = load(other, first + i) * (amplitude * item(table, at + i))
             store(work, first + i, load(work, first + i) + second)
         at += n
     at, count = multiply(table, at, work, first, other, 0)
-    share = maximum(own - _squares(other, 0, count), lanes(0))
+    share = maximum(own - sum_of_squares(other, 0, count), lanes(0))
     at, count = multiply(table, at, work, 0, other, 0)
-    return at, load(other, 0), variance * (share + _squares(other, 1, count) + nugget), nearby
+    return at, load(other, 0), variance * (share + sum_of_squares(other, 1, count) + nugget), nearby
 
 
-@_stage
+@stage
 def _distances(table: FloatArray, at: int, block: FloatArray, out: FloatArray) -> int:
     """Fill out with the p scaled coordinates, their size, 1, and squared distances from places."""
     p, size, along = len(block), lanes(0), lanes(0)
@@ -115,7 +120,7 @@ def _distances(table: FloatArray, at: int, block: FloatArray, out: FloatArray) -
     return multiply(table, at + 3 * p, out, 0, out, p + 2)[0]
 
 
-@_stage
+@stage
 def multiply(
     table: FloatArray, at: int, right: FloatArray, first: int, out: FloatArray, row: int
 ) -> tuple[int, int]:
@@ -151,29 +156,29 @@ def multiply(
     return at, row + singles
 
 
-@_stage
-def _correlate(rows: FloatArray, start: int, end: int, matern: float) -> None:
+@stage
+def correlate(rows: FloatArray, start: int, end: int, matern: float) -> None:
     """In place, from squared distances. Two rows past the end are read, and left as they are."""
     if not matern:
         for i in range(start, end):
-            store(rows, i, _halved(maximum(load(rows, i), lanes(0)) * (0.5 / _LN2)))
+            store(rows, i, halved(maximum(load(rows, i), lanes(0)) * (0.5 / LN2)))
         return
     # The processor has a unit for square roots, which is kept busy with the rows ahead.
     x, second = _root(rows, start), _root(rows, start + 1)
     for i in range(start, end):
         third = _root(rows, i + 2)
-        store(rows, i, (1 + x * (_LN2 + x * (_LN2 * _LN2 / 3))) * _halved(x))
+        store(rows, i, (1 + x * (LN2 + x * (LN2 * LN2 / 3))) * halved(x))
         x, second = second, third
 
 
-@_small
+@inlined
 def _root(rows: FloatArray, i: int) -> Lanes:
-    return sqrt(maximum(load(rows, i), lanes(0)) * (5 / (_LN2 * _LN2)))
+    return sqrt(maximum(load(rows, i), lanes(0)) * (5 / (LN2 * LN2)))
 
 
-@_small
-def _halved(x: Lanes) -> Lanes:
-    """2^-x for x >= 0, to rounding. The C library would take one lane at a time."""
+@inlined
+def halved(x: Lanes) -> Lanes:
+    """2^-x for x > -1000, to rounding. The C library would take one lane at a time."""
     x = maximum(0 - x, lanes(-432))  # a square of any less would be subnormal, and slow
     rounded = x + _ROUNDER
     rest, power = x - (rounded - _ROUNDER), lanes(_POWER[0])
@@ -182,8 +187,8 @@ def _halved(x: Lanes) -> Lanes:
     return power * as_exponent(rounded)
 
 
-@_small
-def _squares(rows: FloatArray, start: int, end: int) -> Lanes:
+@inlined
+def sum_of_squares(rows: FloatArray, start: int, end: int) -> Lanes:
     total = lanes(0)
     for i in range(start, end):
         total += load(rows, i) * load(rows, i)

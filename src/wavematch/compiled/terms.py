@@ -10,8 +10,10 @@ import numpy as np
 
 from wavematch.arrays import FloatArray, IntArray
 from wavematch.compiled.caching import jit
+from wavematch.compiled.focused import compiled_focused, entries_of
 from wavematch.compiled.kernel import predict
 from wavematch.compiled.tables import CompiledProcess, cost_of, table_of
+from wavematch.emulation.focused.family import FocusedEmulators
 from wavematch.emulation.gp.family import GaussianProcesses
 from wavematch.emulation.gp.process import FittedProcess
 from wavematch.matching.implausibility import FieldImplausibility
@@ -56,18 +58,26 @@ class AxisTerm:
 
 @dataclass(frozen=True)
 class FieldTerm:
-    """All of a field's emulators, through their contract: for other families, and intervals."""
+    """All of a field's emulators at once, through the one judge."""
 
     owner: int
     field: FieldImplausibility
-    can_be_rough = False
 
     @property
     def cost(self) -> float:
-        return _PLAIN_COST * max(len(self.field.observed), 1)
+        emulators, most = self.field.emulators, _PLAIN_COST * max(len(self.field.observed), 1)
+        return min(entries_of(emulators), most) if isinstance(emulators, FocusedEmulators) else most
+
+    @property
+    def can_be_rough(self) -> bool:
+        emulators = self.field.emulators
+        return isinstance(emulators, FocusedEmulators) and len(emulators.inputs) >= _MANY_RUNS
 
     def rough(self, share: float) -> Self:
-        return self
+        if not (self.can_be_rough and isinstance(self.field.emulators, FocusedEmulators)):
+            return self
+        emulators = compiled_focused(self.field.emulators, share)
+        return replace(self, field=replace(self.field, emulators=emulators))
 
     def values(self, points: FloatArray, rows: IntArray) -> FloatArray:
         return self.field.at(points[rows]) - self.field.constant
@@ -103,7 +113,7 @@ def take_off(
 
 @jit
 def _misses(predicted: FloatArray, observed: float, allowance: float, margin: float) -> FloatArray:
-    """This restates FieldImplausibility.miss, for means and variances (2, m)."""
+    """This restates FieldImplausibility._each_alone, for means and variances (2, m)."""
     misses = np.empty(predicted.shape[1])
     for i in range(len(misses)):
         gap, variance = observed - predicted[0, i], predicted[1, i]

@@ -252,8 +252,7 @@ class Matching(Section):
         """Whether auto may choose them. Settings that shape the paper's method rule that out."""
         family = self.emulator.family
         is_open = family == "auto" or (family == "gp" and self.transform == "auto")
-        is_shaped = self.rescale or self.basis.patterns or self.emulator.is_tailored
-        return is_open and self.implausibility == "field" and not is_shaped
+        return is_open and self.implausibility == "field" and not self.emulator.is_tailored
 
     @property
     def is_automatic(self) -> bool:

@@ -21,6 +21,7 @@ class Range(TypedDict):
     fixed: NotRequired[float]
     integer: NotRequired[bool]
     choices: NotRequired[list[Value]]
+    tie: NotRequired[tuple[str, float, float]]
 
 
 def _choices(given: Any) -> Any:

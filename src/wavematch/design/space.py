@@ -9,7 +9,7 @@ inputs: (m, d), what emulators take. These are the points, but with a column of 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -20,6 +20,9 @@ from wavematch.choices import Value, are_numbers, position_among, written
 from wavematch.constraints import Constraints, numbers_of
 from wavematch.errors import InputError, listing
 
+# Tied values may differ by this share of their range, as a table rounds them.
+TIED_WITHIN = 1e-5
+
 
 @dataclass(frozen=True)
 class Space:
@@ -29,6 +32,8 @@ class Space:
     since earlier runs may have varied it, but designs and the NROY space lie in the free ones.
     whole: (p,), the integers and the parameters that have choices.
     rules: the constraints. A setting that keeps them all is feasible.
+    ties: by column, the one that it follows, and the offset and slope of that in the unit cube.
+    Such a parameter is not free either.
     """
 
     names: tuple[str, ...]
@@ -39,12 +44,14 @@ class Space:
     whole: BoolArray
     choices: Mapping[str, Sequence[Value]]
     rules: tuple[str, ...] = ()
+    ties: Mapping[int, tuple[int, float, float]] = field(default_factory=dict)
 
     @classmethod
     def from_ranges(
         cls, ranges: Mapping[str, Mapping[str, Any]], rules: Sequence[str] = ()
     ) -> Self:
-        """From {name: {"min": ..., "max": ...}}, with any scale, fixed, integer and choices."""
+        """From {name: {"min": ..., "max": ...}}, with any scale, fixed, integer, choices, tie."""
+        ties = [each.get("tie") for each in ranges.values()]
         return cls(
             tuple(ranges),
             np.array([each["min"] for each in ranges.values()], dtype=float),
@@ -56,11 +63,20 @@ class Space:
             ),
             {name: each["choices"] for name, each in ranges.items() if "choices" in each},
             tuple(rules),
+            {k: (list(ranges).index(tie[0]), tie[1], tie[2]) for k, tie in enumerate(ties) if tie},
         )
 
     @property
     def free(self) -> BoolArray:
-        return np.isnan(self.fixed)
+        return ~(self.is_fixed | self.tied)
+
+    @property
+    def is_fixed(self) -> BoolArray:
+        return ~np.isnan(self.fixed)
+
+    @cached_property
+    def tied(self) -> BoolArray:
+        return np.isin(np.arange(len(self.names)), list(self.ties))
 
     @cached_property
     def unordered(self) -> BoolArray:
@@ -106,7 +122,11 @@ class Space:
 
     def settings(self, free: FloatArray) -> FloatArray:
         """Values (m, p) from free coordinates (m, free)."""
-        return np.where(self.free, self.from_unit(self._filled(free)), self.fixed)
+        return np.where(self.is_fixed, self.fixed, self.from_unit(self._filled(free)))
+
+    def completed(self, values: FloatArray) -> FloatArray:
+        """The values (m, p), with those that are not free as they have to be."""
+        return np.where(self.free, values, self.settings(self.to_unit(values)[:, self.free]))
 
     def embed(self, free: FloatArray) -> FloatArray:
         """Inputs (m, d) from free coordinates (m, free)."""
@@ -146,8 +166,14 @@ class Space:
         return points
 
     def moved(self, values: FloatArray) -> BoolArray:
-        """Which of the values (m, p) differ from a fixed one, by more than printing it would."""
-        return ~self.free & ~np.isclose(values, self.fixed, rtol=1e-6, atol=0)
+        """Which (m, p) differ from a fixed or a tied value, by more than printing it would."""
+        moved, held = np.zeros_like(values, dtype=bool), self.is_fixed
+        moved[:, held] = ~np.isclose(values[:, held], self.fixed[held], rtol=1e-6, atol=0)
+        if self.ties:
+            points = self.to_unit(values)
+            gaps = np.abs(points - self._filled(points[:, self.free]))
+            moved |= self.tied & (gaps > 2 * TIED_WITHIN)
+        return moved
 
     def outside(self, values: FloatArray) -> BoolArray:
         """Which of the values (m, p) lie beyond their range."""
@@ -155,7 +181,9 @@ class Space:
 
     def fractional(self, values: FloatArray) -> BoolArray:
         """Which of the values (m, p) should be whole numbers, and are not."""
-        return self.whole & (values % 1 != 0)
+        fractional = np.zeros_like(values, dtype=bool)
+        fractional[:, self.whole] = values[:, self.whole] % 1 != 0
+        return fractional
 
     def breaches(self, values: FloatArray) -> FloatArray:
         """How far (m, rules) the values are from keeping each rule. That is 0 where they do."""
@@ -164,16 +192,18 @@ class Space:
 
     def faults(self, values: FloatArray) -> list[tuple[str, Sequence[str], BoolArray]]:
         """Each way to lie outside the space: its name, what may be at fault, and what is (m, k)."""
+        moved = self.moved(values)
         return [
             ("range", self.names, self.outside(values)),
-            ("fixed", self.names, self.moved(values)),
+            ("fixed", self.names, moved & ~self.tied),
+            ("tied", self.names, moved & self.tied),
             ("integer", self.names, self.fractional(values)),
             ("constraint", self.rules, self.breaches(values) > 0),
         ]
 
     def holds(self, values: FloatArray) -> BoolArray:
         """Whether each of the values' rows (m,) is a setting of this space."""
-        return np.asarray(~np.hstack([each for *_, each in self.faults(values)]).any(axis=1))
+        return np.asarray(~np.any([each.any(axis=1) for *_, each in self.faults(values)], axis=0))
 
     def breach(self, free: FloatArray) -> FloatArray:
         """How far (m,) free coordinates are from keeping all the rules."""
@@ -189,7 +219,8 @@ class Space:
         for k, name in enumerate(self.names):
             found.append({"name": name, **{key: each[k] for key, each in arrays.items()}})
             found[k]["ends"] = [each[k] for each in self._ends]
-            found[k]["fixed"] = None if self.free[k] else self.fixed[k]
+            found[k]["fixed"] = self.fixed[k] if self.is_fixed[k] else None
+            found[k]["tie"] = self.ties.get(k)
             if choices := self.choices.get(name):
                 numbers = self.numbers({name: np.arange(len(choices), dtype=float)}).get(name)
                 found[k] |= {"choices": [*map(written, choices)], "numbers": numbers}
@@ -201,6 +232,8 @@ class Space:
             return free
         full = np.tile(self.to_unit(self.fixed), (len(free), 1))
         full[:, self.free] = free
+        for k, (leader, offset, slope) in self.ties.items():
+            full[:, k] = np.clip(offset + slope * full[:, leader], 0, 1)
         return full
 
     def _unfolded(self, points: FloatArray, values: FloatArray) -> FloatArray:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavematch.arrays import BoolArray, FloatArray
+from wavematch.arrays import BoolArray, FloatArray, IntArray
 from wavematch.emulation import Scores
 from wavematch.emulation.scores import scores
 
@@ -28,6 +28,27 @@ class Recipe:
     local: bool | None
     cautious: bool
     extrapolation: float
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The means (m, q) of a field along its emulators' axes, and how far they may be out.
+
+    variances: (m, q), if each axis errs on its own. If all err together, they are (q,), and each
+        setting has its `variance_factor` (m,) on them.
+    leak: (m,), what the runs' noise is known to add to the mismatch of the means.
+    """
+
+    means: FloatArray
+    variances: FloatArray
+    variance_factor: FloatArray | None = None
+    leak: FloatArray | float = 0.0
+
+    @property
+    def full_variances(self) -> FloatArray:
+        """(m, q)."""
+        factor = self.variance_factor
+        return self.variances if factor is None else np.outer(factor, self.variances)
 
 
 @dataclass(frozen=True)
@@ -73,10 +94,23 @@ class Emulators(ABC):
     ) -> Self:
         """The same emulators again. Each of the parts comes back as an array, or as its word."""
 
-    def predict_axis(self, j: int, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Column j of `predict`. A family that can give one for less than all overrides this."""
-        means, variances = self.predict(points)
-        return means[:, j], variances[:, j]
+    def prediction(self, points: FloatArray) -> Prediction:
+        """What is judged: the simulator's mean. Without noise, a new run would give just that."""
+        return Prediction(*self.predict(points))
+
+    def for_likelihood(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The means and variances (m, q) that a posterior goes by."""
+        return self.predict(points)
+
+    def held_out_prediction(self) -> tuple[Prediction, FloatArray]:
+        """That of each run, by a fit without it, and its error (n, q) less any noise of the run."""
+        errors, variances = self.leave_one_out()
+        return Prediction(self.outputs - errors, variances), errors
+
+    @property
+    def tested_runs(self) -> IntArray:
+        """The rows of the runs on which these are scored."""
+        return np.arange(len(self.inputs))
 
     def for_browser(self) -> dict[str, Any] | None:
         """What the report's emulators.js needs to repeat `predict`, if that knows this family."""

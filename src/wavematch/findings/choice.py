@@ -8,7 +8,6 @@ _FAMILIES = {
     "gp": "a Gaussian process",
     "networks": "neural networks",
     "smoother": "a Gaussian process that smooths out the runs' noise",
-    "gp+networks": "the mean of a Gaussian process and neural networks",
 }
 _SCALES = {"none": "the field's own", "sqrt": "a square-root", "asinh": "an asinh"}
 
@@ -61,7 +60,8 @@ def _described(way: Tried) -> str:
         family = "Gaussian processes" if way["family"] == "gp" else way["family"]
         return f"{family} of the runs' main patterns"
     scale = _SCALES.get(way["transform"], f"a {way['transform']}")
-    family = _FAMILIES.get(way["family"], way["family"])
+    names = [_FAMILIES.get(each, each) for each in way["family"].split("+")]
+    family = names[0] if len(names) == 1 else f"the mean of {' and '.join(names)}"
     return f"{family}, focused on the closest runs, on {scale} scale"
 
 

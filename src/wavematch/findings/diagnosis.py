@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from wavematch.findings.calibration import on_calibration
 from wavematch.findings.emulators import on_left_out_runs, on_new_runs, on_too_few_runs
 from wavematch.findings.headroom import on_large_space
+from wavematch.findings.keeping import on_few_runs, on_ties
 from wavematch.findings.noise import on_noise
 from wavematch.findings.outlook import on_credit, on_reach, on_space
 from wavematch.findings.parameters import on_choices
@@ -17,7 +18,7 @@ from wavematch.findings.tuning import on_patterns, on_rescaling, on_structural_e
 from wavematch.waves.reports import Finding, WaveSummary
 
 # In the order in which they are shown. Those of a field take its name too.
-_FIRST = (on_runs,)
+_FIRST = (on_runs, on_ties)
 _OF_EACH_FIELD = (
     on_noise,
     on_rescaling,
@@ -29,7 +30,7 @@ _OF_EACH_FIELD = (
     on_credit,
     on_reach,
 )
-_LAST = (on_choices, on_large_space, on_space, on_projections, on_calibration)
+_LAST = (on_choices, on_few_runs, on_large_space, on_space, on_projections, on_calibration)
 
 
 def diagnose(waves: Sequence[WaveSummary]) -> list[Finding]:

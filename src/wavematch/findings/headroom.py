@@ -38,6 +38,8 @@ def on_large_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
         )
         yield "observations_do_not_constrain", text
         return
+    if not wave["nroy_fraction_without_allowance"]:
+        return  # they are sure, but are not taken at their word, as another finding says
     shares = {name: each["share_predicted_to_match"] for name, each in wave["fields"].items()}
     unsure = [name for name, share in shares.items() if share < _MOSTLY] or list(shares)
     text = (

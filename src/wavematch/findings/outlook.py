@@ -10,7 +10,8 @@ from wavematch.waves.reports import WaveSummary
 
 # A wave counts as progress if it closes this share of the best run's gap, or cuts this much space.
 _PROGRESS = 0.1
-_MOSTLY = 0.8
+# More runs would help little once this share of the NROY space is predicted to match.
+MOSTLY = 0.8
 
 
 def on_credit(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
@@ -122,7 +123,7 @@ def on_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
             "show whether they are right."
         )
         yield "leans_on_allowance", text
-    elif matching >= _MOSTLY and whole:
+    elif matching >= MOSTLY and whole:
         text = (
             f"Another wave is unlikely to help: the emulators predict that {percent(matching)} of "
             "the NROY space matches already. To cut more, add a field or reduce the errors."

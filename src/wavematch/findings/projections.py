@@ -21,6 +21,12 @@ def on_projections(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
         elif lacking := each["lacking"]:
             text = f"{name} is emulated without {listing(lacking, 5)}, for want of a value there."
             yield "projection_lacking", text
+        if strays := each.get("blown_up"):
+            text = (
+                f"{name} is emulated without {listing(strays, 5)}, whose value lies far beyond all "
+                "the others. If that value is real, the ranges given for it are too narrow."
+            )
+            yield "projection_blown_up", text
         if (left := each.get("nroy")) and _WIDTH * left["emulator_sd"] > _MOSTLY * (
             left["high"] - left["low"]
         ):

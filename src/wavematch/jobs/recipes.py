@@ -126,8 +126,9 @@ def _emulators(config: Config, reports: StoredReports, wave: int, name: str) -> 
         "regressor": source_checksum(family) if ":" in family else None,
         "refits": config.refits_wave_before(name, wave),
         "ranges": config.ranges,
+        "fields": len(config.matched(wave)),
     }
-    inputs = _each("design.csv", config.pooled_waves(name, wave)) + _ensembles(config, wave, name)
+    inputs = _each("design.csv", range(1, wave + 1)) + _ensembles(config, wave, name)
     inputs += [in_field(wave, name, "basis.nc")]
     inputs += _before(config, wave, name, "emulators.nc") + _before(config, wave, name, "basis.nc")
     return Recipe(settings, inputs, _lists(wave))

@@ -14,14 +14,17 @@ from wavematch.matching.implausibility import FieldImplausibility
 
 # One lucky run shows nothing about its neighbours, so the median of this many closest runs counts.
 _CLOSEST_RUNS = 5
+# No unseen feature is taken to be more than this many times the runs' whole range.
+_MOST_RANGES = 5
 
 
 def extrapolation_allowance(
-    implausibility: FieldImplausibility, distances: FloatArray, factor: float
+    implausibility: FieldImplausibility, distances: FloatArray, factor: float, was_sought: bool
 ) -> FloatArray:
     """The variance (q,) to add along each axis.
 
     distances: (n,), the implausibility of each of the emulators' runs, without emulators.
+    was_sought: whether a wave has already been sent to where a match seemed nearest.
 
     The first axis gets factor * g^2 / (T - c), where g is the closest runs' miss on it and c the
     constant. A miss of g then uses up at most 1 / factor of T - c.
@@ -38,8 +41,9 @@ def extrapolation_allowance(
     if np.median(distances[closest] - misses**2 + squared) <= implausibility.threshold:
         return np.zeros(len(observed))
     miss = float(np.sqrt(np.median(squared)))
+    miss = min(miss, _MOST_RANGES * float(np.ptp(emulators.outputs[:, 0])))
     unexplained = 1 - emulators.smooth_skill()
-    if unexplained < ROUGH and _reaches(emulators, observed[0], np.sqrt(bound)):
+    if unexplained < ROUGH and (was_sought or _reaches(emulators, observed[0], bound**0.5)):
         miss *= unexplained / ROUGH
 
     # The first axis is known only from the few runs that err most. It is therefore tilted towards
@@ -60,7 +64,7 @@ def _reaches(emulators: Emulators, target: float, tolerance: float) -> bool:
     side = np.sign(misses[0])
 
     def gap(point: FloatArray) -> float:
-        return float(side * (emulators.predict_axis(0, point[None])[0][0] - target))
+        return float(side * (emulators.predict(point[None])[0][0, 0] - target))
 
     starts = np.clip(emulators.inputs[np.argsort(np.abs(misses))[:3]], 0, 1)
     bounds = [(0.0, 1.0)] * starts.shape[1]

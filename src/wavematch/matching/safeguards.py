@@ -28,11 +28,12 @@ def fit_implausibility(
     threshold: float,
     usual: float | None,
     progress: Callable[[int], object] = lambda fits: None,
+    was_sought: bool = False,
 ) -> FieldImplausibility:
     """Emulate the runs at inputs (n, p).
 
     usual: the true setting's usual mismatch over all the cells. With None, only the kept
-    coefficients are matched.
+    coefficients are matched. was_sought: as the allowance takes it.
     """
     coefficients = basis.coefficients[:, : basis.q]
     rows = distinct_runs(inputs, coefficients)
@@ -56,7 +57,9 @@ def fit_implausibility(
     if usual:
         distances = basis.svd.run_implausibility()
     distances -= np.sum(((coefficients - basis.observed[: basis.q]) @ patterns) ** 2, axis=1)
-    allowance = extrapolation_allowance(implausibility, distances[rows], recipe.extrapolation)
+    allowance = extrapolation_allowance(
+        implausibility, distances[rows], recipe.extrapolation, was_sought
+    )
     # No run shows which settings make a physical pattern, so none is ruled out for lacking it.
     allowance[basis.q - patterns.shape[1] :] = missing if recipe.extrapolation else 0.0
     return replace(implausibility, allowance=allowance)

@@ -6,13 +6,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from wavematch.arrays import FloatArray
-from wavematch.compiled.emulators import compiled_field
-from wavematch.emulation.focused.family import FocusedEmulators
-from wavematch.emulation.sensitivity import sobol_indices
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.plots.intervals import shade_interval
 from wavematch.plots.results import Field, Results, Source
 from wavematch.plots.style import BLUE, GREEN, RED, SKY, legend_below, panels, short, styled
+from wavematch.waves.importance import importance
 
 # Emulators that get a plot of their own. With error axes, the first are those that err most.
 _SHOWN = 3
@@ -45,9 +43,8 @@ def leave_one_out(study: Source, field: str | None = None, wave: int | None = No
     chosen = Results.of(study).field(field, wave, "emulators", "emulators")
     emulators = chosen.implausibility.emulators
     actual, (errors, variances) = emulators.outputs, emulators.leave_one_out()
-    rows, title = np.arange(len(actual)), "each run, predicted from the others"
-    if isinstance(emulators, FocusedEmulators):
-        rows = emulators.tested_runs
+    rows, title = emulators.tested_runs, "each run, predicted from the others"
+    if len(rows) < len(actual):
         title = f"the {len(rows)} closest runs, each predicted from the others"
     shown = (each[rows] for each in (actual, actual - errors, variances))
     return _checks(chosen.title(title), chosen.implausibility, *shown)
@@ -81,7 +78,9 @@ def out_of_sample(study: Source, field: str | None = None, wave: int | None = No
         assert chosen.basis.pool.new_coefficients is not None
         actual = chosen.basis.pool.new_coefficients @ before.emulators.axes
     title = chosen.title(f"the new runs, as wave {chosen.wave - 1} predicted them")
-    return _checks(title, before, actual, *before.emulators.predict(results.inputs(chosen.wave)))
+    inputs = results.inputs(chosen.wave)
+    predicted = before.emulators.predict(inputs[chosen.basis.pool.among_last(len(inputs))])
+    return _checks(title, before, actual, *predicted)
 
 
 def _checks(
@@ -163,9 +162,7 @@ def sensitivity(study: Source, wave: int | None = None) -> Figure:
     for k, (plot, (name, (alone, total))) in enumerate(zip(plots, found.items(), strict=True)):
         places = np.arange(len(rows))
         plot.barh(places, total[rows], color=SKY, label="with its interactions (total)")
-        plot.barh(
-            places, np.minimum(alone, total)[rows], 0.45, color=BLUE, label="alone (first order)"
-        )
+        plot.barh(places, alone[rows], 0.45, color=BLUE, label="alone (first order)")
         plot.set_yticks(places, ["" if k % 4 else short(each) for each in names[rows].tolist()])
         plot.set(
             title=name, xlabel="share of the variance", xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6)
@@ -177,6 +174,6 @@ def sensitivity(study: Source, wave: int | None = None) -> Figure:
 
 def _indices(field: Field) -> FloatArray:
     """First-order and total (2, free)."""
-    space, predict = field.results.space, compiled_field(field.implausibility).emulators.predict
-    found = sobol_indices(lambda free: predict(space.embed(free))[0], int(space.free.sum()))
-    return np.clip(found, 0, 1)
+    space = field.results.space
+    table = importance(field.implausibility, space).loc[np.array(space.names)[space.free]]
+    return np.asarray(table[["alone", "total"]]).T

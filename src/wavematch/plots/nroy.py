@@ -110,7 +110,7 @@ def minimum_implausibility(
     points = np.where(space.free, _around(good, columns, window), good[0])
     points = points[space.is_feasible(points[:, space.free])]
     nroy = compiled_space(nroy_after(results.history, wave)[0])
-    scores = nroy.score(space.inputs(points)).clip(1e-3)
+    scores = nroy.score(space.embed(points[:, space.free])).clip(1e-3)
     bins, least = pairs.pixels(_PIXELS), {}
     pixel = pairs.binned(points, bins)
     for i, j in [*pairs.pairs(), *((k, k) for k in range(len(columns)))]:

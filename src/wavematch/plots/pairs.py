@@ -66,7 +66,7 @@ class Pairs:
 
     def __init__(self, results: Results, title: str, columns: IntArray, window: FloatArray) -> None:
         self.results, self.columns, self.window = results, columns, window[:, columns]
-        k, free = len(columns), len(results.config.free)
+        k, free = len(columns), int(results.space.free.sum())
         side = float(np.clip(1.3 * k, 3.5, max(8.5, 0.62 * k)))
         if k < free:
             title += f" ({k} of {free} parameters)"

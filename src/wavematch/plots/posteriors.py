@@ -161,7 +161,7 @@ def posterior_pairs(
     wave, space = _calibrated(results, wave), results.space
     draws = _draws(results, wave)
     columns = [draws.get(name, held) for name, held in zip(space.names, space.fixed, strict=True)]
-    points = results.scattered(np.column_stack(np.broadcast_arrays(*columns)))
+    points = results.scattered(space.completed(np.column_stack(np.broadcast_arrays(*columns))))
     title = _title(results, wave, "the posterior by pairs")
     pairs = Pairs(results, title, columns_for(results, parameters, points), windows(points, space))
     found = sample_density(pairs, points)

@@ -36,6 +36,10 @@ class Runs:
     left_out: Mapping[str, LeftOut]
 
 
+def _has_ties(wave: WaveSummary) -> bool:
+    return any(each.get("tied") for each in wave.get("fields", {}).values())
+
+
 class Results:
     def __init__(self, study: Queries, summary: Summary) -> None:
         self.study, self.history, self.summary = study, study._history, summary
@@ -43,6 +47,8 @@ class Results:
         self.waves = summary["waves"]
         self.config = Config.model_validate(summary["config"])
         self.space = space_of(self.config)
+        if any(map(_has_ties, self.waves)):
+            self.space = study._nroy_space(study._last_wave())[1]
         self._sample = lru_cache(maxsize=2)(self.history.nroy)
 
     @classmethod
@@ -124,7 +130,7 @@ class Results:
         }
         values = {kind: np.array(each, dtype=float) for kind, each in found.items()}
         return {
-            kind: np.where(self.space.free, each, self.space.fixed)
+            kind: np.where(self.space.is_fixed, self.space.fixed, each)
             for kind, each in values.items()
             if np.isfinite(each[self.space.free]).any()
         }

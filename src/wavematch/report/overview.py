@@ -11,6 +11,7 @@ from wavematch.findings.diagnosis import by_field
 from wavematch.findings.emulators import judged_singly, still_counting
 from wavematch.findings.endings import nroy_size, rescaled, whole_space
 from wavematch.findings.headroom import how_much_matches
+from wavematch.findings.keeping import how_much_is_kept
 from wavematch.findings.parameters import choices_left
 from wavematch.matching.shape import dependence, narrowing, pieces, shortest
 from wavematch.plots.results import Results
@@ -25,6 +26,8 @@ _REASONS = (
     "observations_do_not_constrain",
     "emulators_too_unsure",
     "too_few_runs",
+    "few_runs_for_parameters",
+    "tied_parameters",
     "noisier_than_errors",
     "leans_on_allowance",
     "leans_on_credit",
@@ -95,7 +98,9 @@ def _space(results: Results, sized: Sequence[WaveSummary]) -> Iterator[str]:
     if "feasible_fraction" in last:
         allowed = percent(last["feasible_fraction"])
         yield f"That is a share of the settings that keep the constraints: {allowed} of the ranges."
-    yield from filter(None, [how_much_matches(last)])
+    yield from filter(
+        None, [how_much_is_kept(results.waves[: last["wave"]]), how_much_matches(last)]
+    )
     yield from _found(last, _REASONS)
     if factors := rescaled(sized).strip():
         yield f"{factors} So these settings come closest, but need not be within your errors."

@@ -6,6 +6,7 @@ from wavematch.findings.choice import how_emulated
 from wavematch.findings.diagnosis import by_field
 from wavematch.findings.directions import WORKFLOW, Directions
 from wavematch.findings.headroom import how_much_matches
+from wavematch.findings.keeping import how_much_is_kept
 from wavematch.report import tables
 from wavematch.report.best import recommendation
 from wavematch.report.plain import as_text, shortened, wrapped
@@ -70,7 +71,7 @@ def _notes(waves: Sequence[WaveSummary], in_full: bool) -> Iterator[str]:
         for name, field in waves[-1]["fields"].items()
         for note in [*field["notes"], how_emulated(field) if in_full else ""]
     )
-    yield from filter(None, [how_much_matches(waves[-1])])
+    yield from filter(None, [how_much_is_kept(waves), how_much_matches(waves[-1])])
     for k, wave in enumerate(waves, start=1):
         yield from (f"Wave {k}: {note}" for note in wave["notes"])
         yield from by_field(

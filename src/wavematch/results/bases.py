@@ -80,7 +80,9 @@ def write_basis(path: Path, record: FieldBasis) -> None:
         "patterns": (("kept_vector", *dims), record.patterns[:]),
         "truncation_variance": (dims, record.truncation_variance),
     }
-    write_dataset(path, _pool_dataset(record.pool).assign(variables))
+    # Before format 5 the last run was always in the pool, and a reader counted back from it.
+    version = 1 if len(record.pool.among_last(1)) else 5
+    write_dataset(path, _pool_dataset(record.pool).assign(variables), version)
 
 
 def read_basis(path: Path, report: BasisReport) -> FieldBasis:
@@ -103,7 +105,8 @@ def _pool_dataset(pool: Pool) -> xr.Dataset:
     }
     if pool.new_coefficients is not None:
         variables["new_coefficients"] = (("new_run", "earlier_vector"), pool.new_coefficients)
-    return xr.Dataset(variables, {"run": pool.ids}, {"discrepancy_factor": pool.discrepancy_factor})
+    attrs = {"discrepancy_factor": pool.discrepancy_factor, "runs_so_far": pool.runs_so_far}
+    return xr.Dataset(variables, {"run": pool.ids}, attrs)
 
 
 def _pool_from(stored: xr.Dataset) -> Pool:
@@ -111,6 +114,7 @@ def _pool_from(stored: xr.Dataset) -> Pool:
     return Pool(
         ids=list(map(str, stored["run"].values)),
         rows=stored["design_row"].values,
+        runs_so_far=int(stored.attrs["runs_so_far"]),
         mean=stored["ensemble_mean"],
         used=stored["used"].values,
         discrepancy_factor=float(stored.attrs["discrepancy_factor"]),

@@ -16,23 +16,21 @@ from wavematch.emulation.focused.family import FocusedEmulators
 from wavematch.emulation.focused.noisy import NoisyEmulators
 from wavematch.errors import blame
 from wavematch.imports import find_regressor
-from wavematch.matching.focused import FocusedImplausibility, Jump
-from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.matching.implausibility import FieldImplausibility, Jump
 from wavematch.matching.intervals import Interval
-from wavematch.matching.noisy import NoisyImplausibility
 from wavematch.matching.validation import Revision
 from wavematch.results import older
+from wavematch.results.older_emulators import focused_parts
 from wavematch.store.netcdf import read_dataset, write_dataset
 from wavematch.waves.records import FieldEmulators
 from wavematch.waves.reports import Diagnostics
 
-# A reader of format 1 would miss the local process, and predict wrongly.
-_FORMAT = 2
-# The name that focused emulators are stored under, and the first format that has them.
-_FOCUSED, _FOCUSED_FORMAT = "focused", 3
-# The same for those that smooth noise. That format also brought intervals, integers and choices.
-_NOISY, _LATEST_FORMAT = "noisy", 4
+# The first formats that have the paper's emulators as they are now, intervals and whole numbers,
+# and ties and the focused emulators. An older reader would predict wrongly.
+_FORMAT, _INTERVAL_FORMAT, _FOCUSED_FORMAT = 2, 4, 5
+_FOCUSED, _NOISY = "focused", "noisy"
 _OF_NOISE = ("unreachable", "widening", "spread", "cutoff")
+_FAMILIES: dict[str, type[Emulators]] = {_FOCUSED: FocusedEmulators, _NOISY: NoisyEmulators}
 # In front of every name that belongs to the emulators of the runs on the near side of a jump.
 _JUMP = "jump_"
 
@@ -40,7 +38,7 @@ _JUMP = "jump_"
 def write_emulators(path: Path, record: FieldEmulators, basis_checksum: str) -> None:
     field, space = record.implausibility, Space.from_ranges(record.ranges)
     variables, attrs = _contents(field, len(space.input_names))
-    if isinstance(field, FocusedImplausibility) and field.jump:
+    if field.jump:
         arrays, words = _contents(field.jump.near_side, len(space.input_names))
         for name, (dims, values) in arrays.items():
             variables[_JUMP + name] = ([_JUMP + dim for dim in dims], values)
@@ -53,9 +51,9 @@ def write_emulators(path: Path, record: FieldEmulators, basis_checksum: str) -> 
         variables["new_outputs"] = (("new_run", "earlier_emulator"), record.new_outputs)
     attrs |= {"ranges": json.dumps(record.ranges), "basis_checksum": basis_checksum}
     dataset = xr.Dataset(variables, {"parameter": space.input_names}, attrs)
-    version = _FOCUSED_FORMAT if attrs["family"] == _FOCUSED else _FORMAT
-    is_latest = space.whole.any() or field.interval or attrs["family"] == _NOISY
-    write_dataset(path, dataset, _LATEST_FORMAT if is_latest else version)
+    version = _INTERVAL_FORMAT if space.whole.any() or field.interval else _FORMAT
+    is_latest = attrs["family"] in _FAMILIES or space.ties
+    write_dataset(path, dataset, _FOCUSED_FORMAT if is_latest else version)
 
 
 def _contents(field: FieldImplausibility, parameters: int) -> tuple[dict[str, Any], dict[str, str]]:
@@ -78,7 +76,7 @@ def _contents(field: FieldImplausibility, parameters: int) -> tuple[dict[str, An
         "leave_one_out_sd": (by_run, np.sqrt(variances.T)),
     }
     attrs = {"family": _FOCUSED if focused else name_of(emulators)}
-    if isinstance(field, NoisyImplausibility):
+    if isinstance(emulators, NoisyEmulators):
         attrs["family"] = _NOISY
         variables |= {key: ((), getattr(field, key)) for key in _OF_NOISE}
     if field.interval:
@@ -100,7 +98,6 @@ def read_emulators(path: Path, report: Diagnostics, root: Path) -> tuple[FieldEm
     with blame(str(path)):
         field = _implausibility(parts)
     if near := {k.removeprefix(_JUMP): part for k, part in parts.items() if k.startswith(_JUMP)}:
-        assert isinstance(field, FocusedImplausibility)
         jump = Jump(_implausibility(near | finder), float(near["mismatch"]))
         field = replace(field, jump=jump)
     revision = None
@@ -112,12 +109,14 @@ def read_emulators(path: Path, report: Diagnostics, root: Path) -> tuple[FieldEm
 
 
 def _implausibility(parts: dict[str, Any]) -> FieldImplausibility:
-    family, kind, more = _kinds(parts)
+    parts = focused_parts(parts)
+    family = _FAMILIES.get(parts["family"]) or family_named(parts["family"])
+    more: dict[str, Any] = {key: float(parts[key]) for key in _OF_NOISE if key in parts}
     if "interval_share" in parts:
         more["interval"] = Interval(
             float(parts["interval_share"]), int(parts["interval_open_side"])
         )
-    return kind(
+    return FieldImplausibility(
         family.from_parts(
             parts["axes"], parts["inputs"], parts["outputs"].T, parts["inflation"], parts
         ),
@@ -129,14 +128,3 @@ def _implausibility(parts: dict[str, Any]) -> FieldImplausibility:
         float(parts["margin"]),
         **more,
     )
-
-
-def _kinds(
-    parts: dict[str, Any],
-) -> tuple[type[Emulators], type[FieldImplausibility], dict[str, Any]]:
-    """The classes that the parts are of, and what only that kind of implausibility has."""
-    if parts["family"] == _NOISY:
-        return NoisyEmulators, NoisyImplausibility, {key: float(parts[key]) for key in _OF_NOISE}
-    if parts["family"] == _FOCUSED:
-        return FocusedEmulators, FocusedImplausibility, {}
-    return family_named(parts["family"]), FieldImplausibility, {}

@@ -1,4 +1,4 @@
-"""Bring what an earlier release stored up to what is read today. No other module knows of it.
+"""Bring what an earlier release stored up to what is read today. older_emulators.py helps.
 
 Each function fills in what was not yet recorded, with the value that then held. A figure that was
 never worked out stays absent. docs/architecture.md lists the formats, and tests/released/ has a
@@ -113,7 +113,8 @@ def basis_dataset(stored: xr.Dataset) -> xr.Dataset:
     """All of the runs were pooled, and no discrepancy was rescaled."""
     if "design_row" not in stored:
         stored = stored.assign(design_row=("run", list(range(stored.sizes["run"]))))
-    return stored.assign_attrs({"discrepancy_factor": 1.0} | stored.attrs)
+    absent = {"discrepancy_factor": 1.0, "runs_so_far": int(stored["design_row"][-1]) + 1}
+    return stored.assign_attrs(absent | stored.attrs)
 
 
 def svd_dataset(stored: xr.Dataset) -> xr.Dataset:

@@ -13,7 +13,7 @@ from wavematch.store import disk
 
 # A file has this version unless its writer gives a later one.
 FORMAT_VERSION = 1
-_NEWEST_FORMAT = 4
+_NEWEST_FORMAT = 5
 # What is kept here may be deleted whenever no workflow and no job is running.
 CACHE = Path(".snakemake", "wavematch")
 

@@ -54,9 +54,10 @@ def recommend(
         setting["share"] = share
 
     def of_run(row: int) -> JudgedSetting:
-        return search.judged(runs[row], actual[row : row + 1]) | {"run": ids[row]}
+        return search.judged(runs[row], np.nan_to_num(actual[[row]])) | {"run": ids[row]}
 
-    complete = np.flatnonzero(np.isfinite(actual).all(axis=1))
+    omitted = np.isinf(actual).sum(axis=1)
+    complete = np.flatnonzero(omitted == omitted.min())
     allowed = complete[~space.breaches(runs[complete]).any(axis=1)]
     allowed = allowed if len(allowed) else complete
     best = Best(

@@ -8,8 +8,10 @@ import numpy as np
 from wavematch.arrays import FloatArray
 from wavematch.config.fields import Matching
 from wavematch.design.space import Space
-from wavematch.emulation.focused.choice import Candidate
+from wavematch.emulation.focused.committee import LEARNERS
 from wavematch.emulation.focused.focus import Focus
+from wavematch.emulation.focused.process import Process
+from wavematch.emulation.focused.selection import Candidate
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.waves.focusing import Focusing
 from wavematch.waves.reports import Choice, Reason, Tried
@@ -25,6 +27,9 @@ _FAR_MORE = 3
 _ENOUGH_NEAR = 8
 # If the closest runs miss by this many times the room, a match lies beyond what they have shown.
 _FAR_OFF = 25
+# The paper's emulators are tried up to these sizes. With more parameters their length scales leak
+# too much into their leave-one-out errors, and with more runs they take too long.
+_MOST_PARAMETERS, _MOST_RUNS = 12, 250
 
 
 def choose(
@@ -32,7 +37,6 @@ def choose(
     plain: Callable[[str], FieldImplausibility],
     focusing: Focusing,
     space: Space,
-    progress: Callable[[int], object],
 ) -> tuple[FieldImplausibility, Choice]:
     """plain: fits the family of that name to the kept vectors.
 
@@ -44,26 +48,30 @@ def choose(
         return plain(paper["family"]), _choice(paper, "config", tried)
     if not focusing.is_possible:
         return plain("gp"), _choice(paper | {"family": "gp"}, "few", tried)
-    found, focus, is_noisy = None, focusing.focus, focusing.learner(family) != family
-    if not (settings.needs_focus or focusing.was_focused or is_noisy):
-        found = plain("gp")
-        error = focusing.error_of(found)
+    on_basis, focus, (runs, parameters) = None, focusing.focus, focusing.inputs.shape
+    is_small = parameters <= _MOST_PARAMETERS and runs <= _MOST_RUNS
+    if is_small and not (settings.needs_focus or focusing.was_focused or focusing.noise):
+        on_basis = focusing.guarded(plain("gp"))
+        error = focusing.error_of(on_basis)
         tried.append(paper | {"error": error**0.5})
-        if error <= _SLIGHT * focus.room and not _is_loose(found, space):
-            return found, _choice(tried[0], "accurate", tried)
+        if error <= _SLIGHT * focus.room and not _is_loose(on_basis, space):
+            return on_basis, _choice(tried[0], "accurate", tried)
 
-    candidates = focusing.candidates(family, settings.transform, progress)
-    tried += map(_described, candidates)
-    focused = focusing.implausibility(candidates[0])
-    if found and (
-        candidates[0].error > _to_beat(error, focus) or _keeps_more(focused, found, space)
+    candidates = focusing.candidates(settings.transform)
+    described = [_described(each, bool(focusing.noise)) for each in candidates]
+    tried += described
+    focused = focusing.implausibility(candidates)
+    if on_basis and (
+        candidates[0].error > _to_beat(error, focus) or _keeps_more(focused, on_basis, space)
     ):
-        return found, _choice(tried[0], "no_better", tried)
-    jump = focusing.jump(family, candidates[0].scale.transform.kind, progress)
-    reason: Reason = "noise" if is_noisy else "better" if len(tried) > 1 else "config"
-    choice = _choice(_described(candidates[0]), reason, tried)
+        return on_basis, _choice(tried[0], "no_better", tried)
+    if jump := focusing.jump(candidates[0].transform.kind):
+        focused = focusing.guarded(replace(focused, margin=0.0, jump=jump))
+    is_smoothed = described[0]["family"] == "smoother"
+    reason: Reason = "noise" if is_smoothed else "better" if len(tried) > 1 else "config"
+    choice = _choice(described[0], reason, tried)
     choice["margin"], choice["jump"] = focused.margin, jump is not None
-    return replace(focused, jump=jump), choice
+    return focused, choice
 
 
 def _is_loose(plain: FieldImplausibility, space: Space) -> bool:
@@ -89,15 +97,21 @@ def _to_beat(error: float, focus: Focus) -> float:
 
     They have no extrapolation allowance, so the further off a match lies, the more is asked.
     """
-    if focus.near_matches >= _ENOUGH_NEAR:
+    if focus.near_matches() >= _ENOUGH_NEAR:
         return max(error, _SLIGHT * focus.room)
     return error * (0.5 if focus.room <= _FAR_OFF * focus.room_to_match else 0.1)
 
 
-def _described(candidate: Candidate) -> Tried:
+def _described(candidate: Candidate, is_noisy: bool) -> Tried:
+    def family(learner: str) -> str:
+        if learner in LEARNERS and issubclass(LEARNERS[learner], Process):
+            return "smoother" if is_noisy else "gp"
+        return learner
+
     return Tried(
-        family=candidate.committee.name,
-        transform=candidate.scale.transform.kind,
+        family="+".join(dict.fromkeys(map(family, candidate.learners))),
+        learners=list(candidate.learners),
+        transform=candidate.transform.kind,
         focused=True,
         error=candidate.error**0.5,
     )

@@ -10,6 +10,7 @@ from wavematch.arrays import FloatArray
 from wavematch.basis import Basis
 from wavematch.basis.new_runs import reachable_by_a_new_run
 from wavematch.design.space import Space
+from wavematch.emulation.focused.family import FocusedEmulators
 from wavematch.matching.implausibility import FieldImplausibility
 from wavematch.matching.nroy import NroySpace
 from wavematch.matching.search import search
@@ -101,7 +102,9 @@ def _widening(found: FieldImplausibility, basis: Basis, usual: float, point: Flo
         svd, constant = basis.svd.under_wider_errors(factor), 0.0
         if found.constant:
             credit = reachable_by_a_new_run(svd, usual) if found.margin else 0.0
-            constant = replace(basis, svd=svd).constant - credit
+            # Focused emulators judge all of the runs' span, and not the kept vectors alone.
+            focused = isinstance(found.emulators, FocusedEmulators)
+            constant = (svd.unreachable if focused else replace(basis, svd=svd).constant) - credit
         value = found.with_wider_errors(point, factor, constant)[0]
         return bool(value <= found.threshold - _SPARE * abs(found.threshold - constant))
 

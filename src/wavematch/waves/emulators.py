@@ -11,11 +11,11 @@ from wavematch.basis.new_runs import too_few_to_tell
 from wavematch.config.schema import Config
 from wavematch.design.space import Space
 from wavematch.emulation.contract import Recipe
+from wavematch.emulation.focused.family import FocusedEmulators
 from wavematch.errors import blame
 from wavematch.matching import NewRunScores
-from wavematch.matching.focused import FocusedImplausibility
 from wavematch.matching.implausibility import FieldImplausibility
-from wavematch.matching.noisy import NoisyImplausibility
+from wavematch.matching.margin import LOSS
 from wavematch.matching.safeguards import fit_implausibility
 from wavematch.matching.thresholds import threshold
 from wavematch.matching.validation import Revision, validate
@@ -26,15 +26,16 @@ from wavematch.waves.history import History
 from wavematch.waves.matches import interval_of
 from wavematch.waves.pooling import Pooled
 from wavematch.waves.records import FieldEmulators
-from wavematch.waves.reports import Diagnostics, EmulatorScores
-from wavematch.waves.runs import used_settings
+from wavematch.waves.reports import Diagnostics, EmulatorScores, Kept
+from wavematch.waves.runs import ranges_so_far, used_settings
 from wavematch.waves.smoothing import Smoothing, is_noisy
 from wavematch.waves.svd import on_earlier_patterns
 
 
 def fit_emulators(config: Config, history: History, wave: int, field: str) -> FieldEmulators:
     settings, record = config.matching(field, wave), history.basis(wave, field)
-    basis, space, pool = record.basis, Space.from_ranges(config.ranges), record.pool
+    ranges = ranges_so_far(config, history, wave)
+    basis, space, pool = record.basis, Space.from_ranges(ranges), record.pool
     inputs = space.to_inputs(used_settings(history, config.pooled_waves(field, wave), space))
     check, on_field = record.report, settings.implausibility == "field"
     usual = check["usual_mismatch"]
@@ -51,7 +52,13 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
     def plain(family: str) -> FieldImplausibility:
         recipe = replace(Recipe(**dict(settings.emulator)), family=family)
         found = fit_implausibility(
-            recipe, basis, inputs[pool.rows], bound, usual if on_field else None, advance
+            recipe,
+            basis,
+            inputs[pool.rows],
+            bound,
+            usual if on_field else None,
+            advance,
+            earlier is not None,
         )
         axes = basis.vectors[:, : basis.q] @ found.emulators.axes
         return replace(found, interval=interval_of(check, axes))
@@ -59,14 +66,17 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
     def own_runs() -> Pooled:
         return every().of_runs(pool.rows)
 
-    was_focused = isinstance(earlier, FocusedImplausibility)
+    was_focused = earlier is not None and isinstance(earlier.emulators, FocusedEmulators)
     kind = Smoothing if is_noisy(check) else Focusing
-    focusing = kind(basis, inputs[pool.rows], bound, check, own_runs, was_focused)
     with (
         progress(f"wave {wave}, emulating {field}", None, "fits") as advance,
         blame(config.key(field, wave)),
     ):
-        found, choice = choose(settings, plain, focusing, space, advance)
+        family, loss = settings.emulator.family, LOSS / len(config.matched(wave))
+        focusing = kind(
+            basis, inputs[pool.rows], bound, check, own_runs, was_focused, family, loss, advance
+        )
+        found, choice = choose(settings, plain, focusing, space)
 
     too_few = (
         settings.is_automatic and not is_noisy(check) and too_few_to_tell(basis.svd, usual, bound)
@@ -80,7 +90,7 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
     if earlier is not None:
         outputs = _new_outputs(config, history, wave, field, earlier, every)
         act = settings.emulator.cautious and not replaces
-        revision, tested = validate(earlier, inputs[-len(outputs) :], outputs, act)
+        revision, tested = validate(earlier, inputs[pool.rows][-len(outputs) :], outputs, act)
         if replaces:
             revision = Revision(revision.widening, np.ones_like(revision.set_aside))
 
@@ -99,11 +109,18 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         choice=choice,
         replaces_wave_before=replaces,
         too_few_runs=too_few,
+        free_parameters=int(space.free.sum()),
+        tied={space.names[k]: space.names[tie[0]] for k, tie in space.ties.items()},
     )
-    if isinstance(found, NoisyImplausibility):
+    if found.axes_in_use and focusing.is_possible:
+        overshoots = focusing.overshoots(found)
+        low, high = (overshoots.kept_at(found.margin, level) for level in (0.05, 0.95))
+        share = overshoots.kept(found.margin)
+        report["kept"] = Kept(share=share, low=min(low, share), high=min(high, 1.0))
+    if choice["family"] == "smoother":
         report["credit"], report["noise_widening"] = 0.0, found.widening
         report["discarded_share_of_room"] = 0.0
-    return FieldEmulators(found, config.ranges, revision, report, outputs if was_focused else None)
+    return FieldEmulators(found, ranges, revision, report, outputs if was_focused else None)
 
 
 def _new_outputs(
@@ -115,14 +132,13 @@ def _new_outputs(
     every: Callable[[], Pooled],
 ) -> FloatArray:
     """This wave's runs (new, q), along the axes of the emulators of the wave before."""
-    axes = earlier.emulators.axes
-    if not isinstance(earlier, FocusedImplausibility):
-        coefficients = history.basis(wave, field).pool.new_coefficients
-        assert coefficients is not None
-        return coefficients @ axes
+    axes, pool = earlier.emulators.axes, history.basis(wave, field).pool
+    if not isinstance(earlier.emulators, FocusedEmulators):
+        assert pool.new_coefficients is not None
+        return pool.new_coefficients @ axes
     before = history.basis(wave - 1, field)
     patterns = before.basis.svd.patterns_along(axes, every().of_runs(before.pool.rows).runs)
-    return on_earlier_patterns(config, history, wave, field, every(), before.pool, patterns)
+    return on_earlier_patterns(config, history, wave, field, every(), pool, patterns)
 
 
 def _scores(field: FieldImplausibility) -> Iterator[EmulatorScores]:

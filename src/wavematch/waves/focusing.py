@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,15 +10,18 @@ from wavematch.arrays import FloatArray, IntArray, blocks
 from wavematch.basis.new_runs import reachable_by_a_new_run
 from wavematch.basis.svd import Basis, Decomposition
 from wavematch.emulation.contract import distinct_runs
-from wavematch.emulation.focused.choice import Candidate, Contest
+from wavematch.emulation.focused.committee import LEARNERS
 from wavematch.emulation.focused.family import FocusedEmulators
 from wavematch.emulation.focused.focus import Focus, leading_patterns
+from wavematch.emulation.focused.process import Process
+from wavematch.emulation.focused.regressors import Regressors
 from wavematch.emulation.focused.scale import Cells
+from wavematch.emulation.focused.selection import Candidate, Fitter, ModelSelection, Selected
 from wavematch.emulation.focused.transforms import DOMAINS, Transform, covers, worth_trying
 from wavematch.errors import InputError
 from wavematch.imports import find_regressor
-from wavematch.matching.focused import FocusedImplausibility, Jump
-from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.matching.implausibility import FieldImplausibility, Jump
+from wavematch.matching.margin import Overshoots
 from wavematch.waves.matches import interval_of
 from wavematch.waves.pooling import Pooled
 from wavematch.waves.reports import TerminalCheck
@@ -38,6 +41,7 @@ class Focusing:
     """One field's runs in one wave: their basis, their settings (n, p), and how to read them.
 
     was_focused: in the wave before. Otherwise this wave's design bunched its closest runs.
+    family: the config's. loss: the share of the matching settings that the field may lose.
     only: the rows of the runs to use, if not all.
     """
 
@@ -47,6 +51,9 @@ class Focusing:
     check: TerminalCheck
     pooled: Callable[[], Pooled]
     was_focused: bool
+    family: str
+    loss: float
+    progress: Callable[[int], object]
     only: IntArray | None = None
 
     @property
@@ -59,6 +66,7 @@ class Focusing:
         return (
             bool(self.svd.spanned)
             and len(np.unique(self.inputs[self.rows], axis=0)) >= _FEWEST_RUNS
+            and self.selection.is_possible
         )
 
     @cached_property
@@ -102,7 +110,7 @@ class Focusing:
     @property
     def evidence(self) -> float:
         """The near matches, as far as they show the whole of the space that matches."""
-        return self.focus.near_matches * (1 if self.was_focused else _BUNCHED)
+        return self.focus.near_matches() * (1 if self.was_focused else _BUNCHED)
 
     def error_of(self, plain: FieldImplausibility) -> float:
         """That of emulators of the kept vectors, measured as a candidate's is."""
@@ -115,43 +123,63 @@ class Focusing:
         predicted = (runs @ axes - errors[self.rows]) @ axes.T
         return self.focus.typical(np.sum(((runs - predicted) @ self.axes) ** 2, axis=1))
 
-    def candidates(
-        self, family: str, transform: str, progress: Callable[[int], object]
-    ) -> list[Candidate]:
+    @property
+    def noise(self) -> float:
+        """The variance that the simulator's own noise could give a pattern."""
+        return 0.0
+
+    @cached_property
+    def selection(self) -> ModelSelection:
+        inputs, learners = self.inputs[self.rows], self._learners()
+        return ModelSelection(inputs, self.outputs, self.focus, learners, self.progress, self.noise)
+
+    def _learners(self) -> dict[str, Fitter]:
+        """Those that the config's family stands for. Only the processes can tell noise apart."""
+        if ":" in self.family:
+            return {self.family: partial(Regressors.fit, name=self.family, find=find_regressor)}
+        if self.family in LEARNERS:
+            return {self.family: LEARNERS[self.family].fit}
+        any_kind = self.family == "auto" and not self.noise
+        return {k: v.fit for k, v in LEARNERS.items() if any_kind or issubclass(v, Process)}
+
+    def candidates(self, transform: str) -> list[Candidate]:
         """The one to use comes first."""
-        return self.contest(progress).tried(self.learner(family), self._scales(transform))
+        return self.selection.candidates(self._scales(transform))
 
-    def contest(self, progress: Callable[[int], object]) -> Contest:
-        return Contest(self.inputs[self.rows], self.outputs, self.focus, progress, find_regressor)
+    def implausibility(self, candidates: list[Candidate]) -> FieldImplausibility:
+        return self.guarded(self.unguarded(self.selection.selected(candidates)))
 
-    def learner(self, family: str) -> str:
-        """What stands for the config's family here."""
-        return family
+    def guarded(self, field: FieldImplausibility) -> FieldImplausibility:
+        """With the margin that its held-out runs call for, if that is more than it has."""
+        return replace(field, margin=max(field.margin, self.overshoots(field).margin(self.loss)))
 
-    def implausibility(self, chosen: Candidate) -> FocusedImplausibility:
-        parts = chosen.lessons, chosen.scale, chosen.committee
-        emulators = FocusedEmulators.of(self.axes, self.outputs, *parts, self.rows)
+    def overshoots(self, field: FieldImplausibility) -> Overshoots:
+        settings = {row.tobytes(): k for k, row in enumerate(self.inputs[self.rows])}
+        rows = [settings[row.tobytes()] for row in field.emulators.inputs]
+        return Overshoots.of(field, self.focus.weights[rows], self.focus)
+
+    def unguarded(self, selected: Selected) -> FieldImplausibility:
+        """The judge, with no margin yet."""
+        emulators = FocusedEmulators.of(self.axes, self.outputs, selected, self.rows)
         weights = np.zeros(len(self.inputs))
         weights[self.rows] = self.focus.weights
-        constant = self.unreachable - reachable_by_a_new_run(
-            self.svd, self.check["usual_mismatch"], weights
-        )
-        observed = self.svd.observed @ emulators.axes
-        return self.bounded(
-            FocusedImplausibility.of(emulators, observed, constant, self.threshold, self.evidence)
-        )
+        credit = reachable_by_a_new_run(self.svd, self.check["usual_mismatch"], weights)
+        return self.judge(emulators, self.unreachable - credit)
 
-    def bounded(self, found: FocusedImplausibility) -> FocusedImplausibility:
-        """With the field's interval, if it has one."""
-        return replace(found, interval=interval_of(self.check, found.emulators.axes))
+    def judge(self, emulators: FocusedEmulators, constant: float) -> FieldImplausibility:
+        observed, none = self.svd.observed @ emulators.axes, np.zeros(self.axes.shape[1])
+        field = FieldImplausibility(emulators, observed, constant, self.threshold, none, none > 0)
+        return replace(field, interval=interval_of(self.check, emulators.axes))
 
-    def jump(self, family: str, transform: str, progress: Callable[[int], object]) -> Jump | None:
+    def jump(self, transform: str) -> Jump | None:
         """If the runs show one. The more near matches there are, the better its place is known."""
-        if (found := self.focus.jump()) is None:
+        if (gap := self.focus.jump()) is None:
             return None
-        near, beyond = replace(self, only=self.rows[found[0]]), found[1] - self.focus.floor
+        near, beyond = replace(self, only=self.rows[gap[0]]), gap[1] - self.focus.floor
+        if not near.is_possible:
+            return None
         doubted = max(_LEAST_DOUBTED, 1 / (1 + self.evidence / _HALVED_BY))
-        near_side = near.implausibility(near.candidates(family, transform, progress)[0])
+        near_side = near.implausibility(near.candidates(transform))
         return Jump(near_side, self.focus.floor + doubted**2 * beyond)
 
     def _scales(self, wanted: str) -> list[tuple[Transform, Cells]]:

@@ -9,7 +9,6 @@ import numpy as np
 from wavematch.arrays import BoolArray, FloatArray
 from wavematch.emulation.focused.family import FocusedEmulators
 from wavematch.matching.implausibility import FieldImplausibility
-from wavematch.matching.noisy import NoisyImplausibility
 from wavematch.matching.nroy import NroySpace
 from wavematch.waves.history import History
 from wavematch.waves.matches import run_mismatches
@@ -35,15 +34,10 @@ class FieldMismatches:
     def threshold(self) -> float:
         return self.basis.report["threshold"]
 
-    @property
-    def _widening(self) -> float:
-        field = self.implausibility
-        return field.widening if isinstance(field, NoisyImplausibility) else 1.0
-
     @cached_property
     def of_runs(self) -> FloatArray:
         """Of those in the basis (n,)."""
-        return run_mismatches(self.basis.basis.svd, self.basis.report, self._widening)
+        return run_mismatches(self.basis.basis.svd, self.basis.report, self.implausibility.widening)
 
     def cautious(self, points: FloatArray) -> FloatArray:
         """The mean mismatch (m,) at points (m, p), and more where the runs nearby missed by far.
@@ -67,7 +61,7 @@ class FieldMismatches:
         runs = basis.svd.coordinates if focused else basis.coefficients[:, : basis.q]
         runs = runs @ field.emulators.axes
         similar = np.argsort(np.sum((runs - mean) ** 2, axis=1), kind="stable")[:_SIMILAR]
-        factor = self.basis.report.get("run_factor", 1.0) / self._widening
+        factor = self.basis.report.get("run_factor", 1.0) / field.widening
         rest = self.of_runs[similar] - factor * np.sum(field.gaps(runs[similar]) ** 2, axis=1)
         outputs = random.normal(mean, np.sqrt(variance), (count, len(mean)))
         return np.asarray(random.choice(rest, count) + factor * np.sum(field.gaps(outputs) ** 2, 1))
@@ -91,8 +85,7 @@ class Mismatches:
         of_runs = np.full((len(runs), len(latest.fields)), np.inf)
         for column, (name, implausibility) in zip(of_runs.T, latest.fields.items(), strict=True):
             basis = history.basis(len(nroy.waves), name)
-            # A field may leave out the first waves, but it always has the last run.
-            rows = basis.pool.rows + len(runs) - 1 - basis.pool.rows[-1]
+            rows = basis.pool.among_last(len(runs))
             fields[name] = FieldMismatches(basis, implausibility, runs[rows])
             column[rows] = fields[name].of_runs
         return cls(fields, latest.allowed_failures, of_runs)

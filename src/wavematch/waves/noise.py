@@ -8,9 +8,6 @@ from wavematch.basis.noise import repeat_distances, white_noise
 from wavematch.waves.pooling import Pooled
 from wavematch.waves.reports import Noise
 
-# White noise is looked for in at most this many cells.
-_CELLS = 2000
-
 
 def noise_of(pooled: Pooled, svd: Decomposition, inputs: FloatArray, factor: float) -> Noise | None:
     """By the first of these that shows any: the `variability`, repeated runs, or the runs' look.
@@ -29,9 +26,7 @@ def noise_of(pooled: Pooled, svd: Decomposition, inputs: FloatArray, factor: flo
         return found
     if len(distances := repeat_distances(inputs, svd.coordinates)):
         return _noise(distances, cells)
-    some = np.linspace(0, cells - 1, min(cells, _CELLS)).astype(int)
-    values = pooled.runs[:, np.flatnonzero(pooled.used)[some]] / pooled.errors.sd[some]
-    if size := white_noise(values, svd, cells):
+    if size := white_noise(pooled.sampled_runs(), svd, cells):
         return Noise(source="pattern", size=size, largest=size / cells)
     return None
 

@@ -13,6 +13,7 @@ from wavematch.arrays import BoolArray, FloatArray, IntArray
 from wavematch.basis import Decomposition
 from wavematch.basis.decomposing import decompose
 from wavematch.basis.rescaling import solve_factor
+from wavematch.basis.strays import far_from_the_rest
 from wavematch.config.fields import Matching
 from wavematch.config.schema import Config
 from wavematch.covariance import NotPositiveDefinite
@@ -26,6 +27,8 @@ from wavematch.waves.errors.variability import idle_cells, replicate_rows
 from wavematch.waves.history import History
 from wavematch.waves.nroy import nroy_after
 from wavematch.waves.runs import space_of, used_settings
+
+_SAMPLED_CELLS = 2000
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Pooled:
         if (variability := config.fields[field].variability) and variability.replicates:
             with blame(f"fields.{field}.variability.replicates"):
                 rows = replicate_rows(used_settings(history, waves[:1], space_of(config)))
+            rows = rows[~far_from_the_rest(ensemble["output"].values[rows].reshape(len(rows), -1))]
             ensemble[SAMPLES] = ensemble["output"][rows].drop_vars("run").rename(run=SAMPLE)
             replicates = np.isin(np.arange(ensemble.sizes["run"]), rows)
         pooled = cls.of(key, config.matching(field, wave), ensemble, history.factors)
@@ -95,6 +99,12 @@ class Pooled:
     def observed(self) -> FloatArray:
         return self.ensemble["observed"].values.ravel()
 
+    def sampled_runs(self) -> FloatArray:
+        """(n, some), in evenly spaced cells of those in use, over the errors' sds."""
+        cells = np.flatnonzero(self.used)
+        some = np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLED_CELLS)).astype(int)
+        return self.runs[:, cells[some]] / self.errors.sd[some]
+
     def decompose(self, factor: float = 1.0, trial: bool = False) -> Decomposition:
         """With this factor on the discrepancy or, if there is none, on the observation error."""
         covariance = self.errors.covariance(factor, trial)
@@ -108,7 +118,7 @@ class Pooled:
 
 
 def pooled_rows(config: Config, history: History, wave: int, field: str, runs: int) -> IntArray:
-    """Which of the field's runs so far to use, by `pooling`. The wave's own always are."""
+    """Which of the field's runs so far to use, by `pooling`. The wave's own all may be."""
     new = len(history.run_list(wave)["used"])
     earlier = np.full(runs - new, config.pooling == "all")
     if config.pooling == "nroy" and len(earlier):

@@ -78,7 +78,7 @@ class Predictor:
     def _runs(self) -> FloatArray:
         """Those that the basis is made from (n, cells)."""
         members, wave, ensembles = self.basis.pool, self.wave, dict[str, xr.Dataset]()
-        while sum(each.sizes["run"] for each in ensembles.values()) <= members.rows[-1]:
+        while sum(each.sizes["run"] for each in ensembles.values()) < members.runs_so_far:
             ensembles = {f"wave {wave}": self.history.ensemble(wave, self.field)} | ensembles
             wave -= 1
         return pool(ensembles)["output"].values.reshape(-1, members.used.size)[members.rows]

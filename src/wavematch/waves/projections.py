@@ -1,10 +1,12 @@
 """Emulate the projections, and find each one's range over the settings that are left."""
 
 from collections.abc import Mapping
+from itertools import chain, compress
 
 import numpy as np
 
 from wavematch.arrays import FloatArray
+from wavematch.basis.strays import far_from_the_rest
 from wavematch.config.schema import Config
 from wavematch.emulation.contract import distinct_runs
 from wavematch.emulation.projection import ProjectionEmulator
@@ -46,7 +48,10 @@ def project(
         )
         if len(np.unique(rows, axis=0)) < config.fewest_runs:
             continue
-        inputs = space.to_inputs(np.array(rows))
+        strays, ids = far_from_the_rest(values[:, None]), [*chain(*by_wave.values())]
+        if strays.any():
+            report["blown_up"] = list(compress(ids, strays))
+        inputs, values = space.to_inputs(np.array(rows)[~strays]), values[~strays]
         distinct = distinct_runs(inputs, values[:, None])
         emulator = found.emulators[name] = ProjectionEmulator.fit(
             inputs[distinct], values[distinct], left[:_REGION]

@@ -41,6 +41,7 @@ class Pool:
     """The runs that a field's basis is made from in a wave.
 
     ids, rows: (n,), their ids, and their places among all the used runs of the pooled waves.
+    runs_so_far: how many of those there are.
     mean: theirs, with the grid's coordinates and the field's units.
     used: on the grid, the cells that are compared.
     discrepancy_factor: what a rescaling multiplied the discrepancy's variance by.
@@ -49,10 +50,16 @@ class Pool:
 
     ids: list[str]
     rows: IntArray
+    runs_so_far: int
     mean: xr.DataArray
     used: BoolArray
     discrepancy_factor: float
     new_coefficients: FloatArray | None
+
+    def among_last(self, runs: int) -> IntArray:
+        """The places of any of these among the last so many runs."""
+        places = self.rows + runs - self.runs_so_far
+        return places[places >= 0]
 
 
 @dataclass(frozen=True)

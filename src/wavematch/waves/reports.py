@@ -130,6 +130,7 @@ class Tried(TypedDict):
     family: str
     transform: str
     focused: bool
+    learners: NotRequired[list[str]]
     error: NotRequired[float]
 
 
@@ -143,6 +144,14 @@ class Choice(Tried):
     tried: list[Tried]
     margin: NotRequired[float]
     jump: NotRequired[bool]
+
+
+class Kept(TypedDict):
+    """The share of the matching settings that is expected to pass, and its 90% interval."""
+
+    share: float
+    low: float
+    high: float
 
 
 class Diagnostics(TypedDict, total=False):
@@ -159,6 +168,9 @@ class Diagnostics(TypedDict, total=False):
     replaces_wave_before: bool
     too_few_runs: bool
     noise_widening: float
+    kept: Kept
+    free_parameters: int
+    tied: dict[str, str]
 
 
 class FieldShares(TypedDict, total=False):
@@ -298,6 +310,7 @@ class ProjectionReport(TypedDict):
     units: str | None
     runs: int
     lacking: list[str]
+    blown_up: NotRequired[list[str]]
     emulator: NotRequired[Scores]
     original: NotRequired[Spread]
     nroy: NotRequired[Spread]

@@ -7,8 +7,10 @@ from typing import Self
 import numpy as np
 
 from wavematch.arrays import FloatArray
+from wavematch.config.parameters import Range
 from wavematch.config.schema import Config
 from wavematch.design.space import Space
+from wavematch.design.ties import ties_in
 from wavematch.errors import blame
 from wavematch.waves.history import History
 from wavematch.waves.reports import RunList, Setting
@@ -37,6 +39,14 @@ class Design:
 
 def space_of(config: Config) -> Space:
     return Space.from_ranges(config.ranges, config.constraints)
+
+
+def ranges_so_far(config: Config, history: History, wave: int) -> dict[str, Range]:
+    """The config's, with a tie for each parameter that follows another in all the runs so far."""
+    space, ranges = space_of(config), dict(config.ranges)
+    for name, tie in ties_in(used_settings(history, range(1, wave + 1), space), space).items():
+        ranges[name] = ranges[name] | {"tie": tie}
+    return ranges
 
 
 def default_values(config: Config) -> FloatArray:

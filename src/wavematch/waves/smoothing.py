@@ -1,17 +1,18 @@
 """Fit the focused emulators of a field whose runs have noise of their own."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from wavematch.arrays import FloatArray, IntArray
-from wavematch.emulation.focused.choice import Candidate, Contest
 from wavematch.emulation.focused.focus import Focus
+from wavematch.emulation.focused.learners import settings_of
 from wavematch.emulation.focused.noisy import NoisyEmulators, noise_edge
-from wavematch.matching.focused import FocusedImplausibility
-from wavematch.matching.noisy import NoisyImplausibility, Yardstick
+from wavematch.emulation.focused.process import Process
+from wavematch.emulation.focused.selection import Selected
+from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.matching.noisy import with_noise_of_observations
 from wavematch.waves.focusing import Focusing
 from wavematch.waves.reports import TerminalCheck
 
@@ -31,7 +32,7 @@ class Smoothing(Focusing):
     @cached_property
     def _settings(self) -> IntArray:
         """Each run's (n,), numbered from 0."""
-        return np.unique(self.inputs[self.rows], axis=0, return_inverse=True)[1].ravel()
+        return settings_of(self.inputs[self.rows])
 
     @cached_property
     def focus(self) -> Focus:
@@ -47,27 +48,23 @@ class Smoothing(Focusing):
             of_settings, mismatches=mismatches[self._settings], repeats=counts[self._settings]
         )
 
-    def contest(self, progress: Callable[[int], object]) -> Contest:
+    @property
+    def noise(self) -> float:
         noise, weights = self.check["noise"], np.bincount(self._settings, self.focus.weights)
-        edge = noise_edge(noise["size"], noise["largest"], weights / weights.sum())
-        return replace(super().contest(progress), noise=edge)
+        return noise_edge(noise["size"], noise["largest"], weights / weights.sum())
 
-    def learner(self, family: str) -> str:
-        return "smoother" if family in ("auto", "gp") else family
-
-    def implausibility(self, chosen: Candidate) -> FocusedImplausibility:
-        if "smoother" not in chosen.committee.learners:
-            return super().implausibility(chosen)
+    def unguarded(self, selected: Selected) -> FieldImplausibility:
+        if not any(isinstance(each, Process) for each in selected.committee.learners.values()):
+            return super().unguarded(selected)
         check, noise = self.check, self.check["noise"]
         runs: FloatArray = self.svd.coordinates[self.rows]
         replicates = np.isin(self.rows, noise.get("replicates", []))
         emulators = NoisyEmulators.smoothing(
-            self.axes, runs, chosen, self.rows, noise["size"], noise["largest"], replicates
+            self.axes, runs, selected, self.rows, noise["size"], noise["largest"], replicates
         )
+        field = replace(self.judge(emulators, 0.0), unreachable=self.unreachable)
+        usual = check["usual_mismatch"]
         counted = noise["size"] if noise["source"] == "variability" else 0.0
-        yardstick = Yardstick(check["cells"], check["usual_mismatch"], self.threshold, counted)
-        observed = self.svd.observed @ emulators.axes
-        found = NoisyImplausibility.of_mean(
-            emulators, observed, self.unreachable, noise["size"], yardstick, self.evidence
+        return with_noise_of_observations(
+            field, emulators, check["cells"], usual, noise["size"], counted
         )
-        return self.bounded(found)

@@ -1,5 +1,7 @@
 """Pool one field's runs with those of earlier waves, and take their W-weighted SVD."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -20,39 +22,47 @@ from wavematch.waves.records import FieldSvd, Pool
 from wavematch.waves.reports import Ends
 from wavematch.waves.rescaling import rescaled
 from wavematch.waves.runs import space_of, used_settings
+from wavematch.waves.strays import stray_runs
 
 
 def take_svd(config: Config, history: History, wave: int, field: str) -> FieldSvd:
     settings, every = config.matching(field, wave), Pooled.so_far(config, history, wave, field)
-    rows = pooled_rows(config, history, wave, field, len(every.runs))
-    pooled = every.of_runs(rows)
+    space, count = space_of(config), len(every.runs)
+    values = used_settings(history, config.pooled_waves(field, wave), space)
+    strays, notes = stray_runs(every, space.to_inputs(values))
+    rows = pooled_rows(config, history, wave, field, count)
+    rows, sound = rows[~strays[rows]], every.of_runs(np.flatnonzero(~strays))
+    pooled = sound if len(rows) == len(sound.runs) else every.of_runs(rows)
     # The runs are overwritten below.
-    compared, notes = (
-        account_of(every.ensemble, every.used),
-        likely_mistakes(every.ensemble, every.used),
-    )
+    compared = account_of(every.ensemble, every.used)
+    notes += likely_mistakes(sound.ensemble, sound.used)
     svd, rescaling = rescaled(wave, pooled, settings)
     grid, runs, used = pooled.ensemble["observed"], pooled.runs, pooled.used
 
     sd, tolerance = np.full((2, len(used)), np.nan)
     sd[used], tolerance[used] = pooled.errors.sd, pooled.errors.tolerance
-    gap = gaps(every.runs.min(axis=0), every.runs.max(axis=0), pooled.observed)
+    gap = gaps(sound.runs.min(axis=0), sound.runs.max(axis=0), pooled.observed)
     far = beyond_chance(gap[used] / sd[used], settings.structural_error_sds)
     mean = runs.mean(axis=0).reshape(grid.shape)
     members = Pool(
         ids=list(map(str, pooled.ensemble["run"].values)),
         rows=rows,
+        runs_so_far=count,
         mean=xr.DataArray(mean, grid.coords, grid.dims, attrs=pooled.ensemble["output"].attrs),
         used=used.reshape(grid.shape),
         discrepancy_factor=rescaling["factor"] if rescaling else 1.0,
-        new_coefficients=_on_earlier_basis(config, history, wave, field, pooled),
+        new_coefficients=None,
     )
+    if config.tests_wave_before(field, wave):
+        earlier = history.basis(wave - 1, field)
+        patterns = earlier.patterns[:].reshape(-1, len(used))
+        new = on_earlier_patterns(config, history, wave, field, every, members, patterns)
+        members = replace(members, new_coefficients=new)
     ordinary = None
     if settings.basis.svd == "ordinary":
         vectors, shares = ordinary_axes(svd, runs[:, used])
         ordinary = np.ascontiguousarray(vectors), shares
-    settings_so_far = used_settings(history, config.pooled_waves(field, wave), space_of(config))
-    noise = noise_of(pooled, svd, settings_so_far[rows], members.discrepancy_factor)
+    noise = noise_of(pooled, svd, values[rows], members.discrepancy_factor)
     patterns, leftover = _patterns_in_place(svd, runs, pooled.physical)
     return FieldSvd(
         pool=members,
@@ -103,32 +113,21 @@ def _patterns_in_place(
     return patterns, leftover
 
 
-def _on_earlier_basis(
-    config: Config, history: History, wave: int, field: str, pooled: Pooled
-) -> FloatArray | None:
-    """The coefficients (new, q) that the wave before should have predicted for this wave's runs."""
-    if not config.tests_wave_before(field, wave):
-        return None
-    earlier = history.basis(wave - 1, field)
-    patterns = earlier.patterns[:].reshape(-1, len(pooled.used))
-    return on_earlier_patterns(config, history, wave, field, pooled, earlier.pool, patterns)
-
-
 def on_earlier_patterns(
     config: Config,
     history: History,
     wave: int,
     field: str,
-    pooled: Pooled,
-    earlier: Pool,
+    every: Pooled,
+    pool: Pool,
     patterns: FloatArray,
 ) -> FloatArray:
     """This wave's runs (new, q) on patterns (q, cells) of the wave before, under its errors."""
-    errors, used = pooled.errors, pooled.used
+    errors, used, earlier = every.errors, every.used, history.basis(wave - 1, field).pool
     if (then := config.matching(field, wave - 1).errors) != config.matching(field, wave).errors:
         key = config.key(field, wave - 1)
-        errors = ErrorModel(key, then, pooled.ensemble, used, history.factors)
+        errors = ErrorModel(key, then, every.ensemble, used, history.factors)
     new = len(history.run_list(wave)["used"])
-    anomalies = pooled.runs[-new:] - earlier.mean.values.ravel()
+    anomalies = every.runs[pool.among_last(new) - new] - earlier.mean.values.ravel()
     covariance = errors.covariance(earlier.discrepancy_factor)
     return np.ascontiguousarray(project(anomalies[:, used], patterns[:, used], covariance))

@@ -8,24 +8,17 @@ import numpy as np
 
 from wavematch.arrays import FloatArray, IntArray
 from wavematch.emulation import Scores
-from wavematch.emulation.contract import Emulators, Parts
-from wavematch.emulation.focused.committee import TRUST, Committee
+from wavematch.emulation.contract import Emulators, Parts, Prediction
+from wavematch.emulation.focused.committee import LEARNERS, TRUST, Committee
 from wavematch.emulation.focused.focus import closest_runs
-from wavematch.emulation.focused.learners import Learner, Lessons
-from wavematch.emulation.focused.networks import Networks
-from wavematch.emulation.focused.process import FocusedProcess
+from wavematch.emulation.focused.learners import Learner, TrainingData, settings_of
 from wavematch.emulation.focused.regressors import Regressors
 from wavematch.emulation.focused.scale import Scale
-from wavematch.emulation.focused.smoother import Smoother
+from wavematch.emulation.focused.selection import HeldOut, Selected
 from wavematch.emulation.focused.transforms import Transform
 from wavematch.emulation.scores import scores
+from wavematch.errors import InputError
 
-# Any other name is that of a user's regressor.
-_LEARNERS: dict[str, type[Learner]] = {
-    "gp": FocusedProcess,
-    "networks": Networks,
-    "smoother": Smoother,
-}
 # Few runs show the errors' shape, so every axis gets this share of their mean variance too.
 _SHRINKAGE = 0.1
 _SCALE_DIMENSIONS = {
@@ -35,6 +28,11 @@ _SCALE_DIMENSIONS = {
     "offset": ("emulator",),
     "blend": ("pattern", "run"),
     "guides": ("run", "guide"),
+}
+_HELD_OUT_DIMENSIONS = {
+    "outputs": ("run", "emulator"),
+    "coefficients": ("run", "pattern"),
+    "variance_factor": ("run",),
 }
 
 
@@ -54,13 +52,14 @@ def unshrunk(variances: FloatArray) -> FloatArray:
 class FocusedEmulators(Emulators):
     """Their axes (r, q) are in the SVD's coordinates, and do not depend on the kept vectors.
 
-    variances: (q,), of held-out runs near the observations, for a doubt of 1.
+    variances: (q,), of held-out runs near the observations, for a variance factor of 1.
     rows: (n,), which of the basis's runs these are.
     """
 
-    lessons: Lessons
+    data: TrainingData
     scale: Scale
     committee: Committee
+    held_out: HeldOut
     variances: FloatArray
     rows: IntArray
 
@@ -69,43 +68,54 @@ class FocusedEmulators(Emulators):
         cls,
         axes: FloatArray,
         outputs: FloatArray,
-        lessons: Lessons,
-        scale: Scale,
-        committee: Committee,
+        selected: Selected,
         rows: IntArray,
+        covariance: FloatArray | None = None,
     ) -> Self:
-        """With the axes turned, so that the held-out errors along them are uncorrelated."""
-        coefficients, doubts = committee.held_out()
-        errors = (outputs - scale.outputs(coefficients)) / np.sqrt(doubts)[:, None]
-        counts = lessons.weights**2 / np.sum(lessons.weights**2)
-        variances, turn = principal_errors((counts * errors.T) @ errors)
-        scale = replace(scale, readout=scale.readout @ turn, offset=scale.offset @ turn)
-        common = axes @ turn, lessons.inputs, outputs @ turn, np.ones(len(turn))
-        return cls(*common, lessons, scale, committee, variances, rows)
+        """With the axes turned, so that the errors along them are uncorrelated.
 
-    def predicted(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The means (m, q), the factor (m,) on the inflated `variances`, and the coefficients."""
-        means, doubts = np.empty((len(points), len(self.variances))), np.empty(len(points))
-        coefficients = np.empty((len(points), len(self.scale.patterns)))
+        covariance: (q, q), theirs, if it is not simply that of the held-out runs' misses.
+        """
+        data, scale, held_out = selected.data, selected.scale, selected.held_out
+        if covariance is None:
+            errors = (outputs - held_out.outputs) / np.sqrt(held_out.variance_factor)[:, None]
+            covariance = (data.weights**2 / np.sum(data.weights**2) * errors.T) @ errors
+        variances, turn = principal_errors(covariance)
+        scale = replace(scale, readout=scale.readout @ turn, offset=scale.offset @ turn)
+        held_out = replace(held_out, outputs=held_out.outputs @ turn)
+        common = axes @ turn, data.inputs, outputs @ turn, np.ones(len(turn))
+        return cls(*common, data, scale, selected.committee, held_out, variances, rows)
+
+    def prediction(self, points: FloatArray) -> Prediction:
+        means = np.empty((len(points), len(self.variances)), order="F")
+        factors, leaks = np.empty((2, len(points)))
         size = min(each.at_a_time for each in self.committee.learners.values())
         for part in (slice(start, start + size) for start in range(0, len(points), size)):
-            own, doubts[part] = self.committee.predict(points[part])
-            means[part], coefficients[part] = self.scale.outputs(own), own
-        return means, doubts, coefficients
+            coefficients, factors[part] = self.committee.predict(points[part])
+            means[part], leaks[part] = self.scale.outputs(coefficients), self.leaked(coefficients)
+        return Prediction(means, self.variances * self.inflation, factors, leaks)
+
+    def leaked(self, coefficients: FloatArray) -> FloatArray:
+        """The noise (m,) in fields that have these coefficients (m, k)."""
+        return np.zeros(len(coefficients))
 
     def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        means, doubts, _ = self.predicted(points)
-        return means, np.outer(doubts, self.variances * self.inflation)
+        prediction = self.prediction(points)
+        return prediction.means, prediction.full_variances
 
     def leave_one_out(self) -> tuple[FloatArray, FloatArray]:
-        coefficients, doubts = self.committee.held_out()
-        errors = self.outputs - self.scale.outputs(coefficients)
-        return errors, np.outer(doubts, self.variances * self.inflation)
+        variances = np.outer(self.held_out.variance_factor, self.variances * self.inflation)
+        return self.outputs - self.held_out.outputs, variances
+
+    def held_out_prediction(self) -> tuple[Prediction, FloatArray]:
+        means, factors = self.held_out.outputs, self.held_out.variance_factor
+        return Prediction(means, self.variances * self.inflation, factors), self.outputs - means
 
     @property
     def tested_runs(self) -> IntArray:
-        """The rows of the runs near the observations, on which these are scored."""
-        return closest_runs(self.lessons.weights)
+        """One run at each of the settings near the observations."""
+        first = np.unique(settings := settings_of(self.inputs), return_index=True)[1]
+        return first[closest_runs(np.bincount(settings, self.data.weights).astype(float))]
 
     def scores(self) -> list[Scores]:
         """Of the runs near the observations. Their skill is against the spread of all runs."""
@@ -125,6 +135,7 @@ class FocusedEmulators(Emulators):
             "learners": learners,
             "usual_signs": self.committee.usual_signs,
             "trust": TRUST,
+            "variances": self.variances * self.inflation,
             "transform": scale.transform.for_browser(),
             **found,
         }
@@ -132,18 +143,23 @@ class FocusedEmulators(Emulators):
     def parts(self) -> Parts:
         transform = self.scale.transform
         parts: Parts = {
-            "learners": self.committee.name,
+            "learners": "+".join(self.committee.learners),
             "transform": transform.kind,
             "transform_unit": ((), transform.unit),
             "transform_limits": (("side",), [transform.low, transform.high]),
-            "coefficients": (("run", "pattern"), self.lessons.coefficients),
-            "weights": (("run",), self.lessons.weights),
+            "coefficients": (("run", "pattern"), self.data.coefficients),
+            "weights": (("run",), self.data.weights),
             "variances": (("emulator",), self.variances),
             "rows": (("run",), self.rows),
+            "usual_signs": (("sign",), self.committee.usual_signs),
+            **{
+                f"held_out_{key}": (dims, getattr(self.held_out, key))
+                for key, dims in _HELD_OUT_DIMENSIONS.items()
+            },
             **{key: (dims, getattr(self.scale, key)) for key, dims in _SCALE_DIMENSIONS.items()},
         }
-        for learner in self.committee.learners.values():
-            parts = {**parts, **learner.parts()}
+        for name, learner in self.committee.learners.items():
+            parts = {**parts, **{_prefix(name) + key: v for key, v in learner.parts().items()}}
         return parts
 
     @classmethod
@@ -155,19 +171,30 @@ class FocusedEmulators(Emulators):
         inflation: FloatArray,
         parts: Mapping[str, Any],
     ) -> Self:
-        unit, limits = float(parts["transform_unit"]), parts["transform_limits"].tolist()
-        arrays = (parts[each.name] for each in fields(Scale)[1:])
-        scale = Scale(Transform(parts["transform"], unit, *limits), *arrays)
-        lessons = Lessons(inputs, parts["coefficients"], parts["weights"])
-        learners = {
-            name: _LEARNERS.get(name, Regressors).from_parts(lessons, parts)
-            for name in parts["learners"].split("+")
-        }
-        own = (
-            lessons,
-            scale,
-            Committee(learners, lessons.weights),
-            parts["variances"],
-            parts["rows"],
-        )
+        data = TrainingData(inputs, parts["coefficients"], parts["weights"])
+        learners = {name: learner_from(name, data, parts) for name in parts["learners"].split("+")}
+        committee = Committee(learners, parts["usual_signs"])
+        held_out = HeldOut(*(parts[f"held_out_{key}"] for key in _HELD_OUT_DIMENSIONS))
+        own = data, scale_from(parts), committee, held_out, parts["variances"], parts["rows"]
         return cls(axes, inputs, outputs, inflation, *own)
+
+
+def scale_from(parts: Mapping[str, Any]) -> Scale:
+    unit, limits = float(parts["transform_unit"]), parts["transform_limits"].tolist()
+    arrays = (parts[each.name] for each in fields(Scale)[1:])
+    return Scale(Transform(parts["transform"], unit, *limits), *arrays)
+
+
+def learner_from(name: str, data: TrainingData, parts: Mapping[str, Any]) -> Learner:
+    """From the parts of all of a field's emulators."""
+    prefix = _prefix(name)
+    own = {key.removeprefix(prefix): v for key, v in parts.items() if key.startswith(prefix)}
+    kind = Regressors if ":" in name else LEARNERS.get(name)
+    if kind is None:
+        raise InputError(f"this wavematch has no learner `{name}`. Use the release that made them.")
+    return kind.from_parts(data, own | {"name": name, "find": parts["find"]})
+
+
+def _prefix(name: str) -> str:
+    """Of a learner's parts. A user's regressor is named as module:Class."""
+    return "regressor_" if ":" in name else f"{name}_"

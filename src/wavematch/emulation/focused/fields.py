@@ -24,13 +24,13 @@ def predicted_cells(
     sd is that of their longer side.
     """
     back = emulators.scale.transform.back
-    coefficients, doubts = emulators.committee.predict(points)
-    held_out, held_out_doubts = emulators.committee.held_out()
-    shares = _neighbours(coefficients, emulators.lessons.coefficients) / 2
+    coefficients, factors = emulators.committee.predict(points)
+    held_out, their_factors = emulators.held_out.coefficients, emulators.held_out.variance_factor
+    shares = _neighbours(coefficients, emulators.data.coefficients) / 2
     shares += _neighbours(points, emulators.inputs) / 2
     # Few neighbours give only a rough sd, and Student's t makes up for that.
     count = min(_NEIGHBOURS, len(runs))
-    shares *= np.maximum(doubts / (shares @ held_out_doubts), 1)[:, None] * count / (count - 2)
+    shares *= np.maximum(factors / (shares @ their_factors), 1)[:, None] * count / (count - 2)
     for part in blocks(runs.shape[1], max(len(points), len(runs)), fewest=64):
         scaled, centre, patterns = on_cells(emulators, runs[:, part])
         reach = _REACH * np.sqrt(shares @ (scaled - centre - held_out @ patterns) ** 2)
@@ -44,7 +44,7 @@ def on_cells(
     emulators: FocusedEmulators, runs: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """On the transformed scale: the runs (n, cells), their centre, and the patterns (k, cells)."""
-    scale, weights = emulators.scale, emulators.lessons.weights
+    scale, weights = emulators.scale, emulators.data.weights
     scaled = transformed(scale.transform, runs, scale.guides, weights)
     centre = np.average(scaled, axis=0, weights=weights)
     return scaled, centre, scale.blend @ (scaled - centre)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from wavematch.arrays import BoolArray, FloatArray, IntArray
 
@@ -47,12 +48,10 @@ class Focus:
         """(n,), from 1 down to 0."""
         return 1 / (1 + (self.mismatches - self.floor) / self.room) / self.repeats
 
-    @property
-    def near_matches(self) -> int:
-        """How many runs match, or miss by no more than the threshold lies above the floor."""
-        return round(
-            np.sum((self.mismatches <= self.threshold + self.room_to_match) / self.repeats)
-        )
+    def near_matches(self, reach: float = 0.0) -> int:
+        """How many runs match, or miss by at most the room to match, or lie within that reach."""
+        most = max(2 * self.room_to_match, (self.room_to_match**0.5 + reach) ** 2)
+        return round(np.sum((self.mismatches - self.floor <= most) / self.repeats))
 
     def jump(self) -> tuple[BoolArray, float] | None:
         """If the output jumps: which runs (n,) are on the near side, and the least mismatch beyond.
@@ -69,14 +68,14 @@ class Focus:
         beyond = float(ordered[_CLOSEST + steps.argmax()])
         return self.mismatches < beyond, beyond
 
-    def typical(self, squared_errors: FloatArray) -> float:
+    def typical(self, squared_errors: FloatArray, rows: BoolArray | bool = True) -> float:
         """The typical squared error near the observations, given that of each run (n,).
 
         It is a geometric mean, so that no single run decides it.
         """
         weights = self.weights
         logs = np.log(squared_errors * weights + _HARMLESS * self.room)
-        return float(np.exp(np.average(logs, weights=weights**2)))
+        return float(np.exp(np.average(logs, weights=weights**2 * rows)))
 
 
 def closest_runs(weights: FloatArray) -> IntArray:
@@ -93,7 +92,11 @@ def leading_patterns(
     of the observations that the runs can make. The blend is of the runs less their weighted mean.
     """
     centre, roots = np.average(values, axis=0, weights=weights), np.sqrt(weights)
-    left, sizes, vectors = np.linalg.svd(roots[:, None] * (values - centre), full_matrices=False)
+    anomalies = roots[:, None] * (values - centre)
+    try:
+        left, sizes, vectors = np.linalg.svd(anomalies, full_matrices=False)
+    except np.linalg.LinAlgError:  # LAPACK's quick way can fail if many singular values are 0
+        left, sizes, vectors = linalg.svd(anomalies, full_matrices=False, lapack_driver="gesvd")
     rank = int(np.sum(sizes > 1e-7 * sizes.max(initial=0.0)))
     chosen, rest = np.eye(rank)[:most], vectors[:rank] @ (observed - centre)
     rest[:most] = 0

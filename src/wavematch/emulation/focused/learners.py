@@ -10,37 +10,39 @@ import numpy as np
 from wavematch.arrays import FloatArray, IntArray
 from wavematch.emulation.contract import Parts
 
-# A committee has this many members, and each leaves out as large a share of the runs.
-MEMBERS = 8
+FOLDS = 8
 
 
 @dataclass(frozen=True)
-class Lessons:
-    """The runs' settings (n, p), their coefficients (n, k) and their weights (n,)."""
+class TrainingData:
+    """The runs' settings (n, p), their coefficients (n, k) and their weights (n,).
+
+    noise: the variance that the simulator's own noise could give a coefficient, if it has any.
+    is_fold: whether the fit is only to predict a fold's runs. An ensemble may then be smaller.
+    """
 
     inputs: FloatArray
     coefficients: FloatArray
     weights: FloatArray
-
-    @property
-    def folds(self) -> IntArray:
-        """Which member leaves each run out (n,). Every member gets its share of the close runs."""
-        return np.argsort(np.argsort(-self.weights, kind="stable"), kind="stable") % MEMBERS
+    noise: float = 0.0
+    is_fold: bool = False
 
 
 class Learner(ABC):
-    """A prediction comes with its variance up to a factor, or with None if it has none."""
-
     # How many points to predict at a time. With so few, the work stays in the processor's cache.
     at_a_time: ClassVar[int] = 400
 
+    @classmethod
     @abstractmethod
-    def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray | None]:
-        """The coefficients (m, k) and that variance (m,) at points (m, p)."""
+    def fit(cls, data: TrainingData) -> Self:
+        """The same data must give the same fit."""
 
     @abstractmethod
-    def held_out(self) -> tuple[FloatArray, FloatArray | None]:
-        """The same for each run, by a fit that has not seen it."""
+    def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray | None]:
+        """The coefficients (m, k) at points (m, p), and their variance (m,) if it has one.
+
+        That need only be relative: about 1 near the runs, and more where it is less sure.
+        """
 
     def for_browser(self) -> dict[str, Any] | None:
         """What the report's emulators.js needs to repeat `predict`, if that knows this learner."""
@@ -48,8 +50,25 @@ class Learner(ABC):
 
     @abstractmethod
     def parts(self) -> Parts:
-        """All that defines it but the lessons, for storage."""
+        """All that defines it but the data, for storage."""
 
     @classmethod
     @abstractmethod
-    def from_parts(cls, lessons: Lessons, parts: Mapping[str, Any]) -> Self: ...
+    def from_parts(cls, data: TrainingData, parts: Mapping[str, Any]) -> Self: ...
+
+
+def settings_of(inputs: FloatArray) -> IntArray:
+    """Each run's setting (n,), numbered from 0. Repeated runs share one."""
+    return np.unique(inputs, axis=0, return_inverse=True)[1].ravel()
+
+
+def mean_by_group(values: FloatArray, groups: IntArray) -> FloatArray:
+    """Of rows (n, k) whose groups (n,) are numbered from 0."""
+    sums = np.zeros((groups.max() + 1, values.shape[1]))
+    np.add.at(sums, groups, values)
+    return sums / np.bincount(groups)[:, None]
+
+
+def dealt(weights: FloatArray) -> IntArray:
+    """A fold (n,) for each, so that every fold gets its share of the heavy ones."""
+    return np.argsort(np.argsort(-weights, kind="stable"), kind="stable") % FOLDS

@@ -6,15 +6,17 @@ and they have no loss that forgives a far-off run.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from wavematch.arrays import FloatArray
 from wavematch.emulation.contract import Parts
-from wavematch.emulation.focused.learners import MEMBERS, Learner, Lessons
+from wavematch.emulation.focused.learners import Learner, TrainingData
 
 _WIDTH, _STEPS = 24, 400
+_MEMBERS, _MEMBERS_FOR_A_FOLD = 8, 2
 # Settings are stretched by this, so that a unit's bend is well within the ranges.
 _STRETCH = 3.0
 # An error beyond this share of the coefficients' spread counts by its size, not by its square.
@@ -26,59 +28,67 @@ _DECAY = 0.5
 class Networks(Learner):
     """weights: (members, all of one network's). Each has two hidden layers and a linear bypass."""
 
-    lessons: Lessons
+    data: TrainingData
     weights: FloatArray
 
     @classmethod
-    def fit(cls, lessons: Lessons) -> Self:
+    def fit(cls, data: TrainingData) -> Self:
         from scipy.optimize import minimize  # slow to import
 
         random = np.random.default_rng(0)
+        members = _MEMBERS_FOR_A_FOLD if data.is_fold else _MEMBERS
         start = np.hstack(
             [
-                random.normal(0, share / np.sqrt(rows), (MEMBERS, rows * columns))
-                for (rows, columns), share in zip(_shapes(lessons), (1, 1, 0.3, 0), strict=True)
+                random.normal(0, share / np.sqrt(rows), (members, rows * columns))
+                for (rows, columns), share in zip(_shapes(data), (1, 1, 0.3, 0), strict=True)
             ]
         )
-        seen = lessons.folds != np.arange(MEMBERS)[:, None]
-        data = (
-            _features(lessons, lessons.inputs),
-            (lessons.coefficients / _spread(lessons)).astype(np.float32),
-            (seen * lessons.weights).astype(np.float32),
-        )
+        unfitted, counts = cls(data, start), np.tile(data.weights, (members, 1))
+        given = unfitted.features(data.inputs), data.coefficients / unfitted.spread, counts
+        arrays = [each.astype(np.float32) for each in given]
         options = {"maxiter": _STEPS, "maxcor": 6, "ftol": 0, "gtol": 0}
-        found = minimize(
-            loss, start.ravel(), (_shapes(lessons), *data), "L-BFGS-B", jac=True, options=options
+        fitted = minimize(
+            loss, start.ravel(), (_shapes(data), *arrays), "L-BFGS-B", jac=True, options=options
         )
-        return cls(lessons, found.x.reshape(MEMBERS, -1))
+        return cls(data, fitted.x.reshape(members, -1))
 
     def predict(self, points: FloatArray) -> tuple[FloatArray, None]:
-        return self._of_each_member(points).mean(axis=0) * _spread(self.lessons), None
+        return self.of_each_member(points).mean(axis=0), None
 
-    def held_out(self) -> tuple[FloatArray, None]:
-        found, folds = self._of_each_member(self.lessons.inputs), self.lessons.folds
-        return found[folds, np.arange(len(folds))] * _spread(self.lessons), None
+    def of_each_member(self, points: FloatArray) -> FloatArray:
+        return _forward(self.layers, self.features(points).astype(np.float32))[0] * self.spread
 
-    def _of_each_member(self, points: FloatArray) -> np.ndarray:
-        layers = _layers(self.weights.astype(np.float32), _shapes(self.lessons))
-        return _forward(layers, _features(self.lessons, points))[0]
+    def features(self, points: FloatArray) -> FloatArray:
+        return np.column_stack([_STRETCH * (points - self.centre), np.ones(len(points))])
+
+    @cached_property
+    def centre(self) -> FloatArray:
+        return np.asarray(np.average(self.data.inputs, axis=0, weights=self.data.weights))
+
+    @cached_property
+    def spread(self) -> np.float64:
+        squares = np.sum(self.data.coefficients**2, axis=1)
+        return np.float64(np.sqrt(np.average(squares, weights=self.data.weights)))
+
+    @cached_property
+    def layers(self) -> list[np.ndarray]:
+        return _layers(self.weights.astype(np.float32), _shapes(self.data))
 
     def for_browser(self) -> dict[str, Any]:
-        layers = _layers(self.weights.astype(np.float32), _shapes(self.lessons))
         return {
             "kind": "networks",
-            "members": [list(each) for each in zip(*layers, strict=True)],
-            "centre": np.average(self.lessons.inputs, axis=0, weights=self.lessons.weights),
+            "members": [list(each) for each in zip(*self.layers, strict=True)],
+            "centre": self.centre,
             "stretch": _STRETCH,
-            "spread": _spread(self.lessons),
+            "spread": self.spread,
         }
 
     def parts(self) -> Parts:
-        return {"network_weights": (("member", "network_weight"), self.weights)}
+        return {"weights": (("member", "network_weight"), self.weights)}
 
     @classmethod
-    def from_parts(cls, lessons: Lessons, parts: Mapping[str, Any]) -> Self:
-        return cls(lessons, parts["network_weights"])
+    def from_parts(cls, data: TrainingData, parts: Mapping[str, Any]) -> Self:
+        return cls(data, parts["weights"])
 
 
 def loss(
@@ -89,7 +99,7 @@ def loss(
     counts: np.ndarray,
 ) -> tuple[float, FloatArray]:
     """Of all the members together, and its gradient. counts: (members, n), each run's weight."""
-    layers = _layers(weights.reshape(MEMBERS, -1).astype(features.dtype), shapes)
+    layers = _layers(weights.reshape(len(counts), -1).astype(features.dtype), shapes)
     predicted, hidden, gates = _forward(layers, features)
     errors = predicted - targets
     lengths = np.sqrt(1 + np.einsum("mnk,mnk->mn", errors, errors) / _FORGIVEN**2)
@@ -102,7 +112,7 @@ def loss(
         gradients.append(np.concatenate([units.mT @ back, offsets], axis=1))
         back = (back @ layer[:, :-1].mT) * (gate + units * (1 - gate))
     gradients.append(features.T @ back)
-    gradient = np.hstack([each.reshape(MEMBERS, -1) for each in gradients[::-1]]).ravel()
+    gradient = np.hstack([each.reshape(len(counts), -1) for each in gradients[::-1]]).ravel()
     decay = _DECAY * _FORGIVEN**2
     return float(value + decay * weights @ weights / 2), gradient + decay * weights
 
@@ -119,23 +129,13 @@ def _forward(
     return sums + features @ layers[3], hidden, gates
 
 
-def _shapes(lessons: Lessons) -> list[tuple[int, int]]:
+def _shapes(data: TrainingData) -> list[tuple[int, int]]:
     """Of the three layers and the bypass. The last row of each is its offset."""
-    p, k = lessons.inputs.shape[1], lessons.coefficients.shape[1]
+    p, k = data.inputs.shape[1], data.coefficients.shape[1]
     return [(p + 1, _WIDTH), (_WIDTH + 1, _WIDTH), (_WIDTH + 1, k), (p + 1, k)]
 
 
 def _layers(weights: np.ndarray, shapes: list[tuple[int, int]]) -> list[np.ndarray]:
     ends = np.cumsum([rows * columns for rows, columns in shapes])
     parts = zip(np.split(weights, ends[:-1], axis=1), shapes, strict=True)
-    return [part.reshape(MEMBERS, *shape) for part, shape in parts]
-
-
-def _features(lessons: Lessons, points: FloatArray) -> np.ndarray:
-    centre = np.average(lessons.inputs, axis=0, weights=lessons.weights)
-    return np.column_stack([_STRETCH * (points - centre), np.ones(len(points))]).astype(np.float32)
-
-
-def _spread(lessons: Lessons) -> np.float64:
-    squares = np.sum(lessons.coefficients**2, axis=1)
-    return np.float64(np.sqrt(np.average(squares, weights=lessons.weights)))
+    return [part.reshape(len(weights), *shape) for part, shape in parts]

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from wavematch.arrays import BoolArray, FloatArray, IntArray
-from wavematch.emulation.contract import Parts
-from wavematch.emulation.focused.choice import Candidate
-from wavematch.emulation.focused.family import FocusedEmulators, principal_errors, unshrunk
-from wavematch.emulation.focused.focus import closest_runs
-from wavematch.emulation.focused.smoother import Settings, Smoother, mean_by_group
+from wavematch.emulation.contract import Parts, Prediction
+from wavematch.emulation.focused.family import FocusedEmulators, unshrunk
+from wavematch.emulation.focused.learners import mean_by_group, settings_of
+from wavematch.emulation.focused.process import Process
+from wavematch.emulation.focused.selection import Selected
 
 # Along any one axis, at most this many times what the known noise could give is taken for noise.
 _SLACK = 1.5
@@ -41,7 +41,7 @@ class NoisyEmulators(FocusedEmulators):
     A prediction is a blend of the runs, so some of their noise leaks into it. Over many cells that
     adds much to its mismatch, but by a known amount.
     leak: (k + 1, k + 1), that amount as a quadratic form in 1 and the coefficients.
-    modelled: (k,), the patterns that are more than noise.
+    modelled: (k,), the patterns that are more than noise, or are half explained when held out.
     near_noise: the most that a run near the observations may have besides those patterns.
     """
 
@@ -55,7 +55,7 @@ class NoisyEmulators(FocusedEmulators):
         cls,
         axes: FloatArray,
         coordinates: FloatArray,
-        chosen: Candidate,
+        selected: Selected,
         rows: IntArray,
         size: float,
         largest: float,
@@ -66,65 +66,59 @@ class NoisyEmulators(FocusedEmulators):
         size, largest: the variance of the known noise, in all and along any one direction.
         replicates: (n,), the runs that W was estimated from.
         """
-        lessons, scale, committee = chosen.lessons, chosen.scale, chosen.committee
-        smoother, outputs = committee.learners["smoother"], coordinates @ axes
-        assert isinstance(smoother, Smoother)
-        settings = smoother.settings
-        first = np.unique(settings.of_runs, return_index=True)[1]
-        predicted, doubts = (each[first] for each in committee.held_out())
-        centre, sds = scale.outputs(predicted), np.sqrt(doubts)[:, None]
-        counts = settings.weights**2 / np.sum(settings.weights**2)
+        data, scale, held_out = selected.data, selected.scale, selected.held_out
+        processes = [v for v in selected.committee.learners.values() if isinstance(v, Process)]
+        settings, groups = processes[0].settings, settings_of(data.inputs)
+        outputs = coordinates @ axes
+        first = np.unique(groups, return_index=True)[1]
+        predicted, factors = held_out.coefficients[first], held_out.variance_factor[first]
+        sds, counts = np.sqrt(factors)[:, None], settings.weights**2 / np.sum(settings.weights**2)
 
-        # The smoother's own view of its errors, and what the misses have beyond any noise.
-        own = predicted + (settings.means - predicted) * np.sqrt(smoother.error_shares())
-        errors = (scale.outputs(own) - centre) / sds
-        misses = (mean_by_group(outputs, settings.of_runs) - centre) / sds
+        # The processes' own view of their errors, or what the misses have beyond any noise if more.
+        shares = np.mean([each.error_shares() for each in processes], axis=0)
+        own = predicted + (settings.means - predicted) * np.sqrt(shares)
+        errors = (scale.outputs(own) - scale.outputs(predicted)) / sds
+        misses = mean_by_group(outputs - held_out.outputs, groups) / sds
         sizes, along = np.linalg.eigh((counts * misses.T) @ misses)
-        beyond = np.maximum(
-            sizes - noise_edge(size, largest, counts / (doubts * settings.counts)), 0
-        )
-        variances, turn = principal_errors(
-            (counts * errors.T) @ errors + (along * beyond) @ along.T
-        )
+        sizes -= noise_edge(size, largest, counts / (factors * settings.counts))
+        beyond = np.maximum(sizes - counts @ (errors @ along) ** 2, 0)
+        covariance = (counts * errors.T) @ errors + (along * beyond) @ along.T
+        plain = FocusedEmulators.of(axes, outputs, selected, rows, covariance)
 
-        weights = (counts / settings.counts)[settings.of_runs]
         # By the median, which a few runs that the emulators miss by far do not move.
-        squares = ((outputs - centre[settings.of_runs]) @ turn) ** 2
-        scaled = squares - _MEDIAN * np.outer(doubts[settings.of_runs], variances)
+        weights, (misses, variances) = (counts / settings.counts)[groups], plain.leave_one_out()
+        scaled = misses**2 - _MEDIAN * variances
         noise = np.quantile(scaled, 0.5, axis=0, weights=weights, method="inverted_cdf") / _MEDIAN
-        noise = np.maximum(noise, _LEAST_NOISE * largest)
-        typical = np.average(lessons.coefficients**2, axis=0, weights=lessons.weights)
-        modelled = smoother.has_signal | (
-            typical > noise_edge(size, largest, settings.weights / settings.weights.sum())
+        typical, missed = (
+            np.average((data.coefficients - each) ** 2, axis=0, weights=data.weights)
+            for each in (0, held_out.coefficients)
         )
+        modelled = (missed < typical / 2) | (typical > data.noise)
         known = np.where(replicates, size, 0.0)
-        near, leak = _leak(chosen, modelled, coordinates, axes, weights, known)
-        scale = replace(scale, readout=scale.readout @ turn, offset=scale.offset @ turn)
-        common = axes @ turn, lessons.inputs, outputs @ turn, np.ones(len(turn))
-        return cls(*common, lessons, scale, committee, variances, rows, noise, leak, modelled, near)
+        near, leak = _leak(selected, modelled, coordinates, axes, weights, known)
+        return cls._from(plain, np.maximum(noise, _LEAST_NOISE * largest), leak, modelled, near)
 
-    @property
-    def tested_runs(self) -> IntArray:
-        """One run at each of the settings near the observations."""
-        settings = Settings.of(self.lessons)
-        return np.unique(settings.of_runs, return_index=True)[1][closest_runs(settings.weights)]
+    @classmethod
+    def _from(cls, plain: FocusedEmulators, *more: Any) -> Self:
+        return cls(*(getattr(plain, each.name) for each in fields(plain)), *more)
 
-    def of_mean(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The means (m, q), the factor (m,) on their variances, and the noise (m,) in them."""
-        means, doubts, coefficients = self.predicted(points)
-        return means, doubts, self.leaked(coefficients)
-
-    def with_leak(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The means and their variances (m, q), with what a setting adds to the leak in those.
+    def for_likelihood(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """What a setting adds to the leak counts as variance, and is not taken off the mismatch.
 
         The means move only along the leading axes, one for each modelled pattern. The gaps along
-        the others are the same at every setting, so doubt must not play them down.
+        the others are the same at every setting, so a large variance must not play them down.
         """
-        means, doubts, leaked = self.of_mean(points)
-        variances = np.outer(doubts, unshrunk(self.variances) * self.inflation)
+        prediction = self.prediction(points)
+        variances = replace(
+            prediction, variances=unshrunk(self.variances) * self.inflation
+        ).full_variances
         leading = variances[:, : max(self.modelled.sum(), 1)]
-        leading += np.maximum(leaked - self.leak[0, 0], 0)[:, None] / leading.shape[1]
-        return means, variances
+        leading += np.maximum(prediction.leak - self.leak[0, 0], 0)[:, None] / leading.shape[1]
+        return prediction.means, variances
+
+    def held_out_prediction(self) -> tuple[Prediction, FloatArray]:
+        prediction, misses = super().held_out_prediction()
+        return prediction, misses * np.sqrt(prediction.full_variances / self.leave_one_out()[1])
 
     def leaked(self, coefficients: FloatArray) -> FloatArray:
         terms = np.column_stack([np.ones(len(coefficients)), coefficients])
@@ -137,6 +131,10 @@ class NoisyEmulators(FocusedEmulators):
     def leave_one_out(self) -> tuple[FloatArray, FloatArray]:
         errors, variances = super().leave_one_out()
         return errors, variances + self.noise
+
+    def for_browser(self) -> dict[str, Any] | None:
+        described = super().for_browser()
+        return described and described | {"leak": self.leak}
 
     def parts(self) -> Parts:
         return {
@@ -157,17 +155,12 @@ class NoisyEmulators(FocusedEmulators):
         parts: Mapping[str, Any],
     ) -> Self:
         plain = FocusedEmulators.from_parts(axes, inputs, outputs, inflation, parts)
-        return cls(
-            **{each.name: getattr(plain, each.name) for each in fields(plain)},
-            noise=parts["noise"],
-            leak=parts["leak"],
-            modelled=parts["modelled"].astype(bool),
-            near_noise=float(parts["near_noise"]),
-        )
+        modelled, near = parts["modelled"].astype(bool), float(parts["near_noise"])
+        return cls._from(plain, parts["noise"], parts["leak"], modelled, near)
 
 
 def _leak(
-    chosen: Candidate,
+    selected: Selected,
     modelled: BoolArray,
     coordinates: FloatArray,
     axes: FloatArray,
@@ -179,9 +172,9 @@ def _leak(
     known: (n,), the least noise that each run stands for. W fits the replicates that it was
         estimated from, so they seem to have far less than a new run at their setting would.
     """
-    lessons, scale = chosen.lessons, chosen.scale
-    blends = np.vstack([lessons.weights / lessons.weights.sum(), scale.blend])
-    kept = lessons.coefficients * modelled
+    data, scale = selected.data, selected.scale
+    blends = np.vstack([data.weights / data.weights.sum(), scale.blend])
+    kept = data.coefficients * modelled
     centre = blends[0] @ coordinates
     fitted = centre + (scale.outputs(kept) - centre @ axes) @ axes.T
     # A run's own noise is in part among the patterns, and the others' is in its fit.

@@ -1,124 +1,138 @@
-"""One Gaussian process for all the coefficients, which fits the close runs best.
-
-A run's nugget grows with its distance from the observations, so a far-off jump does not shorten
-its length scales.
-"""
+"""One Gaussian process for all the coefficients. Of a noisy simulator it predicts the mean."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import linalg
 
 from wavematch.arrays import FloatArray
 from wavematch.emulation.contract import Parts
-from wavematch.emulation.focused import metrics
-from wavematch.emulation.focused.learners import Learner, Lessons
+from wavematch.emulation.focused.kernels import Form, FreeMetric, Kernel, Trends
+from wavematch.emulation.focused.learners import Learner, TrainingData
+from wavematch.emulation.focused.likelihood import LEAST_NUGGET, Settings, fit_kernel
 
-_LEAST_NUGGET, _FIRST_LOG_NUGGET = 1e-8, -7.0
-_STEPS = 80
+# The ratios of signal to noise that are tried for each coefficient of a noisy simulator.
+_RATIOS = np.geomspace(1e-3, 1e8, 67)
+# A coefficient has a signal if that gains this many nats over noise alone.
+_SIGNIFICANT = 3.0
 
 
 @dataclass(frozen=True)
-class FocusedProcess(Learner):
-    """metric: (p, p), which takes a step between settings to length scales.
+class Process(Learner):
+    """nuggets: (g,), of the distinct settings.
 
-    nuggets: (2,), that of every run, and the factor on a far run's own.
+    ratios: (k,), each coefficient's factor on the kernel. It is 0 for one that is all noise.
+    least: the share of the kernel's variance that no run removes.
     """
 
-    lessons: Lessons
-    metric: FloatArray
+    settings: Settings
+    kernel: Kernel
     nuggets: FloatArray
+    ratios: FloatArray
+    least: float
+    form: ClassVar[type[Form]] = FreeMetric
 
     @classmethod
-    def fit(cls, lessons: Lessons) -> Self:
-        from scipy.optimize import minimize  # slow to import
-
-        p = lessons.inputs.shape[1]
-        start = np.concatenate([[_FIRST_LOG_NUGGET] * 2, np.zeros(p + p * p)])
-        bounds = [(-20.0, 3.0)] * 2 + metrics.bounds(p)
-        found = minimize(
-            negative_log_posterior,
-            start,
-            (lessons,),
-            "L-BFGS-B",
-            jac=True,
-            bounds=bounds,
-            options={"maxiter": _STEPS},
-        )
-        return cls(lessons, metrics.unpacked(found.x[2:], p), np.exp(found.x[:2]))
+    def fit(cls, data: TrainingData) -> Self:
+        settings = Settings.of(data)
+        kernel, packed = fit_kernel(cls.form, settings, data.noise)
+        floor, nugget = LEAST_NUGGET * kernel.variance(settings.inputs), float(np.exp(packed[0]))
+        nuggets, ratios = floor + settings.nuggets(packed).sum(0), np.ones(settings.means.shape[1])
+        if not data.noise:
+            return cls(settings, kernel, nuggets, ratios, nugget + float(floor.mean()))
+        noisy = cls(settings, kernel, nuggets / (nugget + floor.mean()), ratios, LEAST_NUGGET)
+        return replace(noisy, ratios=noisy._likeliest_ratios())
 
     @cached_property
-    def _noise(self) -> FloatArray:
-        return _LEAST_NUGGET + self.nuggets @ _nugget_shapes(self.lessons)
+    def _spectrum(self) -> tuple[FloatArray, FloatArray]:
+        """With nuggets D and kernel C, the inverse of D + r C is V diag(1 / (1 + r values)) V'."""
+        inputs, roots = self.settings.inputs, self.nuggets**-0.5
+        scaled = roots[:, None] * self.kernel.between(inputs, inputs) * roots
+        values, vectors = np.linalg.eigh(scaled)
+        return np.maximum(values, 0), roots[:, None] * vectors
+
+    def _shrinkage(self, ratios: FloatArray) -> FloatArray:
+        return 1 / (1 + np.outer(self._spectrum[0], ratios))
+
+    def _likeliest_ratios(self) -> FloatArray:
+        shrinkage, means = self._shrinkage(np.append(0, _RATIOS)), self.settings.means
+        sizes = shrinkage.T @ (self._spectrum[1].T @ means) ** 2 + 1e-300
+        costs = (len(means) * np.log(sizes) - np.log(shrinkage).sum(axis=0)[:, None]) / 2
+        return np.where(costs[0] - costs.min(0) > _SIGNIFICANT, _RATIOS[costs[1:].argmin(0)], 0)
 
     @cached_property
-    def _whitener(self) -> FloatArray:
-        """The inverse (n, n) of the lower Cholesky factor of the runs' covariance."""
-        inputs = self.lessons.inputs
-        return _inverse_factor(
-            metrics.covariance(inputs, inputs, self.metric)[0] + np.diag(self._noise)
-        )
+    def _fitted(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The solved means (g, k), their precisions (g, k), and each one's share (k,) of signal."""
+        vectors, shrinkage = self._spectrum[1], self._shrinkage(self.ratios)
+        turned = vectors.T @ self.settings.means
+        signals = self.ratios * np.mean(shrinkage * turned**2, axis=0)
+        shares = signals / (signals.sum() + 1e-300)
+        return vectors @ (shrinkage * turned), vectors**2 @ shrinkage, shares
 
     @cached_property
-    def _solved(self) -> FloatArray:
-        return self._whitener.T @ (self._whitener @ self.lessons.coefficients)
+    def weights(self) -> FloatArray:
+        """(g, k), which take a point's covariances with the settings to its means."""
+        return self._fitted[0] * self.ratios
+
+    @cached_property
+    def explaining(self) -> FloatArray:
+        """(g, g), which takes them to the terms whose squares come off its variance."""
+        explained = self._shrinkage(self.ratios) @ (self.ratios * self._fitted[2])
+        return np.asarray(self._spectrum[1] * np.sqrt(explained))
+
+    @cached_property
+    def usual(self) -> float:
+        """The variance at the close settings, each without its own runs."""
+        logs = np.log(self.leave_one_out()[1])
+        return float(np.exp(np.average(logs, weights=self.settings.weights**2)))
 
     def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        between = metrics.covariance(points, self.lessons.inputs, self.metric)[0]
-        means = between @ self._solved
-        known = linalg.blas.dtrmm(1.0, self._whitener.T, between.T, trans_a=1, overwrite_b=1)
-        unknown = metrics.variance(points) - np.einsum("ij,ij->j", known, known)
-        return means, self._variance(unknown)
+        between = self.kernel.between(points, self.settings.inputs)
+        known = np.sum((between @ self.explaining) ** 2, axis=1)
+        return between @ self.weights, self.relative(self.kernel.variance(points) - known)
 
-    def held_out(self) -> tuple[FloatArray, FloatArray]:
-        precisions = np.sum(self._whitener**2, axis=0)
-        means = self.lessons.coefficients - self._solved / precisions[:, None]
-        return means, self._variance(1 / precisions - self._noise)
+    def relative(self, unknown: FloatArray) -> FloatArray:
+        """The variance (m,) that `predict` gives. With no signal at all, it is 1 everywhere."""
+        return (np.maximum(unknown, 0) * self.ratios.any() + self.least) / self.usual
 
-    def _variance(self, unknown: FloatArray) -> FloatArray:
-        return np.asarray(np.maximum(unknown, 0) + self.nuggets[0] + _LEAST_NUGGET)
+    def leave_one_out(self) -> tuple[FloatArray, FloatArray]:
+        """Each setting's means (g, k) and variance (g,) from the others, under this same kernel."""
+        solved, precisions, shares = self._fitted
+        scales = np.divide(shares, self.ratios, out=np.zeros_like(shares), where=self.ratios > 0)
+        unknown = np.maximum(1 / precisions - self.nuggets[:, None], 0) @ scales
+        return self.settings.means - solved / precisions, unknown + self.least
+
+    def error_shares(self) -> FloatArray:
+        """The share (g, k) of each held-out setting's squared miss that is not noise."""
+        return np.maximum(1 - self.nuggets[:, None] * self._fitted[1], 0)
 
     def for_browser(self) -> dict[str, Any]:
-        own = {"noise": self._noise, "solved": self._solved, "least": self._variance(np.zeros(()))}
-        return {"kind": "process", **metrics.for_browser(self.lessons.inputs, self.metric), **own}
+        described = {"kind": "process", "inputs": self.settings.inputs, **vars(self.kernel)}
+        described |= {"weights": self.weights, "least": self.least, "usual": self.usual}
+        described["has_signal"] = bool(self.ratios.any())
+        if (self.ratios == 1).all():  # then a Cholesky factor serves, which is far less to send
+            return described | {"nuggets": self.nuggets}
+        return described | {"explaining": self.explaining}
 
     def parts(self) -> Parts:
         return {
-            "metric": (("direction", "parameter"), self.metric),
-            "nuggets": (("nugget",), self.nuggets),
+            "metric": (("direction", "parameter"), self.kernel.metric),
+            "linear": (("parameter",), self.kernel.linear),
+            "quadratic": (("parameter",), self.kernel.quadratic),
+            "nuggets": (("setting",), self.nuggets),
+            "ratios": (("pattern",), self.ratios),
+            "least": ((), self.least),
         }
 
     @classmethod
-    def from_parts(cls, lessons: Lessons, parts: Mapping[str, Any]) -> Self:
-        return cls(lessons, parts["metric"], parts["nuggets"])
+    def from_parts(cls, data: TrainingData, parts: Mapping[str, Any]) -> Self:
+        kernel, least = Kernel(parts["metric"], parts["linear"], parts["quadratic"]), parts["least"]
+        return cls(Settings.of(data), kernel, parts["nuggets"], parts["ratios"], float(least))
 
 
-def negative_log_posterior(settings: FloatArray, lessons: Lessons) -> tuple[float, FloatArray]:
-    """Minus the log posterior density of the packed nuggets and metric, and its gradient.
+class TrendProcess(Process):
+    """Its kernel takes few numbers to learn, and so suits few runs for each parameter."""
 
-    Each coefficient has the variance that fits it best, and the larger ones count for more.
-    """
-    inputs, values, (n, p) = lessons.inputs, lessons.coefficients, lessons.inputs.shape
-    nuggets, metric = np.exp(settings[:2]), metrics.unpacked(settings[2:], p)
-    shapes, counts = _nugget_shapes(lessons), metrics.evidence(values, lessons.weights)
-    covariance, distance, decay = metrics.covariance(inputs, inputs, metric)
-    whitener = _inverse_factor(covariance + np.diag(_LEAST_NUGGET + nuggets @ shapes))
-    whitened = whitener @ values
-    solved, sizes = whitener.T @ whitened, np.sum(whitened**2, axis=0)
-    value = n / 2 * counts @ np.log(sizes) - counts.sum() * np.sum(np.log(np.diag(whitener)))
-
-    by_entry = (counts.sum() * whitener.T @ whitener - solved * (n * counts / sizes) @ solved.T) / 2
-    prior, by_metric = metrics.prior_and_gradient(settings[2:], inputs, by_entry, distance, decay)
-    return float(value + prior), np.concatenate([nuggets * (shapes @ np.diag(by_entry)), by_metric])
-
-
-def _nugget_shapes(lessons: Lessons) -> FloatArray:
-    return np.vstack([np.ones(len(lessons.weights)), (1 / lessons.weights - 1) ** 2])
-
-
-def _inverse_factor(covariance: FloatArray) -> FloatArray:
-    lower = linalg.cholesky(covariance, lower=True, check_finite=False)
-    return np.ascontiguousarray(linalg.lapack.dtrtri(lower, lower=1)[0])
+    form = Trends

@@ -15,7 +15,7 @@ import numpy as np
 
 from wavematch.arrays import FloatArray
 from wavematch.emulation.contract import Parts
-from wavematch.emulation.focused.learners import Learner, Lessons
+from wavematch.emulation.focused.learners import Learner, TrainingData, dealt
 from wavematch.errors import InputError
 
 # A second fit counts as the same if it moves predictions by less than this share of their errors.
@@ -29,28 +29,33 @@ Finder = Callable[[str], Callable[[], Any]]
 class Regressors(Learner):
     """name: as module:Class. It is looked for only when a prediction is needed.
 
-    expected: (n, k), what a stored committee predicted of the held-out runs.
+    expected: (n, k), what the members of a stored committee predicted of the runs that each omits.
     """
 
-    lessons: Lessons
+    data: TrainingData
     name: str
     find: Finder
     expected: FloatArray | None = None
     at_a_time: ClassVar[int] = 10_000  # each call of a scikit-learn regressor is slow to start
 
+    @classmethod
+    def fit(cls, data: TrainingData, *, name: str, find: Finder) -> Self:  # type: ignore[override]
+        return cls(data, name, find)
+
     @cached_property
     def _members(self) -> list[list[Any]]:
         """Each has one regressor for all the coefficients or, if that cannot be, one for each."""
-        make, lessons = load_regressor(self.name, self.find), self.lessons
-        targets, members = lessons.coefficients / self._spreads, []
+        make, data = load_regressor(self.name, self.find), self.data
+        targets, members = data.coefficients / self._spreads, []
         with _users_code(self.name):
-            for fold in np.unique(lessons.folds):
-                rows = lessons.folds != fold
-                data = lessons.inputs[rows], targets[rows], lessons.weights[rows]
-                members.append(_member(make, *data, seed=int(fold)))
+            folds = dealt(data.weights)
+            subsets = [folds >= 0] if data.is_fold else [folds != k for k in np.unique(folds)]
+            for seed, rows in enumerate(subsets):
+                arrays = data.inputs[rows], targets[rows], data.weights[rows]
+                members.append(_member(make, *arrays, seed))
         if self.expected is not None:
             moved = np.linalg.norm(self._held_out(members) - self.expected)
-            if moved > _SAME * np.linalg.norm(lessons.coefficients - self.expected):
+            if moved > _SAME * np.linalg.norm(data.coefficients - self.expected):
                 raise InputError(
                     f"emulator.family: {self.name} no longer predicts as it did when these results "
                     "were made. Restore the class, or run the study again with the changed one. "
@@ -61,20 +66,17 @@ class Regressors(Learner):
     @cached_property
     def _spreads(self) -> FloatArray:
         """Regressors' defaults suit targets of about 1."""
-        squares = self.lessons.coefficients**2
-        return np.asarray(np.sqrt(np.average(squares, axis=0, weights=self.lessons.weights)))
+        squares = self.data.coefficients**2
+        return np.asarray(np.sqrt(np.average(squares, axis=0, weights=self.data.weights)))
 
     def predict(self, points: FloatArray) -> tuple[FloatArray, None]:
         return np.mean([self._predicted(member, points) for member in self._members], axis=0), None
 
-    def held_out(self) -> tuple[FloatArray, None]:
-        return self._held_out(self._members) if self.expected is None else self.expected, None
-
     def _held_out(self, members: list[list[Any]]) -> FloatArray:
-        found = np.empty_like(self.lessons.coefficients)
+        found = np.empty_like(self.data.coefficients)
         for fold, member in enumerate(members):
-            rows = self.lessons.folds == fold
-            found[rows] = self._predicted(member, self.lessons.inputs[rows])
+            rows = dealt(self.data.weights) == fold
+            found[rows] = self._predicted(member, self.data.inputs[rows])
         return found
 
     def _predicted(self, member: list[Any], points: FloatArray) -> FloatArray:
@@ -85,11 +87,12 @@ class Regressors(Learner):
         return found * self._spreads
 
     def parts(self) -> Parts:
-        return {"regressor_held_out": (("run", "pattern"), self.held_out()[0])}
+        expected = self._held_out(self._members) if self.expected is None else self.expected
+        return {"held_out": (("run", "pattern"), expected)}
 
     @classmethod
-    def from_parts(cls, lessons: Lessons, parts: Mapping[str, Any]) -> Self:
-        return cls(lessons, parts["learners"], parts["find"], parts["regressor_held_out"])
+    def from_parts(cls, data: TrainingData, parts: Mapping[str, Any]) -> Self:
+        return cls(data, parts["name"], parts["find"], parts["held_out"])
 
 
 def load_regressor(name: str, find: Finder) -> Callable[[], Any]:

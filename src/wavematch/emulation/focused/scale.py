@@ -24,6 +24,10 @@ class Cells:
     observed: FloatArray
     sd: FloatArray
 
+    def stretch(self, transform: Transform) -> FloatArray:
+        """The factors (s,) that put the transformed cells in sds, near the observations."""
+        return transform.slope(self.observed) / self.sd
+
     def sampled(self, importance: FloatArray) -> "Cells":
         """Some cells, each with a chance that grows with its importance (s,).
 
@@ -66,11 +70,8 @@ class Scale:
     def fit(
         cls, transform: Transform, cells: Cells, outputs: FloatArray, weights: FloatArray
     ) -> tuple[Self, FloatArray]:
-        """With the runs' coefficients (n, k). outputs: (n, q), the runs on the judged axes.
-
-        Cells are weighted so that, near the observations, a coefficient is in sds of the errors.
-        """
-        stretch = transform.slope(cells.observed) / cells.sd
+        """With the runs' coefficients (n, k). outputs: (n, q), the runs on the judged axes."""
+        stretch = cells.stretch(transform)
         guides = _guides(transform, cells.runs, stretch, weights)
         scaled = transformed(transform, cells.runs, guides, weights)
         observed = transform.forward(np.clip(cells.observed, transform.low, transform.high))
@@ -109,10 +110,10 @@ def transformed(
     if not guides.size:
         return scaled
     design, roots = np.column_stack([np.ones(len(runs)), guides]), np.sqrt(weights)
-    projection = design @ (np.linalg.pinv(roots[:, None] * design) * roots)
-    filled = scaled
+    regression, filled = np.linalg.pinv(roots[:, None] * design) * roots, scaled
+    limits = _limits(transform, runs, scaled)
     for _ in range(_ROUNDS):
-        filled = _moved_towards(projection @ filled, filled, scaled, transform, runs)
+        filled = np.clip(filled + _OVERSHOOT * (design @ (regression @ filled) - filled), *limits)
     return filled
 
 
@@ -121,25 +122,20 @@ def _guides(
 ) -> FloatArray:
     if not transform.is_bounded:
         return np.empty((len(runs), 0))
-    filled = scaled = transform.forward(runs)
-    roots = np.sqrt(weights)[:, None]
+    filled, roots, left = transform.forward(runs), np.sqrt(weights)[:, None], None
+    limits = _limits(transform, runs, filled)
     for rank in np.linspace(_FEWEST, _MOST, _ROUNDS).round().astype(int):
-        centre = np.average(filled, axis=0, weights=weights)
+        centre = weights @ filled / weights.sum()
         anomalies = roots * (filled - centre) * stretch
-        left = np.linalg.eigh(anomalies @ anomalies.T)[1][:, -rank:]
-        fitted = centre + left @ (left.T @ anomalies) / roots / stretch
-        filled = _moved_towards(fitted, filled, scaled, transform, runs)
+        # Each round changes the leading vectors little, so one step of iteration follows them.
+        left = np.linalg.eigh(anomalies @ anomalies.T)[1][:, ::-1] if left is None else left
+        left = np.linalg.qr(anomalies @ (anomalies.T @ left[:, :_MOST])).Q
+        fitted = centre + (left[:, :rank] / roots) @ (left[:, :rank].T @ anomalies / stretch)
+        filled = np.clip(filled + _OVERSHOOT * (fitted - filled), *limits)
     return np.asarray(left / roots)
 
 
-def _moved_towards(
-    fitted: FloatArray,
-    filled: FloatArray,
-    scaled: FloatArray,
-    transform: Transform,
-    runs: FloatArray,
-) -> FloatArray:
-    """One round: the hidden values move towards the fit, but stay behind their floor or ceiling."""
-    moved = filled + _OVERSHOOT * (fitted - filled)
-    below = np.where(runs <= transform.low, np.minimum(moved, scaled), scaled)
-    return np.where(runs >= transform.high, np.maximum(moved, scaled), below)
+def _limits(transform: Transform, runs: FloatArray, scaled: FloatArray) -> list[FloatArray]:
+    """A value on a floor or a ceiling may move, but stays behind it. No other value moves."""
+    below, above = runs <= transform.low, runs >= transform.high
+    return [np.where(below, -np.inf, scaled), np.where(above, np.inf, scaled)]

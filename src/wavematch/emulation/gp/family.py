@@ -78,9 +78,6 @@ class GaussianProcesses(BasisEmulators):
             means[:, j], variances[:, j] = process.predict(points)
         return means, variances
 
-    def predict_axis(self, j: int, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self.processes[j].predict(points)
-
     def leave_one_out(self) -> tuple[FloatArray, FloatArray]:
         errors, variances = np.empty((2, len(self.processes), len(self.inputs)))
         for j, process in enumerate(self.processes):

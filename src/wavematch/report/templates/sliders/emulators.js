@@ -51,41 +51,33 @@ function gaussianProcess(fit) {
   };
 }
 
-// focused/metrics.py
-function metric(fit) {
-  const placed = (point) => ({
-    turned: fit.metric.map((row) => dot(row, point)),
-    centred: Array.from(point, (each) => each - 0.5),
-  });
-  const covariance = (a, b) =>
-    KERNELS.matern52(squaredDistance(a.turned, b.turned)) + 1 + fit.trend * dot(a.centred, b.centred);
-  const runs = fit.inputs.map(placed);
-  function at(point) {
-    const here = placed(point);
-    return { own: covariance(here, here), between: runs.map((run) => covariance(here, run)) };
+// focused/kernels.py
+function sharedKernel(fit) {
+  function placed(point) {
+    const centred = Array.from(point, (each) => each - 0.5);
+    const times = (factors) => centred.map((each, k) => each * factors[k]);
+    const turned = fit.metric.map((row) => dot(row, centred));
+    return { centred, turned, linear: times(fit.linear), quadratic: times(fit.quadratic) };
   }
-  return { runs, covariance, at };
+  function covariance(a, b) {
+    const trends = 1 + dot(a.linear, b.centred) + dot(a.quadratic, b.centred) ** 2;
+    return KERNELS.matern52(squaredDistance(a.turned, b.turned)) + trends;
+  }
+  return { placed, covariance };
 }
 
-// focused/process.py, smoother.py and networks.py
+// focused/process.py and networks.py
 const LEARNERS = {
   process(fit) {
-    const { runs, covariance, at } = metric(fit);
-    const factor = cholesky(runs, covariance, (i) => fit.noise[i]);
+    const { placed, covariance } = sharedKernel(fit);
+    const runs = fit.inputs.map(placed);
+    const factor = fit.nuggets && cholesky(runs, covariance, (i) => fit.nuggets[i]);
     return (point) => {
-      const { own, between } = at(point);
-      const known = solveLower(factor, between);
-      const variance = Math.max(own - dot(known, known), 0) + fit.least;
-      return { means: blend(between, fit.solved), variance };
-    };
-  },
-  smoother(fit) {
-    const { at } = metric(fit);
-    return (point) => {
-      const { own, between } = at(point);
-      const known = blend(between, fit.explaining);
-      const variance = Math.max(fit.signal * own - dot(known, known), 0) + fit.least;
-      return { means: blend(between, fit.solved), variance };
+      const here = placed(point);
+      const between = runs.map((run) => covariance(here, run));
+      const known = factor ? solveLower(factor, between) : blend(between, fit.explaining);
+      const unknown = fit.has_signal ? Math.max(covariance(here, here) - dot(known, known), 0) : 0;
+      return { means: blend(between, fit.weights), variance: (unknown + fit.least) / fit.usual };
     };
   },
   networks: (fit) => (point) => {
@@ -129,12 +121,15 @@ const FAMILIES = {
       const all = found.map((each) => each.means);
       const coefficients = blend(all.map(() => 1 / all.length), all);
       const signs = found.filter((each) => "variance" in each).map((v) => v.variance ** fit.trust);
-      if (all.length > 1) signs.push(Math.sqrt(squaredDistance(all[0], all[1])) + 1e-30);
+      const disagreement = Math.sqrt(sum(all.map((each) => squaredDistance(each, coefficients))));
+      if (all.length > 1) signs.push(disagreement + 1e-30);
       if (!signs.length) signs.push(1);
-      const doubt = sum(signs.map((sign, k) => sign / fit.usual_signs[k])) / signs.length;
+      const varianceFactor = sum(signs.map((sign, k) => sign / fit.usual_signs[k])) / signs.length;
       let means = blend(coefficients, fit.patterns, fit.centre);
       if (fit.readout) means = blend(takenBack(fit.transform, means), fit.readout, fit.offset);
-      return { means, coefficients, doubt };
+      const terms = [1, ...coefficients];
+      const leak = fit.leak ? dot(blend(terms, fit.leak), terms) : 0;
+      return { means, coefficients, variances: fit.variances, varianceFactor, leak };
     };
   },
 };

@@ -1,4 +1,4 @@
-// One field's implausibility in one wave, as in wavematch/matching/.
+// One field's implausibility in one wave, as in wavematch/matching/implausibility.py.
 
 // Returns a function of a point, which gives the emulators' prediction with its `implausibility`.
 function fieldImplausibility(field) {
@@ -6,45 +6,37 @@ function fieldImplausibility(field) {
   const nearSide = field.jump && fieldImplausibility(field.jump.near_side);
   return (point) => {
     const prediction = predict(point);
+    if (!field.axes_in_use.length) return { ...prediction, implausibility: field.constant };
     const gaps = less(field.observed, prediction.means);
     const squares = gaps.map((gap) => (field.open_side * gap < 0 ? 0 : gap ** 2));
-    const beside = () => nearSide(point).implausibility;
-    const judge = JUDGES[field.axes_in_use.length ? field.kind : "plain"];
-    return { ...prediction, implausibility: judge(field, prediction, squares, beside) };
+    let implausibility = judge(field, prediction, squares);
+    if (field.jump && field.constant + field.unreachable + sum(squares) < field.jump.mismatch) {
+      implausibility = clip(nearSide(point).implausibility, field.constant, implausibility);
+    }
+    return { ...prediction, implausibility };
   };
 }
 
-// The least mismatch along the axes that lies within the margin.
-function leastMismatch(field, doubt, squares) {
-  const bounds = field.multipliers.map((multiplier) => {
-    const terms = field.axes_in_use.map((j) => squares[j] / (multiplier + field.variances[j]));
-    return multiplier * (sum(terms) - field.margin ** 2 * doubt);
+function judge(field, prediction, squares) {
+  const { leak = 0 } = prediction;
+  const total = (onAxes) => Math.max(field.unreachable + onAxes - leak, 0) / field.widening;
+  const onAxes = ("varianceFactor" in prediction ? allTogether : eachAlone)(field, prediction, squares);
+  return field.constant + Math.max(total(onAxes), total(sum(squares)) * field.share_of_cutoff);
+}
+
+function eachAlone(field, { variances }, squares) {
+  const terms = field.axes_in_use.map((j) => {
+    const edge = (1 + field.margin * Math.sqrt(variances[j] / field.emulated_threshold)) ** 2;
+    return squares[j] / (Math.max(1 + variances[j], edge) + field.allowance[j]);
+  });
+  return sum(terms);
+}
+
+function allTogether(field, { variances, varianceFactor }, squares) {
+  const bounds = field.multipliers.map((relative) => {
+    const multiplier = relative * Math.max(...variances);
+    const terms = field.axes_in_use.map((j) => squares[j] / (multiplier + variances[j]));
+    return multiplier * (sum(terms) - field.margin ** 2 * varianceFactor);
   });
   return Math.max(0, ...bounds);
 }
-
-const JUDGES = {
-  plain(field, { variances }, squares) {
-    const terms = field.axes_in_use.map((j) => {
-      const edge = (1 + field.margin * Math.sqrt(variances[j] / field.emulated_threshold)) ** 2;
-      return squares[j] / (Math.max(1 + variances[j], edge) + field.allowance[j]);
-    });
-    return field.constant + sum(terms);
-  },
-  focused(field, { doubt }, squares, beside) {
-    const least = leastMismatch(field, doubt, squares);
-    const isShort = field.jump && field.constant + sum(squares) < field.jump.mismatch;
-    return field.constant + (isShort ? clip(beside() - field.constant, 0, least) : least);
-  },
-  noisy(field, { doubt, coefficients }, squares, beside) {
-    const terms = [1, ...coefficients];
-    const leaked = dot(blend(terms, field.leak), terms);
-    const scaled = (onAxes) => Math.max(field.unreachable + onAxes - leaked, 0) / field.widening;
-    const least = Math.max(
-      scaled(leastMismatch(field, doubt, squares)),
-      scaled(sum(squares)) * field.share_of_cutoff,
-    );
-    const isShort = field.jump && field.unreachable + sum(squares) < field.jump.mismatch;
-    return isShort ? Math.min(beside(), least) : least;
-  },
-};

@@ -110,6 +110,7 @@ async function start() {
   let [values, viewed] = [[], 0];
 
   function show() {
+    values = withTies(study.parameters, values);
     const found = judge(values);
     const standing = found.reason ? `ruled out ${found.reason}` : "not ruled out";
     byId("standing").textContent = `This setting is ${standing}.`;
@@ -135,7 +136,7 @@ async function start() {
     show();
   }
   const controls = study.parameters.map((each, k) =>
-    each.fixed === null ? addControl(each, (value) => change(k, value)) : null,
+    each.fixed === null && !each.tie ? addControl(each, (value) => change(k, value)) : null,
   );
   const markPreset = addButtons(byId("presets"), study.presets.map(([name]) => name), preset);
   const names = drawn.length > 1 ? drawn.map((each) => each.name) : [];

@@ -15,6 +15,15 @@ function fromUnit(parameter, share) {
   return clip(rounded, parameter.low, parameter.high);
 }
 
+function withTies(parameters, values) {
+  return parameters.map(({ tie, log, ends: [low, high] }, k) => {
+    if (!tie) return values[k];
+    const [leader, offset, slope] = tie;
+    const share = clip(offset + slope * toUnit(parameters[leader], values[leader]), 0, 1);
+    return log ? Math.exp(low + share * (high - low)) : low + share * (high - low);
+  });
+}
+
 function toInputs(parameters, values) {
   return parameters.flatMap((parameter, k) =>
     parameter.choices
