@@ -41,15 +41,20 @@ def read(data: Path, name: str) -> Ensemble:
     return config.ranges, design, runs, 0.1**2 * np.eye(land.shape[1])
 
 
-def hold_out(ensemble: Ensemble, run: int) -> tuple[str, float]:
-    """What becomes of the run's setting, and the size of the NROY space."""
+def study_without(ensemble: Ensemble, run: int) -> HistoryMatch:
+    """Of the other runs, with this one as the observations."""
     (parameters, design, runs, errors), random, fields = ensemble, np.random.default_rng(run), {}
     for name, values in runs.isel(run=run, drop=True).items():
         noise = np.linalg.cholesky(errors) @ random.standard_normal(len(errors))
         fields[name] = {"observed": values + noise, "observation_error": {"matrix": errors}}
     match = HistoryMatch({"parameters": parameters, "fields": fields, "nroy": {"samples": 100_000}})
     others = np.arange(len(design)) != run
-    summary = match.tell(design[others], runs.isel(run=others)).summary
+    return match.tell(design[others], runs.isel(run=others))
+
+
+def hold_out(ensemble: Ensemble, run: int) -> tuple[str, float]:
+    """What becomes of the run's setting, and the size of the NROY space."""
+    summary, design = (match := study_without(ensemble, run)).summary, ensemble[1]
     if summary["status"] == "terminal":
         return "terminal", np.nan
     kept = match.in_nroy(design.iloc[[run]]).all()

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
@@ -56,12 +57,18 @@ class Scores:
     """One study's. Arrays are by wave. A study that ends early has left and kept nothing since.
 
     share: of the last NROY space that truly matches, as the study itself reckons.
+    expected: the share of the true space that the study expects to keep.
+    held_out, tested: how often the emulators' 95% intervals hold their own held-out runs, and the
+        next wave's.
     held: the share of the true values that the posterior's 95% intervals hold.
     """
 
     size: FloatArray = field(default_factory=lambda: np.zeros(WAVES))
     kept: FloatArray = field(default_factory=lambda: np.zeros(WAVES))
     coverage: FloatArray = field(default_factory=lambda: np.full(WAVES, np.nan))
+    expected: FloatArray = field(default_factory=lambda: np.full(WAVES, np.nan))
+    held_out: FloatArray = field(default_factory=lambda: np.full(WAVES - 1, np.nan))
+    tested: FloatArray = field(default_factory=lambda: np.full(WAVES - 1, np.nan))
     recommended_matches: bool = False
     share: float = np.nan
     held: float = np.nan
@@ -99,6 +106,13 @@ def one_study(name: str, method: str, good: FloatArray, calibrated: int, seed: i
             scores.size[wave] = size
             scores.kept[wave] = match.in_nroy(problem.table(good)).mean()
             scores.coverage[wave] = _coverage(match, problem, fresh, random)
+            *before, own = (each["fields"]["field"] for each in match.summary["waves"])
+            scores.expected[wave] = own.get("kept", {"share": 1.0})["share"]
+            if before:
+                scores.held_out[wave - 1], scores.tested[wave - 1] = (
+                    np.mean([row["coverage"] for row in rows])
+                    for rows in (before[-1]["emulators"], own["out_of_sample"])
+                )
             fresh = problem.points(match.nroy_sample()[-FRESH:])
         scores.recommended_matches = problem.matches(
             problem.points(match.best_setting().to_frame().T)
@@ -151,9 +165,12 @@ def row(studies: Sequence[Scores], true_size: float) -> dict[str, str]:
         "Times true": shown(np.ma.median(size[:, -1]) / true_size, ".2f"),
         "Kept %": shown(100 * kept.mean(axis=0), ".1f"),
         "Worst %": shown(100 * kept.min(axis=0), ".1f"),
+        "Expected %": shown(100 * of("expected").mean(axis=0), ".1f"),
         "Matches": f"{of('recommended_matches').sum()} of {len(studies)}",
         "Share %": "{} ({})".format(*shares),
         "Coverage %": shown(100 * of("coverage").mean(axis=0), ".0f"),
+        "Held-out %": shown(100 * of("held_out").mean(axis=0), ".0f"),
+        "Next wave %": shown(100 * of("tested").mean(axis=0), ".0f"),
         "Held %": shown(100 * of("held").mean(), ".0f"),
         "Ended": str(np.sum(size[:, -1] == 0)),
     }
@@ -178,6 +195,7 @@ def main() -> None:
                 studies = pool.map(partial(one_study, name, method, good, calibrated), seeds)
                 scores = list(tqdm(studies, f"{name}, {method}", len(seeds), disable=None))
                 rows.append({"Method": method, **row(scores, size)})
+                print(name, *rows[-1].values(), sep=" | ", file=sys.stderr, flush=True)
             matches = sum(pool.map(partial(smoother_matches, name), seeds))
             rows.append({"Method": "ES-MDA", "Matches": f"{matches} of {len(seeds)}"})
     print(tabulate(rows, "keys", tablefmt="github", disable_numparse=True))

@@ -11,6 +11,8 @@ from threadpoolctl import threadpool_limits
 
 # By the module that has each. They are imported late, as some start processes whose memory counts.
 PARTS = {
+    "membership": "default",
+    "growth": "default",
     "values": "screening",
     "fits": "fitting",
     "rotation": "fitting",
@@ -22,8 +24,6 @@ PARTS = {
     "targets": "targets",
     "example": "example",
     "memory": "example",
-    "families": "families",
-    "growth": "families",
     "limits": "screening",
     "large": "fitting",
     "mogp": "mogp",
