@@ -11,17 +11,22 @@ import xarray as xr
 from wavematch.arrays import BoolArray, FloatArray, IntArray
 from wavematch.compiled.emulators import compiled_field
 from wavematch.config import RUN_COLUMN
+from wavematch.config.schema import Config
 from wavematch.design.space import Space
 from wavematch.errors import InputError
+from wavematch.findings.conflicts import as_row
 from wavematch.findings.directions import Directions
 from wavematch.matching.nroy import NroySpace, WaveImplausibility
 from wavematch.points import as_inputs, as_series, table_of, values_of
 from wavematch.text import shown
 from wavematch.waves.best import recommend
+from wavematch.waves.conflicts import conflicts_in
 from wavematch.waves.history import History
 from wavematch.waves.importance import importance
 from wavematch.waves.prediction import Prediction, Predictor, side_by_side
+from wavematch.waves.projected_fields import surrogate_of
 from wavematch.waves.reports import Best, Summary, has_posterior
+from wavematch.waves.surrogates import FieldSurrogate
 
 # From this many points on, machine code repays the time that it takes to load.
 _MANY = 100_000
@@ -186,7 +191,7 @@ class Queries(ABC):
             )
         for field in nroy.waves[-1].fields:
             fields[field] = Predictor.of(self._history, number, field).at(unit)
-        fields |= self._projected(number, unit)
+        fields |= self._projected(number, unit) | self._unmatched(number, unit)
         settings = {name: space.column(name, given[:, k]) for k, name in enumerate(space.names)}
         return side_by_side(fields, settings).assign_attrs(wave=number)
 
@@ -214,6 +219,61 @@ class Queries(ABC):
                 variances**0.5,
             )
         return found
+
+    def _unmatched(self, wave: int, inputs: FloatArray) -> dict[str, Prediction]:
+        """The validation fields, and the projections that are more than one number."""
+        projected = self._history.projections(wave).fields if self._has_projections(wave) else {}
+        surrogates = {
+            name: (each["output"].isel(run=0, drop=True), surrogate_of(each))
+            for name, each in projected.items()
+            if "inputs" in each
+        }
+        best = self._history.nroy_report(wave).get("best")
+        for name, each in best["gains"]["fields"].items() if best and "gains" in best else ():
+            if each["is_validation"]:
+                field = FieldSurrogate.of(self._config(), self._history, wave, name)
+                surrogates[name] = field.observed, field.surrogate
+        found = {}
+        for name, (grid, surrogate) in surrogates.items():
+            means, sds = (each.reshape(-1, *grid.shape) for each in surrogate.predict(inputs))
+            found[name] = grid, means, sds
+        return found
+
+    def _config(self) -> Config:
+        """The one that the results were made with."""
+        return Config.model_validate(self._summary()["config"])
+
+    def conflicts(self, wave: int | None = None) -> pd.DataFrame:
+        """What the model cannot do: the fields that it cannot meet together, and why.
+
+        Parameters
+        ----------
+        wave : int, optional
+            By default the last that has been analysed, even if it has left no space.
+
+        Returns
+        -------
+        pandas.DataFrame, shape (fields, 7)
+            `beyond_reach` marks the fields that the model cannot meet together with the others.
+            `alone` is the least root mean square error that a field can have, and `recommended`
+            is what it has at the recommended setting. To go from there to that least raises the
+            error of the field `pulls_against` the most, by the share `cost`. `parameters` are
+            those that the two pull apart. `worst_region` is where the field misses most.
+
+        Examples
+        --------
+        >>> study.conflicts()["beyond_reach"]
+        """
+        waves = self._summary()["waves"]
+        if not 1 <= (wave := len(waves) if wave is None else wave) <= len(waves):
+            raise InputError(
+                f"{f'Wave {wave}' if waves else 'No wave'} has {'not ' * bool(waves)}been "
+                "analysed, so no conflicts are known. The study's status says how far it is."
+            )
+        entry = waves[wave - 1]
+        found = entry.get("conflicts") or conflicts_in(self._config(), self._history, wave, entry)
+        rows = {name: as_row(each) for name, each in found.items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("field")
 
     def posterior(self, wave: int | None = None) -> xr.Dataset:
         """Draws from the posterior of the free parameters and the derived quantities.

@@ -108,3 +108,7 @@ def percent(fraction: float) -> str:
 
 def with_units(name: object, units: object) -> str:
     return f"{name} ({units})" if units not in (None, "", "1") else str(name)
+
+
+def quantity(value: float, units: object) -> str:
+    return f"{number(value)} {units}" if units not in (None, "", "1") else number(value)

@@ -16,6 +16,21 @@ def covariance_memory(wildcards, input):
     return memory(10)(wildcards, input) + (4000 if correlated else 0)
 
 
+rule discrepancy:
+    input:
+        inputs_of("discrepancy"),
+    output:
+        outputs_of("discrepancy"),
+    log:
+        log_file("discrepancy"),
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards, input: memory(10)(wildcards, input) + 4000 * ANY_DENSE,
+        runtime=120,
+    script:
+        "../../scripts/discrepancy.py"
+
+
 rule svd:
     input:
         inputs_of("svd"),

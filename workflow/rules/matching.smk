@@ -27,7 +27,7 @@ checkpoint implausibility:
     localrule: study.screening.jobqueue is not None
     threads: 16
     resources:
-        mem_mb=2000,
+        mem_mb=lambda wildcards, input: 1000 + memory(5)(wildcards, input),
         runtime=120,
     script:
         "../../scripts/implausibility.py"

@@ -34,28 +34,47 @@ from ruamel.yaml import YAML
 START, SPIN_UP_DAYS, DAYS, STEP_MINUTES = "2000-10-20", 73, 365, 40
 GRID = get_speedy_coords(layers=8, spectral_truncation=21)
 MM_A_DAY = 86.4  # in 1 g m-2 s-1 of water
+LEVELS = np.array([925.0, 850, 700, 500, 300, 200, 100])  # hPa
+# Temperature goes as this power of pressure, in air that cools by 6.5 K a kilometre.
+LAPSE = 0.19
 
 
 def run(parameters: dict[str, float], seed: int) -> xr.Dataset:
     """The seed disturbs the first surface pressure a little, and so gives other weather."""
     start, integrate = _compiled()
     means = integrate(_physics_with(parameters), start(random_seed=seed))
-    pr, rsnt, rlut, ta = (np.asarray(values) for values in means)
+    pr, rsnt, rlut, ta, ua, hur, surface = (np.asarray(values) for values in means)
     lon, lat = np.degrees(GRID.horizontal.longitudes), np.degrees(GRID.horizontal.latitudes)
-    cells = ("lon", "lat")
+    cells, section = ("lon", "lat"), ("plev", "lat")
     return xr.Dataset(
         {
             "pr": (cells, pr, {"long_name": "precipitation", "units": "mm day-1"}),
             "rsnt": (cells, rsnt, {"long_name": "absorbed sunlight", "units": "W m-2"}),
             "rlut": (cells, rlut, {"long_name": "outgoing longwave", "units": "W m-2"}),
             "ta": (("sigma", *cells), ta, {"long_name": "air temperature", "units": "K"}),
+            "ta_zonal": (section, _zonal_mean(ta, surface, LAPSE), {"units": "K"}),
+            "ua_zonal": (section, _zonal_mean(ua, surface), {"units": "m s-1"}),
+            "hur_zonal": (section, _zonal_mean(100 * hur, surface), {"units": "%"}),
         },
         {
             "lon": ("lon", lon, {"units": "degrees_east"}),
             "lat": ("lat", lat, {"units": "degrees_north"}),
             "sigma": ("sigma", GRID.vertical.centers, {"axis": "Z", "positive": "down"}),
+            "plev": ("plev", LEVELS, {"units": "hPa", "standard_name": "air_pressure"}),
         },
     ).transpose(..., "lat", "lon")
+
+
+def _zonal_mean(values: np.ndarray, surface: np.ndarray, power: float = 0.0) -> np.ndarray:
+    """On the pressure levels, of values (sigma, lon, lat). `surface` is its pressure over 1000 hPa.
+
+    Observed files have values below the ground too. There ours go as this power of the pressure.
+    """
+    logs = np.log(GRID.vertical.centers)
+    wanted = np.log(LEVELS[:, None, None] / (1000 * surface.reshape(values.shape[1:])))
+    shares = np.array([np.interp(wanted, logs, row) for row in np.eye(len(logs))])
+    below = np.exp(power * np.maximum(wanted - logs.max(), 0))
+    return (np.sum(shares * values[:, None], axis=0) * below).mean(axis=1)
 
 
 def _physics_with(parameters: dict[str, float]) -> Parameters:
@@ -101,6 +120,9 @@ def _compiled() -> tuple[Callable[..., Any], Callable[..., Any]]:
             found["_shortwave_rad"].ftop,
             found["_longwave_rad"].ftop,
             stretches.dynamics.temperature,
+            stretches.dynamics.u_wind,
+            found["_humidity"].rh,
+            stretches.dynamics.normalized_surface_pressure,
         )
         return [values[1:].mean(axis=0) for values in outputs]
 

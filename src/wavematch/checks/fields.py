@@ -47,21 +47,21 @@ def check_field(
     found: by wave, the ensembles of any runs so far. runs: how many the whole study will have.
     """
     settings, variable = config.fields[field], config.variable(field)
-    waves = [wave for wave in range(1, config.waves + 1) if settings.is_matched(wave)]
+    waves = [wave for wave in range(1, config.waves + 1) if settings.is_compared(wave)]
     if not waves:
         return [], [
             f"it is never matched, since the study has only {counted(config.waves, 'wave')}."
         ]
     ensembles = {f"wave {wave}": each for wave, each in found.items()}
     seen = bool(ensembles) or bool(config.simulator.builtin)
-    if (variability := settings.variability) and variability.samples:
-        with blame(f"fields.{field}.variability.samples"):
-            require_enough(variability, settings, variable)
+    for key, term in settings.sampled.items():
+        with blame(f"fields.{field}.{key}.samples"):
+            require_enough(term, settings, variable)
     asked = list(_described(settings))
     if not ensembles and (stand_in := _stand_in(config, field)) is not None:
         with blame(f"fields.{field}"):
             runs_so_far = [("stand-in", "the model", stand_in)]
-            sampled = variability if variability and variability.along is None else None
+            sampled = {key: term for key, term in settings.sampled.items() if not term.along}
             ensembles[""] = gather(settings, variable, runs_so_far, 1, sampled)
     if not ensembles:
         return ["its cells and errors are checked at the first run.", *asked], []
@@ -69,7 +69,8 @@ def check_field(
         ensemble = pool(ensembles)
         used, notes = valid_cells(ensemble)
         limits.require_cells("the field", used.size, runs)
-    for key, matching in {config.key(field, w): settings.in_wave(w) for w in waves}.items():
+    matched = filter(settings.is_matched, waves)
+    for key, matching in {config.key(field, w): settings.in_wave(w) for w in matched}.items():
         _check_family(key, matching.emulator.family)
         _check_threshold(key, matching, int(used.sum()))
         if SAMPLES in ensemble or not matching.variability:
@@ -104,6 +105,12 @@ def _described(settings: FieldSettings) -> Iterator[str]:
         yield f"its variability comes from {count} replicates in wave {settings.pool_from}."
     elif variability and variability.samples:
         yield f"its variability comes from {variability.samples.file}."
+    if settings.role == "validation":
+        yield "it is for validation, so it is scored but rules nothing out."
+    elif settings.is_learnt:
+        others = settings.discrepancy and settings.discrepancy.samples
+        source = f"{others.file}, and from " if others else ""
+        yield f"its discrepancy is learnt from {source}what no setting can mend."
 
 
 def _check_family(key: str, family: str) -> None:

@@ -61,7 +61,7 @@ def check_study(config: Config, thorough: bool = True, routine: bool = True) -> 
                 settings,
                 inventory.used,
                 inventory.stacked,
-                variability=config.variability(field, wave),
+                sampled=config.sampled(field, wave),
             )
             for wave, inventory in inventories.items()
             if inventory.used and field in config.read(wave)

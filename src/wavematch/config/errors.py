@@ -143,6 +143,10 @@ class ErrorTerm(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self._require_size()
+        return self
+
+    def _require_size(self) -> None:
         given = [key for key in SIZES if getattr(self, key) is not None]
         if not given and "sd" in self.model_fields_set:
             raise ValueError(
@@ -161,7 +165,6 @@ class ErrorTerm(Section):
             raise ValueError(f"{given[0]} is {size.value:g}, and cannot be negative. Correct it.")
         if len({each.knots is None for each in self.correlation or ()}) > 1:
             raise ValueError("only some kernels have `knots`. Give them to all, or to none.")
-        return self
 
     @property
     def is_dense(self) -> bool:
@@ -188,24 +191,13 @@ class Rescale(Section):
     j = older_name("quantile")
 
 
-class Discrepancy(ErrorTerm):
-    rescale: Annotated[Rescale | None, BeforeValidator(_rescale, bool | float | Rescale | None)] = (
-        None
-    )
-    """A quantile, to scale the discrepancy until the rotated basis passes the terminal check."""
-
-
-class Variability(Section):
-    """How much two runs at one setting differ, and so how far chance alone moves the real world."""
+class Sampled(Section):
+    """A term of W that may be made from samples of the field."""
 
     samples: FileInput | None = None
-    """A control run or an ensemble: one file, or a pattern with * for several."""
+    """One file of them, or a pattern with * for several."""
     along: Text | None = None
     """The dimension that counts the samples. By default sample, member or realization."""
-    replicates: Annotated[int, BeforeValidator(as_number)] | None = None
-    """In place of samples: how many runs to make at the defaults, each with a seed of its own."""
-    variance_factor: Positive = 1.0
-    """What the variance is multiplied by, as when the observations are a mean over more years."""
 
     @model_validator(mode="before")
     @classmethod
@@ -217,13 +209,9 @@ class Variability(Section):
         return given
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.samples is None) == (self.replicates is None):
-            raise ValueError("give either `samples`, a file, or `replicates`, a number of runs.")
+    def _check_along(self) -> Self:
         if self.along and not self.samples:
             raise ValueError("`along` names a dimension of the `samples`. Remove it.")
-        if self.replicates is not None and self.replicates < FEWEST_SAMPLES:
-            raise ValueError(too_few_samples(f"{self.replicates} replicates"))
         return self
 
     @property
@@ -233,6 +221,71 @@ class Variability(Section):
             return {}
         found = sorted(glob.glob(name)) if "*" in name else []  # noqa: PTH207
         return {f"samples.{k}": path for k, path in enumerate(found)} or {"samples": name}
+
+
+class Discrepancy(Sampled, ErrorTerm):
+    """How wrong the model is at its best. Any `samples` are other models, or other versions."""
+
+    auto: bool = False
+    """Learn it from what no setting can mend. `discrepancy: auto` says the same."""
+    rescale: Annotated[Rescale | None, BeforeValidator(_rescale, bool | float | Rescale | None)] = (
+        None
+    )
+    """A quantile, to scale the discrepancy until the rotated basis passes the terminal check."""
+
+    def _require_size(self) -> None:
+        if not self.is_learnt:
+            return super()._require_size()
+        allowed = {"auto", "variance_factor", *Sampled.model_fields}
+        if extra := [k for k in type(self).model_fields if k not in allowed and getattr(self, k)]:
+            raise ValueError(
+                f"`{extra[0]}` is for a discrepancy that you state, but with "
+                f"`{'samples' if self.samples else 'auto'}` it is learnt. Remove one of the two. "
+                "An error that you do know can stand in `observation_error`."
+            )
+
+    @property
+    def is_learnt(self) -> bool:
+        return self.auto or self.samples is not None
+
+    @property
+    def files(self) -> dict[str, str]:
+        return super().files if self.is_learnt else super(Sampled, self).files
+
+
+def as_discrepancy(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if value.strip().casefold() != "auto":
+        raise ValueError(
+            f"{value!r} will not do. Give `auto` to have it learnt, or a size such as {{sd: 0.5}}."
+        )
+    return {"auto": True}
+
+
+DiscrepancyInput = Annotated[
+    Discrepancy | None, BeforeValidator(as_discrepancy, Literal["auto"] | Discrepancy | None)
+]
+
+
+class Variability(Sampled):
+    """How much two runs at one setting differ, and so how far chance alone moves the real world.
+
+    Any `samples` are a control run or an ensemble.
+    """
+
+    replicates: Annotated[int, BeforeValidator(as_number)] | None = None
+    """In place of samples: how many runs to make at the defaults, each with a seed of its own."""
+    variance_factor: Positive = 1.0
+    """What the variance is multiplied by, as when the observations are a mean over more years."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.samples is None) == (self.replicates is None):
+            raise ValueError("give either `samples`, a file, or `replicates`, a number of runs.")
+        if self.replicates is not None and self.replicates < FEWEST_SAMPLES:
+            raise ValueError(too_few_samples(f"{self.replicates} replicates"))
+        return self
 
 
 def too_few_samples(these: str) -> str:

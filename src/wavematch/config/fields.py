@@ -5,7 +5,15 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from wavematch.config.errors import SIZES, Discrepancy, ErrorTerm, Rescale, Variability
+from wavematch.config.errors import (
+    SIZES,
+    DiscrepancyInput,
+    ErrorTerm,
+    Rescale,
+    Sampled,
+    Variability,
+    as_discrepancy,
+)
 from wavematch.config.renamed import older_name, with_present_names
 from wavematch.config.sources import FileFacts, FileInput, ObservedInput, Period, Selection
 from wavematch.config.values import (
@@ -177,7 +185,7 @@ class Output(FileFacts):
 
 
 class Projection(Output):
-    """One number that nobody has observed. It is emulated, and rules nothing out."""
+    """An output that nobody has observed. It is emulated, and rules nothing out."""
 
     pool_from: Count = 1
     """The first wave whose runs have it."""
@@ -208,7 +216,7 @@ class Matching(Section):
     """How a field is compared, which may differ from wave to wave."""
 
     observation_error: ErrorTerm | None = None
-    discrepancy: Discrepancy | None = None
+    discrepancy: DiscrepancyInput = None
     variability: Variability | None = None
     basis: BasisSettings = BasisSettings()
     emulator: EmulatorSettings = EmulatorSettings()
@@ -266,8 +274,18 @@ class Matching(Section):
         return {key: term for key, term in terms.items() if term is not None}
 
     @property
+    def is_learnt(self) -> bool:
+        """Whether its discrepancy is."""
+        return self.discrepancy is not None and self.discrepancy.is_learnt
+
+    @property
+    def sampled(self) -> dict[str, Sampled]:
+        """The terms that have a file of samples, by key."""
+        return {k: v for k, v in self.errors.items() if isinstance(v, Sampled) and v.samples}
+
+    @property
     def stated(self) -> list[ErrorTerm]:
-        """Those of the terms that are not estimated."""
+        """Those of the terms that are not its variability."""
         return [term for term in self.errors.values() if isinstance(term, ErrorTerm)]
 
     @property
@@ -295,6 +313,8 @@ class FieldSettings(Matching, Reading):
     """By wave: changes that hold from that wave on."""
     pool_from: Count = 1
     """The first wave whose runs have its variable."""
+    role: Literal["target", "validation"] = "target"
+    """A validation field is predicted and scored, but it is not tuned to, and rules nothing out."""
 
     @model_validator(mode="before")
     @classmethod
@@ -320,10 +340,16 @@ class FieldSettings(Matching, Reading):
         for where, each in zip(
             ["", *(f"from wave {k} " for k in self.from_wave)], self.versions, strict=True
         ):
-            if not (each.errors or self.observed.is_interval):
+            if not (each.errors or self.observed.is_interval or self.role == "validation"):
                 raise ValueError(
                     f"{where}it has no errors. Give `observation_error`, `discrepancy` or "
-                    "`variability`, or give `observed` as an interval."
+                    "`variability`, or give `observed` as an interval. If you do not know them, "
+                    "`discrepancy: auto` has them learnt."
+                )
+            if _other_models(each) not in (None, _other_models(self)):
+                raise ValueError(
+                    f"{where}its discrepancy has other `samples`. They are read with the field's "
+                    "first wave, so give them in the field's own `discrepancy`."
                 )
             if _sampled(each) not in (None, _sampled(self)):
                 raise ValueError(
@@ -354,6 +380,9 @@ class FieldSettings(Matching, Reading):
         return [self, *self.from_wave.values()]
 
     def is_matched(self, wave: int) -> bool:
+        return self.role == "target" and self.is_compared(wave)
+
+    def is_compared(self, wave: int) -> bool:
         if isinstance(self.waves, list):
             return wave in self.waves and wave >= self.pool_from
         return max(self.waves.get("min", 1), self.pool_from) <= wave <= self.waves.get("max", wave)
@@ -373,6 +402,11 @@ def _sampled(settings: Matching) -> Variability | None:
     return settings.variability and settings.variability.model_copy(update={"variance_factor": 1.0})
 
 
+def _other_models(settings: Matching) -> tuple[object, ...] | None:
+    term = settings.sampled.get("discrepancy")
+    return term and (term.samples, term.along)
+
+
 def _require_plain(settings: Matching) -> None:
     """An interval says itself what counts as a match."""
     if any(size and size.percent for each in settings.stated for size in (each.sd, each.tolerance)):
@@ -387,9 +421,11 @@ def _changed(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any
     result = settings | changes
     for name, section in changes.items():
         if isinstance(section, dict):
-            before = settings[name] if isinstance(settings.get(name), dict) else {}
+            before = as_discrepancy("auto") if settings.get(name) == "auto" else settings.get(name)
+            before = before if isinstance(before, dict) and not section.get("auto") else {}
             if set(section) & set(SIZES):
                 replaced = {*SIZES, *(["correlation", "floor"] if section.get("matrix") else [])}
+                replaced |= {"auto", *Sampled.model_fields}
                 replaced |= set() if section.get("tolerance") is not None else {"sds"}
                 before = {key: value for key, value in before.items() if key not in replaced}
             result[name] = {k: v for k, v in (before | section).items() if v is not None}

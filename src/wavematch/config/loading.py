@@ -72,7 +72,7 @@ def input_files(config: Config) -> dict[str, str]:
     for k, each in enumerate(config.simulator.parameter_file):
         files[f"simulator.parameter_file.{k}" if k else "simulator.parameter_file"] = each.source
     for wave in range(1, config.waves + 1):
-        for name in config.matched(wave):
+        for name in config.matched(wave) + config.validated(wave):
             field, where = config.fields[name], config.key(name, wave)
             files |= {f"fields.{name}.{key}": path for key, path in field.inputs.items()}
             files |= {f"{where}.{key}": path for key, path in field.in_wave(wave).files.items()}
@@ -129,6 +129,8 @@ def _explain(errors: Sequence[Any], settings: Mapping[str, Any]) -> Iterator[str
             yield f"{key}: a comma has split a number here. Write it with a decimal point."
         elif kind == "extra_forbidden" and place[-2:] == ("observation_error", "rescale"):
             yield f"{key}: only a discrepancy can be rescaled. Give it there, with its own `sd`."
+        elif place[-1:] == ("observation_error",) and error["input"] == "auto":
+            yield f"{key}: only a discrepancy is learnt. Give `discrepancy: auto` in its place."
         elif kind == "extra_forbidden":
             known = _keys_at(place[:-1])
             hint = suggestion(str(place[-1]), known) or f" The keys here are {listing(known, 20)}."

@@ -9,13 +9,14 @@ from wavematch import formulas
 from wavematch.choices import Value, are_numbers
 from wavematch.config import RUN_COLUMN, limits
 from wavematch.config.calibration import Calibration
-from wavematch.config.errors import Variability
+from wavematch.config.errors import Sampled, Variability
 from wavematch.config.fields import FieldSettings, Matching, Projection
 from wavematch.config.parameters import Parameter, Range, require_valid_constraints
 from wavematch.config.runs import ExistingRuns, Screening, Simulator
 from wavematch.config.targets import Targets
 from wavematch.config.values import (
     Count,
+    NonNegative,
     Section,
     Share,
     Texts,
@@ -25,7 +26,7 @@ from wavematch.config.values import (
     as_number,
     at_most,
 )
-from wavematch.errors import counted
+from wavematch.errors import counted, listing, suggestion
 
 _FEWER_WAVES = "Three to five are usual, and you can add more later."
 _FEWER_SAMPLES = "Give fewer: a space too small for them to find is searched for in any case."
@@ -56,6 +57,13 @@ class NroySettings(Section):
     """How many of a wave's fields a point may fail."""
 
 
+class BestSettings(Section):
+    score: Literal["mismatch", "rmse"] = "mismatch"
+    """What the recommended setting has the least of, within the NROY space."""
+    weights: dict[str, NonNegative] = {}
+    """For rmse: how much each field counts, by name. By default 1."""
+
+
 class Config(Section):
     """A wavematch study."""
 
@@ -78,7 +86,8 @@ class Config(Section):
     targets: Targets | None = None
     """A table with a name, and a value with an sd or two bounds, in each row. Each is a field."""
     projections: dict[str, Projection] = {}
-    """By name: numbers that nobody has observed, whose range is wanted."""
+    """By name: outputs that nobody has observed, whose range is wanted."""
+    best: BestSettings = BestSettings()
     nroy: NroySettings = NroySettings()
     screening: Screening = Screening()
     """Where points are screened. By default on the job's own cores."""
@@ -154,6 +163,24 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
+    def _check_weights(self) -> Self:
+        weights = self.best.weights
+        if weights and self.best.score != "rmse":
+            raise ValueError("best.weights: they are for `score: rmse`. Add that, or remove them.")
+        for name in weights:
+            if name not in self.fields:
+                hint = suggestion(name, self.fields) or f" Name one of {listing(self.fields, 20)}."
+                raise ValueError(f"best.weights.{name}: there is no such field.{hint}")
+            if self.fields[name].role == "validation":
+                raise ValueError(
+                    f"best.weights.{name}: a validation field is never tuned to. Remove its weight."
+                )
+        for wave, names in enumerate(self.matched_so_far(self.waves), start=1):
+            if names and not any(weights.get(name, 1) for name in names):
+                raise ValueError(f"best.weights: all of wave {wave}'s are 0. Raise one.")
+        return self
+
+    @model_validator(mode="after")
     def _check_constraints(self) -> Self:
         try:
             require_valid_constraints(self.constraints, self.parameters)
@@ -214,6 +241,10 @@ class Config(Section):
         """The field's, if its samples come with that wave's runs."""
         return self.fields[field].variability if wave == self.fields[field].pool_from else None
 
+    def sampled(self, field: str, wave: int) -> dict[str, Sampled]:
+        """The field's terms whose files of samples are read with that wave's runs, by key."""
+        return self.fields[field].sampled if wave == self.fields[field].pool_from else {}
+
     def projected(self, wave: int) -> list[str]:
         """The projections that a wave's runs have."""
         return [name for name, each in self.projections.items() if each.pool_from <= wave]
@@ -269,16 +300,29 @@ class Config(Section):
         """The fields that rule settings out in a wave."""
         return [name for name, each in self.fields.items() if each.is_matched(wave)]
 
+    def validated(self, wave: int) -> list[str]:
+        """The fields that are scored in a wave, but not matched."""
+        compared = (name for name, each in self.fields.items() if each.is_compared(wave))
+        return [name for name in compared if self.fields[name].role == "validation"]
+
+    def learnt(self, wave: int) -> list[str]:
+        """The fields whose discrepancy is learnt in a wave."""
+        return [name for name in self.matched(wave) if self.matching(name, wave).is_learnt]
+
+    def is_scored(self, wave: int) -> bool:
+        """Whether a wave's settings get their fields' root mean square errors."""
+        return self.best.score == "rmse" or bool(self.validated(wave))
+
     def matched_so_far(self, wave: int) -> list[list[str]]:
         return [self.matched(each) for each in range(1, wave + 1)]
 
     def read(self, wave: int) -> list[str]:
-        """The fields that a wave's runs must have: those matched in it, or in a later one."""
+        """The fields that a wave's runs must have: those compared in it, or in a later one."""
         waves = range(wave, self.waves + 1)
         return [
             name
             for name, each in self.fields.items()
-            if each.pool_from <= wave and any(map(each.is_matched, waves))
+            if each.pool_from <= wave and any(map(each.is_compared, waves))
         ]
 
     def matching(self, field: str, wave: int) -> Matching:
@@ -300,12 +344,17 @@ class Config(Section):
         return wave > 1 and self.fields[field].is_matched(wave - 1)
 
     def refits_wave_before(self, field: str, wave: int) -> bool:
-        """Whether this wave puts the same question as that one, to all of its runs and more."""
-        if not self.tests_wave_before(field, wave) or self.pooling != "all":
+        """Whether this wave puts the same question as that one, to all of its runs and more.
+
+        A discrepancy that is learnt again always takes the place of the rougher one before it.
+        """
+        if not self.tests_wave_before(field, wave):
             return False
         now, before = self.matching(field, wave), self.matching(field, wave - 1)
         keys = ("errors", "threshold", "probability", "implausibility")
-        return not now.rescale and all(getattr(now, key) == getattr(before, key) for key in keys)
+        is_same = all(getattr(now, key) == getattr(before, key) for key in keys)
+        is_same = is_same and self.pooling == "all" and not now.rescale
+        return is_same or (now.is_learnt and before.is_learnt)
 
     def key(self, field: str, wave: int) -> str:
         """Where the config has the settings of a field that hold in a wave."""

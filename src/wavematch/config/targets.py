@@ -110,7 +110,9 @@ def _row(cells: Mapping[str, str], table: TextTable) -> dict[str, Any]:
     for key, cell in cells.items():
         is_share = key in ("sd", "discrepancy") and cell.endswith("%")
         value = cell_value(cell.removesuffix("%") if is_share else cell, table.decimal_comma)
-        if key in _TEXT:
+        if key == "discrepancy" and cell.casefold() == "auto":
+            row[key] = "auto"
+        elif key in _TEXT:
             is_missing = not cell or (key != "name" and value is not None and math.isnan(value))
             row |= {} if is_missing else {key: unicodedata.normalize("NFC", cell)}
         elif cell.casefold().lstrip("+") in {"min": ("-inf",), "max": ("inf",)}.get(key, ()):
@@ -143,5 +145,7 @@ def _field(row: Mapping[str, Any], along: str | None, shared: Mapping[str, Any])
     if "sd" in row:
         field["observation_error"] = {key: row[key] for key in ("sd", "floor") if key in row}
     if "discrepancy" in row:
-        field["discrepancy"] = {"sd": row["discrepancy"]}
+        field["discrepancy"] = (
+            "auto" if row["discrepancy"] == "auto" else {"sd": row["discrepancy"]}
+        )
     return field

@@ -44,7 +44,20 @@ class Diagonal:
         return fields / self._sd
 
 
-class LowRank:
+class WithPatterns:
+    """Another covariance, plus root @ root.T for a root (cells, m)."""
+
+    def __init__(self, covariance: Covariance, root: FloatArray) -> None:
+        self._others = covariance
+        self._axes, values, _ = np.linalg.svd(covariance.whiten(root.T).T, full_matrices=False)
+        self._shrinkage = 1 - 1 / np.hypot(1, values)
+
+    def whiten(self, fields: FloatArray) -> FloatArray:
+        fields = self._others.whiten(fields)
+        return fields - (fields @ self._axes * self._shrinkage) @ self._axes.T
+
+
+class LowRank(WithPatterns):
     """Independent errors plus a few patterns: W = diag(variances) + root @ root.T.
 
     Parameters
@@ -62,13 +75,7 @@ class LowRank:
     """
 
     def __init__(self, variances: FloatArray, root: FloatArray) -> None:
-        self._sd = _standard_deviations(np.asarray(variances, dtype=float))
-        self._axes, values, _ = np.linalg.svd(root / self._sd[:, None], full_matrices=False)
-        self._shrinkage = 1 - 1 / np.hypot(1, values)
-
-    def whiten(self, fields: FloatArray) -> FloatArray:
-        fields = fields / self._sd
-        return fields - (fields @ self._axes * self._shrinkage) @ self._axes.T
+        super().__init__(Diagonal(variances), root)
 
 
 class Dense:

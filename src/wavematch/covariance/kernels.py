@@ -1,10 +1,11 @@
 """Stationary correlation functions, with scikit-learn's convention for length scales."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from wavematch.arrays import FloatArray
+from wavematch.arrays import FloatArray, IntArray
 
 
 def correlation(kernel: str, squared: FloatArray) -> FloatArray:
@@ -47,21 +48,38 @@ class Kernel:
     """A correlation function at positions (cells, d), which are measured in length scales.
 
     With a radius they lie on a sphere of that size, and distance is taken along its surface.
+    farthest: no distance counts as more. Positions that are at least so far apart then stand for
+    labels, of which any two are correlated alike.
     """
 
     name: str
     positions: FloatArray
     radius: float | None = None
+    farthest: float = np.inf
 
     def between(self, others: FloatArray) -> FloatArray:
         """The correlations (m, cells) of other positions (m, d) with these."""
-        squared = np.zeros((len(others), len(self.positions)))
-        for theirs, ours in zip(others.T, self.positions.T, strict=True):
-            squared += np.subtract.outer(theirs, ours) ** 2
+        return correlation(self.name, self.squared_distances(others, self.positions))
+
+    def squared_distances(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """(..., m, n), between positions (..., m, d) and (..., n, d)."""
+        squared = np.zeros((*first.shape[:-1], second.shape[-2]))
+        for k in range(first.shape[-1]):
+            squared += (first[..., :, None, k] - second[..., None, :, k]) ** 2
         if self.radius:
             half_angles = np.arcsin(np.minimum(np.sqrt(squared) / (2 * self.radius), 1.0))
             squared = (2 * self.radius * half_angles) ** 2
-        return correlation(self.name, squared)
+        return np.minimum(squared, self.farthest**2, out=squared)
+
+    def among(self, cells: IntArray) -> FloatArray:
+        """The correlations (..., m, m) within each set of cells (..., m)."""
+        places = self.positions[cells]
+        return correlation(self.name, self.squared_distances(places, places))
+
+    def stretched(self, length: float) -> Self:
+        """With a length scale that many times as long."""
+        radius, farthest = self.radius and self.radius / length, self.farthest / length
+        return replace(self, positions=self.positions / length, radius=radius, farthest=farthest)
 
 
 def spread_knots(positions: FloatArray, count: int) -> FloatArray:

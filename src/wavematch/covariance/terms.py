@@ -8,8 +8,12 @@ from typing import Self
 import numpy as np
 
 from wavematch.arrays import FloatArray, IntArray, blocks
-from wavematch.covariance.forms import Covariance, Dense, Diagonal, LowRank
+from wavematch.covariance.forms import Covariance, Dense, Diagonal, WithPatterns
 from wavematch.covariance.kernels import Kernel
+from wavematch.covariance.neighbours import Vecchia
+
+# Up to this many cells, a dense matrix is about as quick as any approximation.
+_MOST_DENSE = 1500
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Term:
     root: (cells, m), with C = root root^T.
 
     With none, C is the identity. Otherwise a share `nugget` of it is replaced by the identity.
+    is_exact: whether its kernels have to be taken as they are, however many cells there are.
     """
 
     scale: FloatArray
@@ -29,6 +34,7 @@ class Term:
     groups: IntArray | None = None
     root: FloatArray | None = None
     nugget: float = 0.0
+    is_exact: bool = True
 
     @property
     def is_dense(self) -> bool:
@@ -59,6 +65,16 @@ class Term:
             values *= each
         return values
 
+    def of_cells(self, cells: IntArray) -> Self:
+        return replace(
+            self,
+            scale=self.scale[cells],
+            matrix=None if self.matrix is None else self.matrix[np.ix_(cells, cells)],
+            kernels=tuple(replace(k, positions=k.positions[cells]) for k in self.kernels),
+            groups=None if self.groups is None else self.groups[cells],
+            root=None if self.root is None else self.root[cells],
+        )
+
     def _factors(self, rows: slice) -> Iterator[np.ndarray]:
         if self.matrix is not None:
             yield self.matrix[rows]
@@ -71,24 +87,46 @@ class Term:
 
 def factorise(terms: Sequence[Term]) -> Dense:
     """The terms' sum, built block by block and factorised in place: one matrix is ever held."""
-    cells = len(terms[0].scale)
+    return Dense(as_matrix(terms, len(terms[0].scale)), overwrite=True)
+
+
+def as_matrix(terms: Sequence[Term], cells: int) -> FloatArray:
     matrix = np.zeros((cells, cells))
     for term in terms:
         for rows in blocks(cells, cells) if term.is_dense or term.root is not None else ():
             matrix[rows] += term.correlated_rows(rows)
         matrix[np.diag_indices(cells)] += term.independent
-    return Dense(matrix, overwrite=True)
+    return matrix
 
 
 def total(
     terms: Sequence[Term], dense: Callable[[Sequence[Term]], Covariance] = factorise
 ) -> Covariance:
-    """The terms' sum. It is left to `dense` only if one of them is."""
-    if any(term.is_dense for term in terms):
+    """The terms' sum. It is left to `dense` only if one of them is, and has to stay so."""
+    correlated = [term for term in terms if term.is_dense]
+    if any(term.is_exact or len(term.scale) <= _MOST_DENSE for term in correlated):
         return dense(terms)
     variances = np.sum([term.independent for term in terms], axis=0)
     roots = [term.shared[:, None] * term.root for term in terms if term.root is not None]
-    return LowRank(variances, np.hstack(roots)) if roots else Diagonal(variances)
+    rest = _by_neighbours(variances, correlated) if correlated else Diagonal(variances)
+    return WithPatterns(rest, np.hstack(roots)) if roots else rest
+
+
+def _by_neighbours(variances: FloatArray, terms: Sequence[Term]) -> Vecchia:
+    """The variances (cells,), and the terms' kernels."""
+
+    def among(cells: IntArray) -> FloatArray:
+        covariances = variances[cells][:, None] * np.eye(cells.shape[1])
+        for term, sd in zip(terms, sds, strict=True):
+            values = sd[cells][:, :, None] * sd[cells][:, None]
+            for kernel in term.kernels:
+                values *= kernel.among(cells)
+            covariances += values
+        return covariances
+
+    sds = [term.shared for term in terms]
+    largest = terms[int(np.argmax([sd @ sd for sd in sds]))]
+    return Vecchia(np.hstack([kernel.positions for kernel in largest.kernels]), among)
 
 
 def convolution_root(weights: Sequence[FloatArray]) -> FloatArray:

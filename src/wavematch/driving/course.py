@@ -22,6 +22,7 @@ _STEPS = {
     ("design", "adopt_design"): "choosing the settings to run",
     ("simulate", "run_command", "await_run"): _MAKING_RUNS,
     ("collect", "ingest"): "reading the runs",
+    ("discrepancy",): "learning how wrong the model is",
     ("svd", "terminal_check", "rotation", "verdicts"): "finding the runs' main patterns",
     ("emulators",): "fitting the emulators",
     ("implausibility",): "ruling settings out",

@@ -16,10 +16,14 @@ _WORTH_A_LOG = 3.0
 
 @dataclass(frozen=True)
 class ProjectionEmulator:
-    """logged: whether the process is of the number's logarithm."""
+    """logged: whether the process is of the number's logarithm.
+
+    discrepancy: the sd by which the real world may differ from a run at the right setting.
+    """
 
     process: FittedProcess
     logged: bool
+    discrepancy: float = 0.0
 
     @classmethod
     def fit(cls, inputs: FloatArray, values: FloatArray, region: FloatArray) -> Self:
@@ -54,11 +58,12 @@ class ProjectionEmulator:
         return means, means**2 * np.expm1(variances)
 
     def draws(self, points: FloatArray, random: np.random.Generator) -> FloatArray:
-        """What a run at each point (m,) might give. Few runs leave the variance in doubt too."""
+        """What the world at each point (m,) might give. Few runs leave the variance in doubt too."""
         means, variances = self.process.predict(points)
         errors = random.standard_t(min(len(self.process.inputs) - 1, _NEAREST), len(points))
         drawn = means + np.sqrt(variances) * errors
-        return np.exp(drawn) if self.logged else drawn
+        drawn = np.exp(drawn) if self.logged else drawn
+        return drawn + self.discrepancy * random.standard_normal(len(points))
 
     def _score(self) -> float:
         """The log density of the held-out runs, on the number's own scale."""

@@ -17,6 +17,8 @@ from wavematch.grids.positions import as_distance
 OBSERVED_PREFIX = "observed."
 # Any samples of the variability, which come with the field's first wave, and what counts them.
 SAMPLES, SAMPLE = "variability_samples", "variability_sample"
+# The same for other models, which show how large a discrepancy may be.
+OTHER_MODELS = "discrepancy_samples"
 
 
 def stack(parts: Mapping[str, xr.DataArray]) -> xr.DataArray:

@@ -7,12 +7,12 @@ from contextlib import ExitStack, closing
 import numpy as np
 import xarray as xr
 
-from wavematch.config.errors import Variability
+from wavematch.config.errors import Sampled
 from wavematch.config.fields import Reading
 from wavematch.config.limits import require_cells
 from wavematch.errors import blame
 from wavematch.fields.comparison import Comparison
-from wavematch.fields.ensembles import SAMPLE, SAMPLES, with_observations
+from wavematch.fields.ensembles import with_observations
 from wavematch.fields.formulas import open_like_runs, require_one_conversion, run_reader
 from wavematch.fields.intervals import with_interval
 from wavematch.fields.samples import read_samples
@@ -29,11 +29,11 @@ def read_field(
     files: Mapping[str, Sequence[File]],
     stacked: bool = False,
     advance: Callable[[int], object] = lambda runs: None,
-    variability: Variability | None = None,
+    sampled: Mapping[str, Sampled] | None = None,
 ) -> xr.Dataset:
     """The ensemble of these runs, which are given by id. `stacked` files each hold many runs.
 
-    If the variability has samples, the ensemble gets those too.
+    sampled: by key, any terms of W whose samples the ensemble is to get too.
     """
     variable = settings.variable or field
 
@@ -48,7 +48,7 @@ def read_field(
         run_reader(field, settings, files, stacked) as reader,
         closing(each_run(reader)) as runs,  # so that a refusal leaves no file open
     ):
-        return gather(settings, variable, runs, len(files), variability)
+        return gather(settings, variable, runs, len(files), sampled)
 
 
 def compare(settings: Reading, variable: str, first: xr.DataArray, source: str) -> Comparison:
@@ -65,7 +65,7 @@ def gather(
     variable: str,
     runs: Iterable[Run],
     count: int,
-    variability: Variability | None = None,
+    sampled: Mapping[str, Sampled] | None = None,
 ) -> xr.Dataset:
     """The ensemble of up to `count` runs. The first, with the observations, settles the cells."""
     runs = iter(runs)
@@ -74,10 +74,10 @@ def gather(
     if settings.formula:
         wanted = [settings.units, comparison.units]
         require_one_conversion(settings.formula, first.attrs.get("units"), wanted)
-    samples = None
-    if variability and variability.samples:
-        with blame("variability.samples"):
-            samples = read_samples(variability, comparison, first, variable)
+    samples = {}
+    for key, term in (sampled or {}).items():
+        with blame(f"{key}.samples"):
+            samples[key] = read_samples(term, comparison, first, variable)
     require_cells(source, comparison.grid.size, count)
     ids, values = [run], np.empty((count, *comparison.grid.shape))
     values[0] = comparison.grid.values
@@ -100,8 +100,8 @@ def gather(
         "variable": comparison.variable,
         "dates": settings.observed.model_dump(include={"stamps", "date_format"}),
     }
-    if samples is not None:
-        ensemble[SAMPLES] = ((SAMPLE, *comparison.grid.dims), samples)
+    for key, each in samples.items():
+        ensemble[f"{key}_samples"] = ((f"{key}_sample", *comparison.grid.dims), each)
     if settings.observed.is_interval:
         ensemble = with_interval(ensemble, settings.observed)
     about = {"names": names, "reading": how, "account": comparison.account}

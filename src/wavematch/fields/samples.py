@@ -1,4 +1,4 @@
-"""Samples of a field's variability, from a control run or an ensemble, on the cells compared."""
+"""Samples of a field, from a control run, an ensemble or other models, on the cells compared."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from wavematch.arrays import FloatArray
-from wavematch.config.errors import FEWEST_SAMPLES, Variability, too_few_samples
+from wavematch.config.errors import FEWEST_SAMPLES, Sampled, too_few_samples
 from wavematch.config.fields import Reading
 from wavematch.config.limits import require_cells
 from wavematch.config.sources import Observed, Source
@@ -34,56 +34,54 @@ _COUNTING = ("sample", "member", "realization", "realisation", "member_id", "num
 
 
 def read_samples(
-    variability: Variability, comparison: Comparison, first: xr.DataArray, variable: str
+    term: Sampled, comparison: Comparison, first: xr.DataArray, variable: str
 ) -> FloatArray:
     """(samples, ...), on the comparison's grid. first: the run that it was worked out from."""
     found: list[FloatArray] = []
-    for source in _sources(variability):
-        with _opened(source, variability, comparison.settings, variable) as (array, along):
+    for source in _sources(term):
+        with _opened(source, term, comparison.settings, variable) as (array, along):
             for sample, selection in _each(array, along, first, comparison.settings, source):
                 found.append(_on_grid(sample, selection, comparison, first, source))
                 require_cells(str(source.file), comparison.grid.size, len(found))
     if len(found) < FEWEST_SAMPLES:
-        raise InputError(
-            too_few_samples(f"the {counted(len(found), 'sample')} in {_name(variability)}")
-        )
+        raise InputError(too_few_samples(f"the {counted(len(found), 'sample')} in {_name(term)}"))
     return np.array(found)
 
 
-def require_enough(variability: Variability, settings: Reading, variable: str) -> None:
+def require_enough(term: Sampled, settings: Reading, variable: str) -> None:
     """What can be told of the samples without a run."""
     count = 0
-    for source in _sources(variability):
-        with _opened(source, variability, settings, variable) as (array, along):
+    for source in _sources(term):
+        with _opened(source, term, settings, variable) as (array, along):
             count += array.sizes[along] if along else 1
     if count < FEWEST_SAMPLES:
-        raise InputError(too_few_samples(f"the {counted(count, 'sample')} in {_name(variability)}"))
+        raise InputError(too_few_samples(f"the {counted(count, 'sample')} in {_name(term)}"))
 
 
-def _name(variability: Variability) -> str:
-    return str(variability.samples and variability.samples.file)
+def _name(term: Sampled) -> str:
+    return str(term.samples and term.samples.file)
 
 
-def _sources(variability: Variability) -> list[Source]:
-    assert variability.samples is not None
-    return [variability.samples.model_copy(update={"file": f}) for f in variability.files.values()]
+def _sources(term: Sampled) -> list[Source]:
+    assert term.samples is not None
+    return [term.samples.model_copy(update={"file": f}) for f in term.files.values()]
 
 
 @contextmanager
 def _opened(
-    source: Source, variability: Variability, settings: Reading, variable: str
+    source: Source, term: Sampled, settings: Reading, variable: str
 ) -> Iterator[tuple[xr.DataArray, str | None]]:
     """With the dimension that counts its samples. One of many files may be a single sample."""
-    wanted = [variability.along.casefold()] if variability.along else _COUNTING
+    wanted = [term.along.casefold()] if term.along else _COUNTING
     with open_like_runs(source, settings, variable) as found:
         if isinstance(found, Cells):
             found = _from_table(found, [k for k in found.coordinates if k.casefold() in wanted])
-        if UNLABELLED in found.attrs and len(variability.files) == 1 and found.ndim:
+        if UNLABELLED in found.attrs and len(term.files) == 1 and found.ndim:
             yield found, str(found.dims[0])
             return
         along = next((str(dim) for dim in found.dims if str(dim).casefold() in wanted), None)
-        along = along or (named(found, variability.along) if variability.along else None)
-        if along not in found.dims and len(variability.files) == 1:
+        along = along or (named(found, term.along) if term.along else None)
+        if along not in found.dims and len(term.files) == 1:
             raise InputError(
                 f"{source.file} has the dimensions {listing(found.dims)}, and none is named "
                 f"{' or '.join(wanted[:3])}. Name the one that counts the samples as `along`. For "

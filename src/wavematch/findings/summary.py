@@ -69,7 +69,7 @@ def _wave(config: Config, reports: Reports, wave: int) -> WaveSummary:
     fields = {}
     for name in config.matched(wave):
         now, before = config.matching(name, wave), config.matching(name, max(wave - 1, 1))
-        changed = wave > 1 and (now.errors != before.errors or now.rescale is not None)
+        changed = wave > 1 and (now.errors != before.errors or bool(now.rescale or now.is_learnt))
         field = fields[name] = FieldSummary(
             **reports.basis_report(wave, name), errors_changed=changed
         )

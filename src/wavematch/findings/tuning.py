@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from wavematch.errors import counted
 from wavematch.grids import Patch
+from wavematch.text import quantity
 from wavematch.waves.reports import FieldSummary, ProposalReport, Rescaling, WaveSummary
 
 # The NROY space's own mask is worth a word if it has this many times the cells of the other.
@@ -95,17 +96,16 @@ def _trade_off(proposal: ProposalReport, name: str, wave: int) -> str:
 
 
 def _worst(patch: Patch, proposal: ProposalReport) -> str:
-    extent = ", ".join(f"{key} {_span(ends)}" for key, ends in patch["extent"].items())
-    units = proposal.get("units", "")
-    size = f"{abs(patch['mean']):.3g}"
-    if units not in ("", "1"):
-        size += f" {units}"
-    where = f" at {extent}" if extent else ""
+    where = f" at {patch_place(patch)}" if patch["extent"] else ""
     side = "high" if patch["mean"] > 0 else "low"
     return (
-        f"The worst patch has {counted(patch['cells'], 'cell')}{where}, where the "
-        f"model at its nearest is too {side} by {size} on average."
+        f"The worst patch has {counted(patch['cells'], 'cell')}{where}, where the model at its "
+        f"nearest is too {side} by {quantity(abs(patch['mean']), proposal.get('units'))} on average."
     )
+
+
+def patch_place(patch: Patch) -> str:
+    return ", ".join(f"{key} {_span(ends)}" for key, ends in patch["extent"].items())
 
 
 def _span(ends: Sequence[float | str]) -> str:

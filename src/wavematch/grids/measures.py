@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from wavematch.arrays import FloatArray
+from wavematch.arrays import BoolArray, FloatArray
 from wavematch.errors import InputError, listing
 from wavematch.formats import axes
 from wavematch.formats.cells import spread
@@ -24,6 +24,17 @@ def areas(grid: xr.DataArray) -> FloatArray:
             "of latitudes. Name a file that has them as `grid` in the field, or remove `area`."
         )
     return spread(xr.DataArray(found), grid)
+
+
+def cell_shares(grid: xr.DataArray, used: BoolArray) -> FloatArray:
+    """How much each cell (cells,) counts in a mean over those in use: by its area, if it has one.
+
+    Levels and time steps count equally.
+    """
+    found = cell_areas(grid)
+    sizes = np.ones(grid.size) if found is None else spread(xr.DataArray(found), grid)
+    sizes = np.where(used, sizes if (sizes[used] > 0).all() else 1.0, 0.0)
+    return np.asarray(sizes / sizes.sum())
 
 
 def cell_areas(grid: xr.DataArray) -> xr.Variable | None:

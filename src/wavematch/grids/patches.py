@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from wavematch.arrays import FloatArray, IntArray
+from wavematch.arrays import BoolArray, FloatArray, IntArray
 from wavematch.formats import axes
 from wavematch.formats.cells import spread
 from wavematch.grids import Patch
@@ -16,10 +16,15 @@ def worst_patches(values: xr.DataArray, most: int) -> list[Patch]:
     Those with the largest sums come first. Cells that are 0 or NaN are in none, and cells are
     neighbours only along numbers or dates.
     """
+    return [patch for patch, _ in marked_patches(values, most)]
+
+
+def marked_patches(values: xr.DataArray, most: int) -> list[tuple[Patch, BoolArray]]:
+    """The same, each with its cells (cells,)."""
     flat = np.nan_to_num(values.values.ravel())
     labels = _labels(values, np.sign(flat))
     sums = np.bincount(labels, np.abs(flat))
-    patches: list[Patch] = []
+    patches: list[tuple[Patch, BoolArray]] = []
     for label in np.argsort(-sums, kind="stable")[: min(most, np.count_nonzero(sums))]:
         inside = labels == label
         extent = {
@@ -28,7 +33,7 @@ def worst_patches(values: xr.DataArray, most: int) -> list[Patch]:
             if name in values.dims or name in (axes.horizontal(values) or ())
         }
         mean = float(flat[inside].mean())
-        patches.append({"cells": int(inside.sum()), "mean": mean, "extent": extent})
+        patches.append(({"cells": int(inside.sum()), "mean": mean, "extent": extent}, inside))
     return patches
 
 

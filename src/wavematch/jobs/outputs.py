@@ -19,6 +19,7 @@ _OF_THE_STUDY = {"summary": (SUMMARY, PROVENANCE), "report": (REPORT,)}
 _OF_A_WAVE = {
     "design": ("design.csv", "design.json"),
     "collect": ("runs.json",),
+    "discrepancy": ("discrepancy.nc",),
     "verdicts": ("verdicts.json",),
     "implausibility": ("nroy.nc", "nroy.json"),
     "projections": ("projections.nc", "projections.json"),

@@ -77,13 +77,26 @@ def _collect(config: Config, reports: StoredReports, wave: int) -> Recipe:
 
 
 def _ingest(config: Config, reports: StoredReports, wave: int, name: str) -> Recipe:
-    given, variability = config.fields[name], config.variability(name, wave)
+    given, samples = config.fields[name], list[str]()
     settings = given.model_dump(mode="json", include=set(Reading.model_fields))
-    samples = list(variability.files.values()) if variability else []
-    if variability and samples:
-        settings["variability"] = variability.model_dump(mode="json", include={"samples", "along"})
+    for key, term in config.sampled(name, wave).items():
+        settings[key] = term.model_dump(mode="json", include={"samples", "along"})
+        samples += term.files.values()
     settings["runs"] = reports.runs_digest(wave)
     return Recipe(settings, _paths([*given.inputs.values(), *samples]), _each("runs.json", [wave]))
+
+
+def _discrepancy(config: Config, reports: StoredReports, wave: int) -> Recipe:
+    names = config.matched(wave)
+    settings = config.model_dump(mode="json", include={"seed", "constraints"})
+    settings["ranges"] = config.ranges
+    settings["fields"] = {name: _settings(config, wave, name, *ERRORS) for name in names}
+    inputs = _each("design.csv", range(1, wave + 1))
+    for name in names:
+        inputs += _ensembles(config, wave, name) + _paths(
+            config.matching(name, wave).files.values()
+        )
+    return Recipe(settings, list(dict.fromkeys(inputs)), _lists(wave))
 
 
 def _svd(config: Config, reports: StoredReports, wave: int, name: str) -> Recipe:
@@ -97,6 +110,7 @@ def _svd(config: Config, reports: StoredReports, wave: int, name: str) -> Recipe
     inputs = _ensembles(config, wave, name) + _paths(matching.files.values())
     inputs += _before(config, wave, name, "basis.nc") + _each("design.csv", pooled)
     inputs += _each("nroy.nc", pooled[:-1] if config.pooling == "nroy" else ())
+    inputs += _learnt(config, wave, name)
     return Recipe(settings, inputs, _lists(wave))
 
 
@@ -112,7 +126,8 @@ def _rotation(config: Config, reports: StoredReports, wave: int, name: str) -> R
     basis = BasisSettings.model_fields
     settings = _settings(config, wave, name, *ERRORS, "implausibility", basis=basis)
     own = [in_field(wave, name, each) for each in ("svd.nc", "verdict.json")]
-    return Recipe(settings | {"key": config.key(name, wave)}, own + _ensembles(config, wave, name))
+    own += _ensembles(config, wave, name) + _learnt(config, wave, name)
+    return Recipe(settings | {"key": config.key(name, wave)}, own)
 
 
 def _verdicts(config: Config, reports: StoredReports, wave: int) -> Recipe:
@@ -129,17 +144,20 @@ def _emulators(config: Config, reports: StoredReports, wave: int, name: str) -> 
         "fields": len(config.matched(wave)),
     }
     inputs = _each("design.csv", range(1, wave + 1)) + _ensembles(config, wave, name)
-    inputs += [in_field(wave, name, "basis.nc")]
+    inputs += [in_field(wave, name, "basis.nc"), *_learnt(config, wave, name)]
     inputs += _before(config, wave, name, "emulators.nc") + _before(config, wave, name, "basis.nc")
     return Recipe(settings, inputs, _lists(wave))
 
 
 def _implausibility(config: Config, reports: StoredReports, wave: int) -> Recipe:
     waves = range(1, wave + 1)
-    settings = config.model_dump(mode="json", include={"nroy", "seed", "constraints"})
+    settings = config.model_dump(mode="json", include={"nroy", "seed", "constraints", "best"})
     settings |= {"fields": config.matched_so_far(wave), "defaults": config.defaults}
+    settings["validated"] = config.validated(wave)
     inputs = _each("design.csv", waves) + _matched(config, waves, "emulators.nc")
     inputs += _matched(config, [wave], "basis.nc") + _each("nroy.nc", waves[-2:-1])
+    for name in config.matched(wave) + config.validated(wave):
+        inputs += _ensembles(config, wave, name)
     return Recipe(settings, inputs, _lists(wave))
 
 
@@ -163,6 +181,7 @@ def _projections(config: Config, reports: StoredReports, wave: int) -> Recipe:
     inputs = _paths(path for each in config.projections.values() for path in each.inputs.values())
     inputs += _each("design.csv", range(1, wave + 1)) + _each("nroy.nc", [wave])
     inputs += _projected(config, wave - 1)
+    inputs += [in_field(wave, name, "basis.json") for name in config.learnt(wave)]
     return Recipe(
         settings | {"runs": reports.runs_digest(wave)}, inputs, _each("runs.json", [wave])
     )
@@ -205,7 +224,8 @@ def _study_results(launch: Launch, reports: StoredReports) -> list[Path]:
         jobs += [Job("design", wave), Job("collect", wave)]
         if wave == last and status in UNANALYSED:
             break
-        rules, of_fields = ["verdicts"], ["ingest", "svd", "terminal_check", "rotation"]
+        rules = [*["discrepancy"] * bool(config.learnt(wave)), "verdicts"]
+        of_fields = ["ingest", "svd", "terminal_check", "rotation"]
         if wave < last or status != "terminal":
             rules += ["implausibility", *["projections"] * bool(config.projected(wave))]
             of_fields += ["emulators"]
@@ -213,6 +233,7 @@ def _study_results(launch: Launch, reports: StoredReports) -> list[Path]:
         jobs += [
             Job(k, wave, launch.part(name)) for name in config.matched(wave) for k in of_fields
         ]
+        jobs += [Job("ingest", wave, launch.part(name)) for name in config.validated(wave)]
         doubted = reports.verdicts(wave)["doubted"]
         jobs += [Job("structural", wave, name) for name in doubted]
     calibrated = calibrations(config, status, last)
@@ -249,6 +270,12 @@ def _ensembles(config: Config, wave: int, name: str) -> list[Path]:
     return [in_field(each, name, "ensemble.nc") for each in config.pooled_waves(name, wave)]
 
 
+def _learnt(config: Config, wave: int, name: str) -> list[Path]:
+    """The field's discrepancies in this wave and in one that it tests, if they are learnt."""
+    waves = range(wave - config.tests_wave_before(name, wave), wave + 1)
+    return _each("discrepancy.nc", (k for k in waves if config.matching(name, k).is_learnt))
+
+
 def _before(config: Config, wave: int, name: str, file: str) -> list[Path]:
     return [in_field(wave - 1, name, file)] if config.tests_wave_before(name, wave) else []
 
@@ -262,6 +289,7 @@ _OF_THE_STUDY = {"summary": _summary, "report": _report}
 _OF_A_WAVE = {
     "design": _design,
     "collect": _collect,
+    "discrepancy": _discrepancy,
     "verdicts": _verdicts,
     "implausibility": _implausibility,
     "projections": _projections,

@@ -22,7 +22,8 @@ def scalar_batches(config: Config) -> dict[str, list[str]]:
     alike = defaultdict(list)
     for name in _scalars(config):
         field = config.fields[name]
-        alike[field.pool_from, *map(field.is_matched, range(1, config.waves + 1))].append(name)
+        waves = map(field.is_compared, range(1, config.waves + 1))
+        alike[field.pool_from, field.role, *waves].append(name)
     batches = []
     for names in alike.values():
         if len(names) >= _FEWEST:

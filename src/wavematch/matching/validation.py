@@ -41,6 +41,8 @@ def validate(
     One fails if its mean squared standardised error is above both 2 and what chance explains. If
     `act`, it is widened until that mean is 1, or set aside if a constant predicts better.
     """
+    if not len(inputs):  # every new run has blown up
+        return Revision(np.ones(outputs.shape[1]), np.zeros(outputs.shape[1], dtype=bool)), []
     means, variances = implausibility.emulators.predict(inputs)
     limit = max(2.0, float(chdtri(len(inputs), _FALSE_ALARM)) / len(inputs))
     widening, set_aside, rows = np.ones(means.shape[1]), np.zeros(means.shape[1], dtype=bool), []

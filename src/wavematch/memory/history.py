@@ -22,6 +22,7 @@ from wavematch.progress import progress
 from wavematch.runs.inventory import NO_OUTPUT, Inventory, examine, listed, shortage
 from wavematch.waves.basis import check_terminal, choose_basis
 from wavematch.waves.course import gather_verdicts
+from wavematch.waves.discrepancy import learn_discrepancies
 from wavematch.waves.drawing import Draw, draw_for, run_ids
 from wavematch.waves.emulators import fit_emulators
 from wavematch.waves.errors.factors import FactorsInMemory
@@ -30,6 +31,7 @@ from wavematch.waves.nroy import nroy_after
 from wavematch.waves.projections import project, units_so_far
 from wavematch.waves.records import (
     Calibration,
+    Discrepancies,
     FieldBasis,
     FieldEmulators,
     FieldSvd,
@@ -147,8 +149,8 @@ class Memory:
             inventory, settings = self.inventory(wave), self.config.fields[field]
             files = {run: inventory.used[run] for run in self.run_list(wave)["used"]}
             with progress(f"wave {wave}, reading {field}", len(files), "runs") as advance:
-                variability = self.config.variability(field, wave)
-                return read_field(field, settings, files, inventory.stacked, advance, variability)
+                sampled = self.config.sampled(field, wave)
+                return read_field(field, settings, files, inventory.stacked, advance, sampled)
 
         ensemble = self._kept(("ensemble", wave, field), read)
         ensemble["output"].values.flags.writeable = False
@@ -159,6 +161,9 @@ class Memory:
 
     def one_run(self, wave: int, field: str, run: str) -> xr.DataArray:
         return self.ensemble(wave, field)["output"].sel(run=[run])
+
+    def discrepancies(self, wave: int) -> Discrepancies:
+        return self._kept(("learnt", wave), lambda: learn_discrepancies(self.config, self, wave))
 
     def svd(self, wave: int, field: str) -> FieldSvd:
         svd = self._of_field(take_svd, wave, field)

@@ -109,7 +109,7 @@ def _named_files(
     copies, moved = dict[Path, Path](), dict[str, str]()
     with memory.working():
         names += input_files(config).values()
-        sampled = (each.variability and each.variability.samples for each in config.fields.values())
+        sampled = (term.samples for f in config.fields.values() for term in f.sampled.values())
         names += [each.file for each in sampled if each and each.file]
         names += map(str, commands.programs(simulator))
         families = (each.emulator.family for f in config.fields.values() for each in f.versions)
@@ -199,6 +199,8 @@ def _write_analysis(memory: Memory, folder: Folder, wave: int) -> None:
     config, verdicts = memory.config, memory.verdicts(wave)
     for name in config.read(wave):
         folder.save_ensemble(wave, name, memory.ensemble(wave, name))
+    if config.learnt(wave):
+        folder.save_discrepancies(wave, memory.discrepancies(wave))
     for name in config.matched(wave):
         folder.save_svd(wave, name, memory.svd(wave, name))
         folder.save_terminal_check(wave, name, memory.terminal_check(wave, name))

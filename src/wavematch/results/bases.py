@@ -45,6 +45,8 @@ def write_svd(path: Path, svd: FieldSvd) -> None:
         "noise": svd.noise,
         "interval": svd.interval,
         "compared": svd.compared,
+        "discrepancy": svd.discrepancy,
+        "trivial": svd.trivial,
     }
     stored = _pool_dataset(svd.pool).assign(variables)
     write_dataset(path, stored.assign_attrs(notes=json.dumps(svd.notes), facts=json.dumps(facts)))

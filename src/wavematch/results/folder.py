@@ -16,6 +16,7 @@ from wavematch.results import older
 from wavematch.results.bases import read_basis, read_svd, write_basis, write_svd
 from wavematch.results.calibration import read_calibration, write_calibration
 from wavematch.results.designs import read_design
+from wavematch.results.discrepancies import read_discrepancies, write_discrepancies
 from wavematch.results.emulators import read_emulators, write_emulators
 from wavematch.results.factors import FactorFiles
 from wavematch.results.nroy import read_nroy, write_nroy
@@ -27,6 +28,7 @@ from wavematch.store.layout import in_field, in_proposed, in_wave
 from wavematch.store.netcdf import open_lazily, read_dataset, write_dataset
 from wavematch.waves.records import (
     Calibration,
+    Discrepancies,
     FieldBasis,
     FieldEmulators,
     FieldSvd,
@@ -72,6 +74,12 @@ class Folder(StoredReports):
 
     def save_ensemble(self, wave: int, field: str, ensemble: xr.Dataset) -> None:
         write_dataset(self._in_field(wave, field, "ensemble.nc"), ensemble)
+
+    def discrepancies(self, wave: int) -> Discrepancies:
+        return read_discrepancies(self._in_wave(wave, "discrepancy.nc"))
+
+    def save_discrepancies(self, wave: int, learnt: Discrepancies) -> None:
+        write_discrepancies(self._in_wave(wave, "discrepancy.nc"), learnt)
 
     def svd(self, wave: int, field: str) -> FieldSvd:
         return read_svd(self._in_field(wave, field, "svd.nc"))

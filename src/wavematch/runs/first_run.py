@@ -55,8 +55,8 @@ def _finished(config: Config, wave: int, but: str) -> list[str]:
 
 def _require_fit(config: Config, wave: int, files: Mapping[str, Sequence[File]]) -> None:
     for field in config.read(wave):
-        variability = config.variability(field, wave)
-        ensemble = read_field(field, config.fields[field], files, variability=variability)
+        sampled = config.sampled(field, wave)
+        ensemble = read_field(field, config.fields[field], files, sampled=sampled)
         with blame(f"fields.{field}"):
             valid_cells(ensemble)
     read_projections(config, wave, files)

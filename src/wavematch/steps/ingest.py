@@ -17,8 +17,8 @@ def ingest(config: Config, wave: int, field: str) -> None:
     listed = read_json(in_wave(wave, "runs.json"))
     files = {run: list(map(Path, paths)) for run, paths in listed["used"].items()}
     with progress(f"wave {wave}, reading {field}", len(files), "runs") as advance:
-        settings, variability = config.fields[field], config.variability(field, wave)
-        ensemble = read_field(field, settings, files, listed["stacked"], advance, variability)
+        settings, sampled = config.fields[field], config.sampled(field, wave)
+        ensemble = read_field(field, settings, files, listed["stacked"], advance, sampled)
     write_dataset(in_field(wave, field, "ensemble.nc"), ensemble)
     sizes = dict(ensemble["output"].sizes)
     _logger.info("Read %s; %d cells are observed.", sizes, ensemble["observed"].count())

@@ -23,6 +23,10 @@ def check_terminal(config: Config, history: History, wave: int, field: str) -> T
     svd, basis = record.decomposition, record.truncated(total_variance)
     cells = int(record.pool.used.sum())
     usual, bound, run_factor = thresholds(settings, cells, record.noise)
+    if record.discrepancy and cells > 1 and settings.threshold in ("auto", "chi2"):
+        # A learnt W is never quite right, so the room for a match starts from the best fit.
+        shift = record.discrepancy["usual_mismatch"] - usual
+        usual, bound = usual + shift, bound + shift
     chaotic = "variability" in settings.errors
     allowed = basis_bound(svd, usual, bound, settings.emulator.cautious, chaotic)
     if settings.is_automatic and too_few_to_tell(svd, usual, bound):
@@ -51,6 +55,10 @@ def check_terminal(config: Config, history: History, wave: int, field: str) -> T
         check["run_factor"] = run_factor
     if record.interval:
         check["interval"] = record.interval
+    if record.discrepancy:
+        check["discrepancy"] = record.discrepancy
+    if loose := [kind for kind, mismatch in (record.trivial or {}).items() if mismatch <= bound]:
+        check["trivial_match"] = loose[0]
     runs = run_mismatches(svd, check)
     check["best_run"], check["best_run_implausibility"] = (
         record.pool.ids[runs.argmin()],

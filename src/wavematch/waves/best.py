@@ -1,6 +1,7 @@
 """The setting to recommend, with any alternatives, the best run so far and the default."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from wavematch.matching.pieces import separate_pieces
 from wavematch.waves.feasible import Within
 from wavematch.waves.history import History
 from wavematch.waves.mismatches import Mismatches
-from wavematch.waves.reports import Best, JudgedSetting, Mismatch
+from wavematch.waves.reports import Best, JudgedSetting, Mismatch, suggested
 from wavematch.waves.runs import crashed_settings, used_settings
+from wavematch.waves.scores import Scores
 
 # Pieces are found among this many of the NROY points, and count if they hold this share of them.
 _LINKED, _LEAST_SHARE = 300, 0.02
@@ -21,6 +23,10 @@ _ALTERNATIVES, _WORTH_TRYING = 3, 0.1
 # The search for a piece's best: the points that it keeps, and its rounds for each parameter.
 _POPULATION, _ROUNDS, _MOST_ROUNDS = 40, 6, 200
 _RANKED, _DRAWS = 4000, 2000
+# What is added to a score, for each threshold by which a setting is ruled out.
+_OUTSIDE = 1000
+# As shares of its range: how near a parameter is to an end if it is at it, or if it leans to it.
+_AT_AN_END, _LEANING = 0.02, 0.35
 
 
 def recommend(
@@ -29,16 +35,19 @@ def recommend(
     space: Space,
     sample: FloatArray,
     default: FloatArray | None = None,
+    scores: Scores | None = None,
 ) -> Best:
     """sample: (m, free parameters), points of the unit cube that are spread over the NROY space.
 
     default: (p,), with NaN for a parameter that has none.
+    scores: if the settings are to have their root mean square errors, and perhaps go by them.
     """
     waves, random = range(1, len(nroy.waves) + 1), np.random.default_rng(0)
     runs = used_settings(history, waves, space)
     ids = [run for each in waves for run in history.run_list(each)["used"]]
     mismatches = Mismatches.of(history, nroy, space.to_inputs(runs))
-    search, actual = _Search(nroy, space, mismatches, random), mismatches.of_runs
+    by_rmse = scores if scores and scores.config.best.score == "rmse" else None
+    search, actual = _Search(nroy, space, mismatches, by_rmse, random), mismatches.of_runs
 
     sample = sample[:_RANKED]
     crashed = crashed_settings(history, waves, space)
@@ -60,12 +69,18 @@ def recommend(
     complete = np.flatnonzero(omitted == omitted.min())
     allowed = complete[~space.breaches(runs[complete]).any(axis=1)]
     allowed = allowed if len(allowed) else complete
+    ranks = (
+        [by_rmse.of_run(ids[k]) for k in allowed]
+        if by_rmse
+        else mismatches.overall(actual[allowed])
+    )
     best = Best(
         recommended=settings[0],
         alternatives=[
             s for s in settings[1:] if s["chance"] > _WORTH_TRYING * settings[0]["chance"]
         ],
-        best_run=of_run(allowed[mismatches.overall(actual[allowed]).argmin()]),
+        best_run=of_run(allowed[np.argmin(ranks)]),
+        at_ends=_at_ends(space, found[0][0], None if by_rmse else sample),
     )
     if default is not None and not np.isnan(default).any():
         same = complete[np.isclose(runs[complete], default, rtol=1e-6, atol=0).all(axis=1)]
@@ -73,7 +88,24 @@ def recommend(
             best["default"] = of_run(same[0])
         elif not space.outside(default[None]).any():
             best["default"] = search.predicted(default)
+    if scores:
+        for each in filter(
+            None, [*suggested(best).values(), best["best_run"], best.get("default")]
+        ):
+            each.update(scores.scored(each))
+        best["gains"] = scores.gains(best["recommended"])
     return best
+
+
+def _at_ends(
+    space: Space, free: FloatArray, sample: FloatArray | None
+) -> dict[str, Literal["min", "max"]]:
+    """With a sample (m, free), only those count whose values that are left lean to that end."""
+    at_end = (np.abs(free - 0.5) > 0.5 - _AT_AN_END) & ~space.whole[space.free]
+    if sample is not None:
+        at_end &= np.abs(np.median(sample, axis=0) - free) < _LEANING
+    names = np.array(space.names)[space.free]
+    return {str(names[k]): "max" if free[k] > 0.5 else "min" for k in np.flatnonzero(at_end)}
 
 
 @dataclass(frozen=True)
@@ -83,6 +115,7 @@ class _Search:
     nroy: NroySpace
     space: Space
     mismatches: Mismatches
+    by_rmse: Scores | None
     random: np.random.Generator
 
     def best_of_each_piece(
@@ -136,7 +169,12 @@ class _Search:
         def cautious(inputs: FloatArray) -> FloatArray:
             return self.mismatches.overall(self.mismatches.cautious(inputs))
 
-        return Within(self.space).score(cautious)(points)
+        def in_nroy(inputs: FloatArray) -> FloatArray:
+            assert self.by_rmse is not None
+            # The least error may lie outside, so the search is led back in.
+            return self.by_rmse.at(inputs) + _OUTSIDE * np.maximum(self.nroy.score(inputs) - 1, 0)
+
+        return Within(self.space).score(in_nroy if self.by_rmse else cautious)(points)
 
     def _contains(self, points: FloatArray) -> BoolArray:
         return Within(self.space).contains(self.nroy.contains)(points)

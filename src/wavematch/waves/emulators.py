@@ -86,11 +86,13 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         found = replace(found, constant=constant, set_aside=np.ones_like(found.set_aside))
 
     revision, tested, outputs = None, list[NewRunScores](), None
-    replaces = (was_focused or choice["focused"]) and config.refits_wave_before(field, wave)
+    replaces = was_focused or choice["focused"] or settings.is_learnt
+    replaces = replaces and config.refits_wave_before(field, wave)
     if earlier is not None:
         outputs = _new_outputs(config, history, wave, field, earlier, every)
         act = settings.emulator.cautious and not replaces
-        revision, tested = validate(earlier, inputs[pool.rows][-len(outputs) :], outputs, act)
+        new = inputs[pool.rows][len(pool.rows) - len(outputs) :]
+        revision, tested = validate(earlier, new, outputs, act)
         if replaces:
             revision = Revision(revision.widening, np.ones_like(revision.set_aside))
 

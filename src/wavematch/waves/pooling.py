@@ -26,6 +26,7 @@ from wavematch.waves.errors.model import ErrorModel
 from wavematch.waves.errors.variability import idle_cells, replicate_rows
 from wavematch.waves.history import History
 from wavematch.waves.nroy import nroy_after
+from wavematch.waves.records import FieldDiscrepancy
 from wavematch.waves.runs import space_of, used_settings
 
 _SAMPLED_CELLS = 2000
@@ -48,6 +49,18 @@ class Pooled:
     @classmethod
     def so_far(cls, config: Config, history: History, wave: int, field: str) -> Self:
         """Every run that the field's analysis may use in that wave."""
+        return cls.under(config, history, wave, field, learnt_in(config, history, wave, field))
+
+    @classmethod
+    def under(
+        cls,
+        config: Config,
+        history: History,
+        wave: int,
+        field: str,
+        learnt: FieldDiscrepancy | None,
+    ) -> Self:
+        """The same, with this as the discrepancy if that is learnt."""
         key, waves = config.key(field, wave), config.pooled_waves(field, wave)
         with blame(key):
             ensemble = pool({f"wave {each}": history.ensemble(each, field) for each in waves})
@@ -58,12 +71,17 @@ class Pooled:
             rows = rows[~far_from_the_rest(ensemble["output"].values[rows].reshape(len(rows), -1))]
             ensemble[SAMPLES] = ensemble["output"][rows].drop_vars("run").rename(run=SAMPLE)
             replicates = np.isin(np.arange(ensemble.sizes["run"]), rows)
-        pooled = cls.of(key, config.matching(field, wave), ensemble, history.factors)
+        pooled = cls.of(key, config.matching(field, wave), ensemble, history.factors, learnt)
         return replace(pooled, replicates=replicates)
 
     @classmethod
     def of(
-        cls, key: str, settings: Matching, ensemble: xr.Dataset, factors: FactorStore | None = None
+        cls,
+        key: str,
+        settings: Matching,
+        ensemble: xr.Dataset,
+        factors: FactorStore | None = None,
+        learnt: FieldDiscrepancy | None = None,
     ) -> Self:
         """`key` is where the config has the settings."""
         with blame(key):
@@ -78,7 +96,7 @@ class Pooled:
                     f"{idle.sum()} cells are unused, as they never vary in the samples, and equal "
                     "the observations."
                 )
-        errors = ErrorModel(key, settings.errors, ensemble, used, factors)
+        errors = ErrorModel(key, settings.errors, ensemble, used, factors, learnt)
         sources = settings.basis.patterns
         with blame(f"{key}.basis.patterns"):
             physical = read_patterns(sources, ensemble, used) if sources else None
@@ -115,6 +133,11 @@ class Pooled:
         with suppress(NotPositiveDefinite):
             return solve_factor(lambda factor: error(self.decompose(factor, trial=True)), target)
         return None
+
+
+def learnt_in(config: Config, history: History, wave: int, field: str) -> FieldDiscrepancy | None:
+    """The field's discrepancy in that wave, if it is learnt."""
+    return history.discrepancies(wave)[field] if config.matching(field, wave).is_learnt else None
 
 
 def pooled_rows(config: Config, history: History, wave: int, field: str, runs: int) -> IntArray:

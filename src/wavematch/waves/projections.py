@@ -1,6 +1,7 @@
 """Emulate the projections, and find each one's range over the settings that are left."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import chain, compress
 
 import numpy as np
@@ -11,9 +12,11 @@ from wavematch.config.schema import Config
 from wavematch.emulation.contract import distinct_runs
 from wavematch.emulation.projection import ProjectionEmulator
 from wavematch.emulation.scores import scores
+from wavematch.errors import blame
 from wavematch.fields.projections import Projected
 from wavematch.waves.feasible import feasible_part
 from wavematch.waves.history import History
+from wavematch.waves.projected_fields import pooled_field, with_ranges
 from wavematch.waves.records import Projections
 from wavematch.waves.reports import ProjectionReport, Spread
 from wavematch.waves.runs import space_of
@@ -33,12 +36,14 @@ def project(
 ) -> Projections:
     """new: the values of this wave's own runs. Every run so far that has a value is used."""
     space = space_of(config)
-    earlier = history.projections(wave - 1).values if config.projected(wave - 1) else {}
+    earlier = history.projections(wave - 1) if config.projected(wave - 1) else None
     everywhere = space.embed(feasible_part(space, config.seed).points)
     left = space.to_inputs(history.nroy(wave).settings(space.names))
-    found = Projections({}, {}, {})
+    found, wrong = Projections({}, {}, {}, {}), _share_wrong(config, history, wave)
     for name, own in new.items():
-        by_wave = found.values[name] = earlier.get(name, {}) | {wave: own.values}
+        by_wave = found.values[name] = (earlier.values.get(name, {}) if earlier else {}) | {
+            wave: own.values
+        }
         designs = {k: history.design(k, space) for k in by_wave}
         rows = [designs[k].values[designs[k].ids.index(run)] for k in by_wave for run in by_wave[k]]
         values = np.array([value for each in by_wave.values() for value in each.values()])
@@ -46,6 +51,11 @@ def project(
         report = found.report[name] = ProjectionReport(
             units=own.units, runs=len(values), lacking=lacking
         )
+        with blame(f"projections.{name}"):
+            if (
+                field := pooled_field(earlier and earlier.fields.get(name), own.arrays)
+            ) is not None:
+                found.fields[name], report["cells"] = field, field["output"][0].size
         if len(np.unique(rows, axis=0)) < config.fewest_runs:
             continue
         strays, ids = far_from_the_rest(values[:, None]), [*chain(*by_wave.values())]
@@ -53,15 +63,25 @@ def project(
             report["blown_up"] = list(compress(ids, strays))
         inputs, values = space.to_inputs(np.array(rows)[~strays]), values[~strays]
         distinct = distinct_runs(inputs, values[:, None])
-        emulator = found.emulators[name] = ProjectionEmulator.fit(
-            inputs[distinct], values[distinct], left[:_REGION]
-        )
-        process = emulator.process
+        emulator = ProjectionEmulator.fit(inputs[distinct], values[distinct], left[:_REGION])
+        if wrong:
+            report["discrepancy"] = wrong * float(emulator.predict(everywhere[:_REGION])[0].std())
+            emulator = replace(emulator, discrepancy=report["discrepancy"])
+        if field is not None:
+            found.fields[name] = with_ranges(field, ~strays, inputs, everywhere, left, wrong)
+        found.emulators[name], process = emulator, emulator.process
         report["emulator"] = scores(*process.leave_one_out(), float(np.var(process.outputs)))
         report["original"] = spread_over(emulator, everywhere)
         if len(left):
             report["nroy"] = spread_over(emulator, left)
     return found
+
+
+def _share_wrong(config: Config, history: History, wave: int) -> float:
+    """The fields' learnt discrepancy over their reach. A projection is taken to be as wrong."""
+    learnt = (history.basis_report(wave, name)["discrepancy"] for name in config.learnt(wave))
+    shares = [each["sd"] / each["reach"] for each in learnt if each["reach"]]
+    return float(np.median(shares)) if shares else 0.0
 
 
 def spread_over(emulator: ProjectionEmulator, points: FloatArray) -> Spread:

@@ -13,6 +13,7 @@ from wavematch.basis import Basis, Decomposition, InfeasibleRotation, truncate
 from wavematch.basis.svd import truncate_axes
 from wavematch.choices import Value
 from wavematch.config.parameters import Range
+from wavematch.discrepancy.correlated import Parts
 from wavematch.emulation.projection import ProjectionEmulator
 from wavematch.matching.histograms import Histograms
 from wavematch.matching.implausibility import FieldImplausibility
@@ -22,11 +23,13 @@ from wavematch.waves.reports import (
     CalibrationReport,
     Diagnostics,
     Ends,
+    LearntReport,
     Noise,
     NroyReport,
     ProjectionReport,
     ProposalReport,
     Rescaling,
+    Trivial,
 )
 
 
@@ -63,12 +66,31 @@ class Pool:
 
 
 @dataclass(frozen=True)
+class FieldDiscrepancy:
+    """One that is learnt. Its arrays are flat, and NaN in the cells that are not compared.
+
+    sds: (rows, cells), of its `parts` and of any local excess. One number has one row and no parts.
+    gap: (cells,), the observations less the best fit.
+    """
+
+    sds: FloatArray
+    parts: Parts | None
+    gap: FloatArray
+    report: LearntReport
+
+
+# A wave's, by field.
+Discrepancies = dict[str, FieldDiscrepancy]
+
+
+@dataclass(frozen=True)
 class FieldSvd:
     """A field's W-weighted SVD, and what the runs show of each cell.
 
     On the grid: `observed`; the errors' `stated_sd` and `tolerance`; `runs_gap`, the nearest value
     of any run less the observed one; and `leftover_variance`, which no vector holds.
     ordinary_axes: the unweighted SVD's vectors (r, r) and shares (r,), if it was asked for.
+    trivial: the mismatches of outputs that say nothing, such as 0 in every cell.
     """
 
     pool: Pool
@@ -86,6 +108,8 @@ class FieldSvd:
     interval: Ends | None
     notes: list[str]
     compared: dict[str, str]
+    discrepancy: LearntReport | None = None
+    trivial: dict[Trivial, float] | None = None
 
     def truncated(self, total_variance: float) -> Basis:
         """The unrotated basis."""
@@ -166,11 +190,16 @@ class Nroy:
 
 @dataclass(frozen=True)
 class Projections:
-    """Each by the projection's name. values: by wave and run id, for all the waves so far."""
+    """Each by the projection's name. values: by wave and run id, for all the waves so far.
+
+    Of a series or a map, those are its means, and `fields` has the rest: the runs' `output` and
+    `inputs`, each cell's `share` in the mean, and its `low`, `median` and `high` in the NROY space.
+    """
 
     values: dict[str, dict[int, dict[str, float]]]
     emulators: dict[str, ProjectionEmulator]
     report: dict[str, ProjectionReport]
+    fields: dict[str, xr.Dataset]
 
 
 @dataclass(frozen=True)

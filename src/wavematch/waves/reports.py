@@ -13,6 +13,7 @@ from wavematch.matching import NewRunScores
 
 Status = Literal["complete", "awaiting_runs", "stopped", "terminal", "nroy_empty"]
 Reason = Literal["config", "few", "accurate", "no_better", "better", "noise"]
+Trivial = Literal["zero", "flat"]
 Setting = dict[str, Value]
 
 
@@ -74,6 +75,27 @@ class Ends(TypedDict):
     open_side: int
 
 
+class LearntReport(TypedDict):
+    """A discrepancy that is learnt. Sds are root mean squares over the cells, in the field's units.
+
+    stated_sd: of the other errors. reach: how far the parameters move the field.
+    lengths: by axis, those of the larger part. samples: how many other models there are.
+    usual_mismatch: that of the true setting, going by the best fit.
+    beyond_errors: whether the best fit misses by more than the other errors allow.
+    is_weak: whether the fit to the observations leaves too few of them to learn from.
+    """
+
+    sd: float
+    stated_sd: float
+    reach: float
+    units: str | None
+    lengths: dict[str, str]
+    samples: int
+    usual_mismatch: float
+    beyond_errors: bool
+    is_weak: bool
+
+
 class TerminalCheck(TypedDict):
     cells: int
     cells_in_model: int
@@ -96,6 +118,8 @@ class TerminalCheck(TypedDict):
     noise: NotRequired[Noise]
     run_factor: NotRequired[float]
     interval: NotRequired[Ends]
+    discrepancy: NotRequired[LearntReport]
+    trivial_match: NotRequired[Trivial]
 
 
 class BasisReport(TerminalCheck):
@@ -213,6 +237,7 @@ class JudgedSetting(TypedDict):
     """chance: that a run there matches. run: its id, if these are a real run's figures.
 
     share: of the NROY space, in the piece that it stands for.
+    rmse, score: each field's root mean square error, and their weighted mean over the reference's.
     """
 
     parameters: Setting
@@ -220,13 +245,67 @@ class JudgedSetting(TypedDict):
     fields: dict[str, Mismatch]
     run: NotRequired[str]
     share: NotRequired[float]
+    rmse: NotRequired[dict[str, float]]
+    score: NotRequired[float]
+
+
+class Gain(TypedDict):
+    """The share by which the recommended setting lowers an error, and the sd of that figure."""
+
+    gain: float
+    noise: float
+
+
+class FieldGain(Gain):
+    """reference: the root mean square error that it is a share of."""
+
+    reference: float
+    units: str | None
+    weight: float
+    is_validation: bool
+
+
+class Gains(Gain):
+    """In the score, and in each field. chosen_by: what the recommended setting has the least of."""
+
+    against: Literal["default", "median run"]
+    chosen_by: Literal["mismatch", "rmse"]
+    fields: dict[str, FieldGain]
+
+
+class Pull(TypedDict):
+    """What it takes to bring a field, or a region of one, as near as it can come.
+
+    alone, recommended: its root mean square error there, and at the recommended setting.
+    pulls_against, cost: the field that loses most by that, and the share that its error grows by.
+    parameters: those that the two pull apart, each with the way that this one wants it.
+    """
+
+    alone: float
+    recommended: float
+    pulls_against: str | None
+    cost: float
+    parameters: dict[str, Literal["higher", "lower"]]
+
+
+class Conflict(Pull):
+    """worst_region: where the recommended setting misses most, and what it takes to mend that."""
+
+    beyond_reach: bool
+    units: str | None
+    worst_region: NotRequired[Patch]
+    of_region: NotRequired[Pull]
 
 
 class Best(TypedDict):
+    """at_ends: the parameters that the recommended setting has at an end of their range."""
+
     recommended: JudgedSetting
     alternatives: list[JudgedSetting]
     best_run: JudgedSetting
     default: NotRequired[JudgedSetting]
+    gains: NotRequired[Gains]
+    at_ends: NotRequired[dict[str, Literal["min", "max"]]]
 
 
 class NroySize(TypedDict, total=False):
@@ -244,6 +323,7 @@ class NroySize(TypedDict, total=False):
     feasible_fraction: float
     choices: dict[str, dict[str, float]]
     best: Best
+    conflicts: dict[str, Conflict]
     least_implausible: LeastImplausible
     levels_that_pass: list[LevelThatPasses]
 
@@ -305,12 +385,16 @@ class ProjectionReport(TypedDict):
     """runs: all so far that have a value. lacking: those of this wave that have none.
 
     With too few runs there is nothing more. Only the summary has the `posterior`.
+    cells: of a series or a map, whose mean the figures are then of.
+    discrepancy: the sd that the ranges include for the model's being wrong, if that is learnt.
     """
 
     units: str | None
     runs: int
     lacking: list[str]
     blown_up: NotRequired[list[str]]
+    cells: NotRequired[int]
+    discrepancy: NotRequired[float]
     emulator: NotRequired[Scores]
     original: NotRequired[Spread]
     nroy: NotRequired[Spread]

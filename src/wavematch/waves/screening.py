@@ -15,6 +15,7 @@ from wavematch.matching.shape import narrowing
 from wavematch.matching.volume import Measured, measure
 from wavematch.progress import progress
 from wavematch.waves.best import recommend
+from wavematch.waves.conflicts import conflicts_in
 from wavematch.waves.emptiness import least_implausible, levels_that_pass
 from wavematch.waves.feasible import Within, feasible_part
 from wavematch.waves.headroom import share_that_matches
@@ -23,6 +24,7 @@ from wavematch.waves.nroy import nroy_space
 from wavematch.waves.records import Nroy
 from wavematch.waves.reports import FieldShares, NroyReport
 from wavematch.waves.runs import default_values, used_settings
+from wavematch.waves.scores import Scores
 from wavematch.waves.shares import choice_shares
 from wavematch.workers import remote_map
 
@@ -61,6 +63,8 @@ def find_nroy(config: Config, history: History, wave: int, workers: int = 1) -> 
     )
     if space.rules:
         report["feasible_fraction"] = feasible.fraction
+    with threadpool_limits(1):
+        scores = Scores.of(config, history, wave) if config.is_scored(wave) else None
     if len(points):
         report["runs_that_match"], report["share_that_matches"] = share_that_matches(
             history, nroy, space.to_inputs(runs), found.fraction
@@ -68,13 +72,17 @@ def find_nroy(config: Config, history: History, wave: int, workers: int = 1) -> 
         names = compress(space.names, space.free)
         report["unconstrained"] = list(compress(names, narrowing(found.points) < _HARDLY))
         with threadpool_limits(1):
-            report["best"] = recommend(history, nroy, space, found.points, default_values(config))
+            default = default_values(config)
+            report["best"] = recommend(history, nroy, space, found.points, default, scores)
             if space.unordered[space.free].any():
                 volume, score = found.fraction * feasible.fraction, Within(space).score(nroy.score)
                 report["choices"] = choice_shares(space, found.points, volume, score)
     if found.best is not None:
         report["least_implausible"] = least_implausible(nroy, space, found.best[None])
         report["levels_that_pass"] = levels_that_pass(history, nroy, space, found.best[None])
+    if scores or config.learnt(wave) or (len(fields[-1]) > 1 and not len(points)):
+        with threadpool_limits(1):
+            report["conflicts"] = conflicts_in(config, history, wave, report, scores)
     return Nroy(
         fields=fields,
         allowed_failures=allowed_failures,

@@ -17,9 +17,9 @@ from wavematch.matching.structural import beyond_chance, gaps
 from wavematch.waves.errors.model import ErrorModel
 from wavematch.waves.history import History
 from wavematch.waves.noise import noise_of
-from wavematch.waves.pooling import Pooled, pooled_rows
+from wavematch.waves.pooling import Pooled, learnt_in, pooled_rows
 from wavematch.waves.records import FieldSvd, Pool
-from wavematch.waves.reports import Ends
+from wavematch.waves.reports import Ends, Trivial
 from wavematch.waves.rescaling import rescaled
 from wavematch.waves.runs import space_of, used_settings
 from wavematch.waves.strays import stray_runs
@@ -63,6 +63,8 @@ def take_svd(config: Config, history: History, wave: int, field: str) -> FieldSv
         vectors, shares = ordinary_axes(svd, runs[:, used])
         ordinary = np.ascontiguousarray(vectors), shares
     noise = noise_of(pooled, svd, values[rows], members.discrepancy_factor)
+    trivial = _trivial_mismatches(pooled, members.discrepancy_factor)
+    learnt = learnt_in(config, history, wave, field)
     patterns, leftover = _patterns_in_place(svd, runs, pooled.physical)
     return FieldSvd(
         pool=members,
@@ -80,7 +82,24 @@ def take_svd(config: Config, history: History, wave: int, field: str) -> FieldSv
         interval=_ends(pooled, patterns),
         notes=pooled.notes + notes,
         compared=compared,
+        discrepancy=learnt.report if learnt else None,
+        trivial=trivial,
     )
+
+
+def _trivial_mismatches(pooled: Pooled, factor: float) -> dict[Trivial, float]:
+    """Of 0 in every cell, and of the observations' mean in every cell, unless they are just so.
+
+    For one number, 0 is trivial only if no run goes past it.
+    """
+    observed = pooled.observed[pooled.used]
+    outputs: dict[Trivial, float] = {"zero": 0.0, "flat": float(observed.mean())}
+    if not np.ptp(observed):
+        del outputs["flat"]
+        if bounds_of(pooled.ensemble) or not (pooled.runs[:, pooled.used] * observed > 0).all():
+            return {}
+    gaps = pooled.errors.covariance(factor).whiten(observed - np.c_[[*outputs.values()]])
+    return dict(zip(outputs, np.sum(gaps**2, axis=1).tolist(), strict=True))
 
 
 def _ends(pooled: Pooled, patterns: FloatArray) -> Ends | None:
@@ -124,9 +143,10 @@ def on_earlier_patterns(
 ) -> FloatArray:
     """This wave's runs (new, q) on patterns (q, cells) of the wave before, under its errors."""
     errors, used, earlier = every.errors, every.used, history.basis(wave - 1, field).pool
-    if (then := config.matching(field, wave - 1).errors) != config.matching(field, wave).errors:
+    then, learnt = config.matching(field, wave - 1), learnt_in(config, history, wave - 1, field)
+    if learnt or then.errors != config.matching(field, wave).errors:
         key = config.key(field, wave - 1)
-        errors = ErrorModel(key, then, every.ensemble, used, history.factors)
+        errors = ErrorModel(key, then.errors, every.ensemble, used, history.factors, learnt)
     new = len(history.run_list(wave)["used"])
     anomalies = every.runs[pool.among_last(new) - new] - earlier.mean.values.ravel()
     covariance = errors.covariance(earlier.discrepancy_factor)

@@ -10,7 +10,7 @@ from wavematch.emulation.focused.scale import transformed
 
 # A prediction's error is judged from this many runs whose fields are most like it, and from as
 # many whose settings are. Only the second show a jump nearby.
-_NEIGHBOURS = 12
+NEIGHBOURS = 12
 # This many sds on the transformed scale are taken back to the field's own.
 _REACH = 2.0
 
@@ -26,10 +26,10 @@ def predicted_cells(
     back = emulators.scale.transform.back
     coefficients, factors = emulators.committee.predict(points)
     held_out, their_factors = emulators.held_out.coefficients, emulators.held_out.variance_factor
-    shares = _neighbours(coefficients, emulators.data.coefficients) / 2
-    shares += _neighbours(points, emulators.inputs) / 2
+    shares = neighbours(coefficients, emulators.data.coefficients) / 2
+    shares += neighbours(points, emulators.inputs) / 2
     # Few neighbours give only a rough sd, and Student's t makes up for that.
-    count = min(_NEIGHBOURS, len(runs))
+    count = min(NEIGHBOURS, len(runs))
     shares *= np.maximum(factors / (shares @ their_factors), 1)[:, None] * count / (count - 2)
     for part in blocks(runs.shape[1], max(len(points), len(runs)), fewest=64):
         scaled, centre, patterns = on_cells(emulators, runs[:, part])
@@ -50,11 +50,11 @@ def on_cells(
     return scaled, centre, scale.blend @ (scaled - centre)
 
 
-def _neighbours(rows: FloatArray, runs: FloatArray) -> FloatArray:
+def neighbours(rows: FloatArray, runs: FloatArray) -> FloatArray:
     """Equal shares (m, n) for the runs (n, k) that are nearest to each of the rows (m, k)."""
     from scipy.spatial.distance import cdist  # slow to import
 
-    nearest = np.argsort(cdist(rows, runs), axis=1, kind="stable")[:, :_NEIGHBOURS]
+    nearest = np.argsort(cdist(rows, runs), axis=1, kind="stable")[:, :NEIGHBOURS]
     shares = np.zeros((len(rows), len(runs)))
     np.put_along_axis(shares, nearest, 1 / nearest.shape[1], axis=1)
     return shares

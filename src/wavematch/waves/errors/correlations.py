@@ -26,7 +26,7 @@ def correlated(
     sd: FloatArray, settings: Sequence[Correlation], ensemble: xr.Dataset, used: BoolArray
 ) -> Term:
     """The term whose correlation is the product of these."""
-    grid, known = ensemble["observed"], _coordinates(ensemble)
+    grid, known = ensemble["observed"], coordinates_of(ensemble)
     kernels, named, weights = [], [], []
     for each in settings:
         names = _names(each, known, json.loads(ensemble.attrs["names"]))
@@ -47,7 +47,7 @@ def correlated(
     return Term(sd, root=root, nugget=nugget)
 
 
-def _coordinates(ensemble: xr.Dataset) -> dict[str, xr.Variable]:
+def coordinates_of(ensemble: xr.Dataset) -> dict[str, xr.Variable]:
     """The model's, and those that only the observations have."""
     known = {
         str(key).removeprefix(OBSERVED_PREFIX): each.variable

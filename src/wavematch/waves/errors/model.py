@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from wavematch.arrays import BoolArray, FloatArray
-from wavematch.config.errors import ErrorTerm, Variability
+from wavematch.config.errors import Discrepancy, ErrorTerm, Variability
 from wavematch.covariance import Covariance, Dense, NotPositiveDefinite
 from wavematch.covariance.estimated import Scatter, shrunk
 from wavematch.covariance.forms import NoVariance, Scaled, require_semidefinite
@@ -16,8 +16,10 @@ from wavematch.errors import InputError, blame
 from wavematch.fields.ensembles import SAMPLES
 from wavematch.fields.intervals import bounds_of
 from wavematch.waves.errors.factors import FactorsInMemory, FactorStore, cached_factor
+from wavematch.waves.errors.learnt import learnt_terms, of_other_models
 from wavematch.waves.errors.terms import SDS, cell_weights, read_term
 from wavematch.waves.errors.variability import Samples
+from wavematch.waves.records import FieldDiscrepancy
 
 
 class ErrorModel:
@@ -27,6 +29,8 @@ class ErrorModel:
     sd: (used cells,), of W as it is stated, without the weights.
     tolerance: (used cells,), the last that a term states or, with none, 3 of those sds.
     factors: where a dense W's factor is kept for later waves.
+    learnt: the discrepancy, if it is one that is learnt and that has been done.
+    known: the terms that are not learnt.
     """
 
     def __init__(
@@ -36,7 +40,10 @@ class ErrorModel:
         ensemble: xr.Dataset,
         used: BoolArray,
         factors: FactorStore | None = None,
+        learnt: FieldDiscrepancy | None = None,
     ) -> None:
+        to_learn = [v for v in settings.values() if isinstance(v, Discrepancy) and v.is_learnt]
+        settings = {name: each for name, each in settings.items() if each not in to_learn}
         self._key, self._settings, self._factors = key, settings, factors or FactorsInMemory()
         self.notes: list[str] = []
         # By key. Those that go with the variability or an interval come before any that is stated.
@@ -50,12 +57,19 @@ class ErrorModel:
                 term = read_term(each, ensemble, used, self.notes)
                 self._terms[name] = term.times(1 / cell_weights(each, ensemble, used))
             variances[name] = term.variances
+        self.known = list(self._terms.values())
+        for each in to_learn:
+            others = of_other_models(ensemble, used) if each.samples else []
+            self.known += others
+            for k, term in enumerate([*others, *learnt_terms(learnt, ensemble, used)]):
+                self._terms[f"discrepancy.{k}"] = term.times(each.variance_factor)
         variances = {name: term.variances for name, term in self._terms.items()} | variances
         self.sd = np.sqrt(sum(variances.values(), np.zeros(used.sum())))
         if bounds := bounds_of(ensemble):
             # The errors move its ends out by three of their sds, and so the two sds add.
             whole = self.sd + bounds["sd"]
             self._terms = {"interval": Term(np.sqrt(whole**2 - self.sd**2))} | self._terms
+            self.known.append(Term(np.array([bounds["sd"]])))
             self.sd = whole
         self._matrices_checked = False
         try:
@@ -99,8 +113,8 @@ class ErrorModel:
         return self._sum(list(self._with_factor(factor).values()), keep=not trial)
 
     def _with_factor(self, factor: float) -> dict[str, Term]:
-        last = list(self._terms)[-1]
-        return self._terms | {last: self._terms[last].times(factor)}
+        last = list(self._terms)[-1].split(".")[0]
+        return {k: v.times(factor) if k.startswith(last) else v for k, v in self._terms.items()}
 
     def _sum(self, terms: Sequence[Term], keep: bool) -> Covariance:
         field = self._key.split(".")[1]
