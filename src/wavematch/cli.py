@@ -67,7 +67,7 @@ def init(
 
         text, found = draft(directory, Path(files[0]), files[1], observed)
         bundle.create_own_study(directory, text)
-        click.echo(f"Wrote a study of {found}.\nRead {config}, fill in its empty values, then:")
+        click.echo(f"Wrote a study of {found}.\nRead {config}, fill in any empty values, then:")
         click.echo(f"  wavematch check {quoted}")
         return
     bundle.create_study(directory, example := example or "idealised")
@@ -237,7 +237,7 @@ def predict(directory: Path, points: Path, output: Path, wave: int | None) -> No
 def best(directory: Path, output: Path | None, wave: int | None) -> None:
     """Show the recommended setting, and write the model's parameter files for it."""
     from wavematch.config.schema import Config
-    from wavematch.report.best import comparison, verdict
+    from wavematch.report.best import comparison, gains, verdict
     from wavematch.report.plain import as_text
     from wavematch.results.designs import write_design
     from wavematch.runs.best import hand_out_best
@@ -247,7 +247,7 @@ def best(directory: Path, output: Path | None, wave: int | None) -> None:
 
     study = Study.open(directory)
     found = study._best(wave := study._chosen(wave))
-    click.echo(as_text([verdict(found, wave), comparison(found)]) + "\n")
+    click.echo(as_text([verdict(found, wave), comparison(found), *gains(found)]) + "\n")
     if output:
         _require_harmless(directory, output)
         settings = {name: each["parameters"] for name, each in suggested(found).items()}

@@ -2,7 +2,7 @@
 # `speedy`. No observations come with it: observe.py says where to get them, and prepares them.
 
 seed: 1
-waves: 2
+waves: 1                        # raise it to go on; wave 2 then checks the recommended setting
 runs_per_wave: [40, 15]
 design: {default_run: true}     # every gain is measured against this run
 

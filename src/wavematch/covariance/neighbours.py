@@ -45,7 +45,7 @@ def shuffled(positions: FloatArray) -> IntArray:
 
 
 def _conditioning_sets(positions: FloatArray) -> tuple[IntArray, np.ndarray]:
-    """Each cell's nearest earlier cells and then itself (cells, m), and which of those there are."""
+    """Each cell's nearest earlier cells and then itself (cells, m), and which of them exist."""
     from scipy.spatial import KDTree  # slow to import
 
     order, start = shuffled(positions), 0

@@ -1,8 +1,8 @@
 """The discrepancy of a field of many cells: its size, its correlation, and where it is large.
 
-It has two parts, each with a Matern 3/2 kernel along every axis of the field. One is as large in
-every cell. The other follows each cell's reach, which is how far the parameters move it, since a
-model is most wrong where its processes are most active.
+It has three parts, each with a Matern 3/2 kernel along every axis of the field. One is as large in
+every cell. One follows each cell's reach, which is how far the parameters move it, since a model is
+most wrong where its processes are most active. One follows the field's own size.
 """
 
 from collections.abc import Sequence
@@ -18,10 +18,11 @@ from wavematch.covariance.neighbours import shuffled
 from wavematch.covariance.terms import Term
 
 KERNEL = "matern32"
+_PARTS = 3
 # Before the observations are seen, a discrepancy is this share of the reach, give or take this
 # many powers of e. A length is this share of its axis.
 USUAL_SIZE, USUAL_LENGTH, PRIOR_SD = 0.1, 0.1, 1.5
-# The likelihood is that of at most this many cells. Half lie in small clusters, to show fine detail.
+# The likelihood is of at most this many cells. Half lie in small clusters, to show fine detail.
 _FITTED_CELLS, _CLUSTER = 400, 5
 # A cell is widened if the gaps in this many around it are more than this many sds.
 _AROUND, _FAR = 5, 2.5
@@ -29,10 +30,10 @@ _AROUND, _FAR = 5, 2.5
 
 @dataclass(frozen=True)
 class Parts:
-    """Each has a row for the even part, and one for that which follows the reach.
+    """Each has a row for each part.
 
-    sds: (2,), root mean squares over the cells. nuggets: (2,), the shares that are uncorrelated.
-    lengths: (2, axes), as shares of each axis.
+    sds: (3,), root mean squares over the cells. nuggets: (3,), the shares that are uncorrelated.
+    lengths: (3, axes), as shares of each axis.
     """
 
     sds: FloatArray
@@ -41,17 +42,17 @@ class Parts:
 
     @classmethod
     def unpacked(cls, packed: FloatArray, scale: float) -> Self:
-        """From (2, 2 + axes): the logarithms of each part's sd over the scale, and of the rest."""
-        values = np.exp(packed.reshape(2, -1))
+        """From (3, 2 + axes): the logarithms of each part's sd over the scale, and of the rest."""
+        values = np.exp(packed.reshape(_PARTS, -1))
         return cls(scale * values[:, 0], values[:, 1], values[:, 2:])
 
     def terms(self, sds: FloatArray, axes: Sequence[Kernel]) -> list[Term]:
-        """With these sds in each cell (2, cells). A third row is correlated as the first is."""
+        """With these sds in each cell (3, cells). A fourth row is correlated as the first is."""
         return [
             Term(
                 sd,
-                kernels=tuple(map(Kernel.stretched, axes, self.lengths[k % 2])),
-                nugget=float(self.nuggets[k % 2]),
+                kernels=tuple(map(Kernel.stretched, axes, self.lengths[k % len(self.sds)])),
+                nugget=float(self.nuggets[k % len(self.sds)]),
                 is_exact=False,
             )
             for k, sd in enumerate(sds)
@@ -77,7 +78,8 @@ class Likelihood:
     stated: (m, m), the covariance of the other errors.
     mended: (m, p), the root of the covariance of what a change of setting could do. A flaw of that
         shape does not show in the gap, and so its absence there says nothing.
-    shapes: (2, m). distances: (axes, m, m). scale: the usual size, in the field's units.
+    shapes: (3, m), what each part's sd is multiplied by in each cell. distances: (axes, m, m).
+    scale: the usual size of them all together, in the field's units.
     """
 
     gap: FloatArray
@@ -91,8 +93,8 @@ class Likelihood:
         from scipy.optimize import minimize  # slow to import
 
         count, size = len(self.distances), float(np.sqrt(np.mean(self.gap**2))) / self.scale
-        usual = np.log([1.0, 0.1, *[USUAL_LENGTH] * count] * 2)
-        first = np.log([max(size, 1e-3) / 2, 0.1, *[USUAL_LENGTH] * count] * 2)
+        usual = np.log([_PARTS**-0.5, 0.1, *[USUAL_LENGTH] * count] * _PARTS)
+        first = np.log([max(size, 1e-3) / 2, 0.1, *[USUAL_LENGTH] * count] * _PARTS)
         if start:
             first = np.log(np.column_stack([start.sds / self.scale, start.nuggets, start.lengths]))
 
@@ -101,7 +103,7 @@ class Likelihood:
             excess = (packed - usual) / PRIOR_SD
             return value + excess @ excess / 2, gradient + excess / PRIOR_SD
 
-        bounds = np.log([(1e-4, 1e8), (1e-5, 1.0), *[(1e-4, 3.0)] * count] * 2)
+        bounds = np.log([(1e-4, 1e8), (1e-5, 1.0), *[(1e-4, 3.0)] * count] * _PARTS)
         options = {"maxiter": 40, "ftol": 1e-9, "gtol": 0.3}
         found = minimize(cost, first.ravel(), jac=True, bounds=bounds, options=options)
         return Parts.unpacked(found.x, self.scale)

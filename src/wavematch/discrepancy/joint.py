@@ -72,7 +72,7 @@ class Target:
 class Learnt:
     """One field's discrepancy.
 
-    sds: (2, cells) of its `parts`, with a third row for any local excess. One number has (1, 1).
+    sds: (3, cells) of its `parts`, with a fourth row for any local excess. One number has (1, 1).
     gap: (cells,), the observations less the best fit. reach: (cells,), the sd that the parameters
         would give each cell over their whole ranges, going by the slopes at the best fit.
     mismatch: the best fit's, and what the fit has taken off it. The true setting has about that.
@@ -242,7 +242,8 @@ def _correlated(
     target: Target, gap: FloatArray, reach: FloatArray, mended: FloatArray, start: Parts | None
 ) -> Learnt:
     cells, usual = target.cells, float(np.sqrt(np.mean(reach**2)))
-    shapes = np.array([np.ones(len(gap)), reach / (usual or 1.0)])
+    shapes = np.array([np.ones(len(gap)), reach, np.abs(target.observed - gap)])
+    shapes /= np.sqrt(np.mean(shapes**2, axis=1, keepdims=True)).clip(1e-300)
     places = [(axis, axis.positions[cells]) for axis in target.axes]
     parts = Likelihood(
         gap[cells],

@@ -1,4 +1,4 @@
-"""Write the config. It never has an error's size, which only the user can know."""
+"""Write the config. It never has an error's size, which is learnt unless the user knows it."""
 
 import json
 import os
@@ -27,21 +27,28 @@ from wavematch.runs.patterns import files_by_run
 # More numbers than this, in one row of observations, are the cells of one field.
 _MOST_NUMBERS = 20
 _HEAD = """\
-# A study of runs that exist already. Fill in each empty value below, and then use
+# A study of runs that exist already. Fill in any empty value below, and then use
 # `wavematch check`, which shows what will be compared. Paths start from the study's folder.
 
 # The ranges just enclose the design. They are the space that is searched, so widen any that you
 # know to be wider.
 """
 _ERRORS = """\
-# A field is one variable of the model, with its observations. Each needs the size of its errors, in
-# the variable's units, and nothing in the files can tell that. Too small an error rules out good
-# settings. Give a number, a share such as 5%, or a file with one for each cell.
+# A field is one variable of the model, with its observations. `discrepancy: auto` learns how far
+# the model is from them at its best. If you know the observations' own error, add that too, in the
+# variable's units: a number, a share such as 5%, or a file with one for each cell.
 """
 _MORE = """\
-    # discrepancy: {sd: }         # how far the model would be from the world at its best setting
+    # observation_error: {sd: }   # how far the observations may be from the real world
+    # role: validation            # to score this field, but not to tune to it
     # reduce: {season: JJA}       # to select from it or to take means first
     # regrid: conservative        # if the observations are on another grid; linear for stations
+"""
+
+
+_BEST = """
+# Recommend the setting whose fields have the least root mean square error.
+best: {score: rmse}
 """
 
 
@@ -80,6 +87,7 @@ def draft(directory: Path, design: Path, runs: str, observed: Path | None) -> tu
         name = next(iter(seen), Path(runs).stem if is_stacked(runs) else "output")
         pairs = _pairs(made := made or {name: ""}, seen, observed)
         lines += _field_lines(made, pairs, observed and from_study(observed), seen)
+        lines.append(_BEST)
         matched = list(pairs)
     found = (
         f"{len(table.lines)} runs of {counted(len(headings), 'parameter')}, and "
@@ -156,7 +164,7 @@ def _target_lines(targets: Mapping[str, Mapping[str, Any]], file: str) -> Iterat
     if any(
         "value" in each["observed"] and "observation_error" not in each for each in targets.values()
     ):
-        yield "  observation_error:\n    sd:    # for the rows that have none\n"
+        yield "  discrepancy: auto    # some rows have no sd, so the model's error is learnt\n"
 
 
 def _parameter_lines(table: Table, headings: list[str], outputs: list[str]) -> Iterator[str]:
@@ -211,7 +219,7 @@ def _field_lines(
             yield f"    observed: {file}\n"
         else:
             yield f"    observed: {{file: {file}, variable: {_scalar(theirs)}}}\n"
-        yield "    observation_error:\n      sd:\n"
+        yield "    discrepancy: auto\n"
         yield _MORE if k == 0 else ""
     if others := [name for name in made if name not in pairs]:
         yield f"  # The runs also have {listing(others, 30)}.\n"

@@ -58,7 +58,7 @@ class ProjectionEmulator:
         return means, means**2 * np.expm1(variances)
 
     def draws(self, points: FloatArray, random: np.random.Generator) -> FloatArray:
-        """What the world at each point (m,) might give. Few runs leave the variance in doubt too."""
+        """What the world might give at each point (m,). Few runs leave the variance in doubt."""
         means, variances = self.process.predict(points)
         errors = random.standard_t(min(len(self.process.inputs) - 1, _NEAREST), len(points))
         drawn = means + np.sqrt(variances) * errors

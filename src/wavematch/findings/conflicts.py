@@ -58,22 +58,22 @@ def in_words(conflicts: Mapping[str, Conflict]) -> Iterator[str]:
         is_wrong = each["beyond_reach"] or each["pulls_against"]
         if is_wrong and (patch := each.get("worst_region")):
             pull, side = each["of_region"], "high" if patch["mean"] > 0 else "low"
-            remedy = f"No setting brings its error there below {number(pull['alone'])}."
+            remedy = f"No setting brings it below {number(pull['alone'])}."
             yield (
                 f"- {name} misses most in {counted(patch['cells'], 'cell')} at "
-                f"{patch_place(patch)}, where it is too {side} by "
-                f"{quantity(abs(patch['mean']), each['units'])}. "
+                f"{patch_place(patch)}, where it is too {side}, with an error of "
+                f"{quantity(pull['recommended'], each['units'])}. "
                 f"{_price(pull, name) if pull['pulls_against'] else remedy}"
             )
 
 
 def _price(pull: Pull, field: str) -> str:
     rival = f"the rest of {field}" if pull["pulls_against"] == field else pull["pulls_against"]
-    ways = [f"a {way} {name}" for name, way in pull["parameters"].items()]
-    by = f", by {' and '.join(ways)}" if ways else ""
-    cost = (
-        f"{pull['cost']:.0%} higher"
-        if pull["cost"] < 2
-        else f"{number(1 + pull['cost'], 2)} times as large"
+    *first, last = [f"a {way} {name}" for name, way in pull["parameters"].items()] or [""]
+    by = f" with {', '.join(first)}{' and ' * bool(first)}{last}" if last else ""
+    cost = pull["cost"]
+    rise = f"{cost:.0%} higher" if cost < 2 else f"{number(1 + cost, 2)} times as large"
+    return (
+        f"That could come down to {number(pull['alone'])}{by}, but the error of {rival} would "
+        f"then be {rise}."
     )
-    return f"That could come down to {number(pull['alone'])}{by}, but the error of {rival} would be {cost}."

@@ -6,6 +6,7 @@ Each function takes the summary's entries of the waves so far, and yields (kind,
 from collections.abc import Iterable, Sequence
 
 from wavematch.findings.calibration import on_calibration
+from wavematch.findings.discrepancy import on_learning, on_loose_errors, on_range_ends
 from wavematch.findings.emulators import on_left_out_runs, on_new_runs, on_too_few_runs
 from wavematch.findings.headroom import on_large_space
 from wavematch.findings.keeping import on_few_runs, on_ties
@@ -21,6 +22,7 @@ from wavematch.waves.reports import Finding, WaveSummary
 _FIRST = (on_runs, on_ties)
 _OF_EACH_FIELD = (
     on_noise,
+    on_loose_errors,
     on_rescaling,
     on_patterns,
     on_structural_error,
@@ -30,7 +32,16 @@ _OF_EACH_FIELD = (
     on_credit,
     on_reach,
 )
-_LAST = (on_choices, on_few_runs, on_large_space, on_space, on_projections, on_calibration)
+_LAST = (
+    on_learning,
+    on_range_ends,
+    on_choices,
+    on_few_runs,
+    on_large_space,
+    on_space,
+    on_projections,
+    on_calibration,
+)
 
 
 def diagnose(waves: Sequence[WaveSummary]) -> list[Finding]:

@@ -18,11 +18,18 @@ def empty(config: Config, nroy: WaveSummary) -> str:
         "passed, and a search for a smaller region found none. The least implausible setting was "
         f"{point}. There {best['field']} has {best['implausibility']:.5g} in wave {best['wave']}, "
         f"against a threshold of {best['threshold']:.5g}. You can:\n"
-        f"{_lower_levels(config, nroy['levels_that_pass'])}"
+        f"{_learning(config, nroy)}{_lower_levels(config, nroy['levels_that_pass'])}"
         f"- allow for more model error in {config.key(best['field'], best['wave'])}.discrepancy;\n"
         "- widen any range whose end that setting lies near;\n"
         "- with several fields, let a setting fail one, by nroy.allowed_failures."
     )
+
+
+def _learning(config: Config, nroy: WaveSummary) -> str:
+    failing = nroy["least_implausible"]["failing_fields"]
+    if names := [name for name in failing if not config.matching(name, nroy["wave"]).is_learnt]:
+        return f"- have the model's error learnt, by `discrepancy: auto` for {listing(names)};\n"
+    return "- widen what `discrepancy: auto` has learnt, as `{auto: true, variance_factor: 2}`;\n"
 
 
 def _lower_levels(config: Config, levels: Sequence[LevelThatPasses]) -> str:

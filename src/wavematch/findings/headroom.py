@@ -30,6 +30,13 @@ def on_large_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
         return
     lead = f"As much as {percent(left)} of the space is left because"
     if wave["share_that_matches"] >= _MOSTLY:
+        if any("discrepancy" in each for each in wave["fields"].values()):
+            text = (
+                f"{lead} the model's own flaws are as large as the differences between those "
+                "settings. To cut more, add a field that the model gets more nearly right."
+            )
+            yield "observations_do_not_constrain", text
+            return
         free = wave["unconstrained"]
         which = listing(free, 30) if free else "the parameters more than this"
         text = (

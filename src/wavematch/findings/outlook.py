@@ -109,6 +109,8 @@ def on_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
     left = wave["nroy_fraction"]
     if not left or any(each.get("too_few_runs") for each in wave["fields"].values()):
         return
+    if "best" in wave and "gains" in wave["best"] and wave["best"]["gains"]["chosen_by"] == "rmse":
+        return  # another wave checks and sharpens the recommendation, even if it cuts nothing
     firm = wave["nroy_fraction_without_allowance"]
     matching = wave.get("share_predicted_to_match", 0.0)
     # A later wave keeps more vectors, and can cut by those even where this one is sure.

@@ -24,6 +24,8 @@ def explained(config: Config, wave: int, field: str, basis: FieldBasis) -> Field
             cause, remedies = _infeasible(key, basis.infeasible, lift)
         else:
             cause, remedies = _lost_by_truncation(key, report, lift)
+        if not settings.is_learnt:
+            remedies.insert(1, f"have the model's error learnt, by `discrepancy: auto` in {key}")
         options = ";\n".join(f"- {each}" for each in remedies)
         report["explanation"] = f"Wave {wave}, {field}: a terminal case{cause} You can:\n{options}."
     return replace(basis, report=report)
@@ -41,6 +43,8 @@ def _lift(key: str, settings: Matching, terms: Sequence[str], factor: float) -> 
         f"{key}.{term}"
         for term in terms
     )
+    if settings.is_learnt and "discrepancy" in terms:
+        given += ", beside `auto: true`"
     alone = ". No factor on the discrepancy alone would do" if len(terms) > 1 else ""
     return (
         f"allow for more error: this check passes once the variance is {rounded_up(factor)} times "
@@ -64,7 +68,7 @@ def _out_of_reach(
     return cause, [
         "check that the observations and the runs are the same quantity, in the same units",
         lift,
-        *([] if settings.rescale else [rescale]),
+        *([] if settings.rescale or settings.is_learnt else [rescale]),
         f"allow for more only where the model is known to be wrong, by {key}.discrepancy.regions",
         "supply more runs, or runs over wider ranges, if the model may yet come closer",
         f"name a pattern that it could make, though no run has, in {key}.basis.patterns",

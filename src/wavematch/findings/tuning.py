@@ -14,6 +14,13 @@ _MORE = 1.5
 def on_rescaling(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
     if rescaling := waves[-1]["fields"][name]["rescaling"]:
         yield "rescaled", _rescaled(rescaling, len(waves))
+        if rescaling["factor"] > 1:
+            text = (
+                "`rescale` changes the size of your discrepancy, but assumes its correlation. If "
+                "the real flaws reach further, many cells count as many witnesses, and the best "
+                "settings can be ruled out. `discrepancy: auto` learns the correlation too."
+            )
+            yield "rescale_assumes_correlation", text
 
 
 def on_patterns(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
@@ -98,9 +105,10 @@ def _trade_off(proposal: ProposalReport, name: str, wave: int) -> str:
 def _worst(patch: Patch, proposal: ProposalReport) -> str:
     where = f" at {patch_place(patch)}" if patch["extent"] else ""
     side = "high" if patch["mean"] > 0 else "low"
+    size = quantity(abs(patch["mean"]), proposal.get("units"))
     return (
         f"The worst patch has {counted(patch['cells'], 'cell')}{where}, where the model at its "
-        f"nearest is too {side} by {quantity(abs(patch['mean']), proposal.get('units'))} on average."
+        f"nearest is too {side} by {size} on average."
     )
 
 

@@ -3,9 +3,11 @@
 from matplotlib.figure import Figure
 
 from wavematch.findings.projections import projected_ranges
+from wavematch.plots.fields import compared
 from wavematch.plots.results import NothingToDraw, Results, Source
 from wavematch.plots.style import BLUE, GREEN, legend_below, panels, styled
 from wavematch.text import with_units
+from wavematch.waves.reports import WaveSummary
 
 
 @styled
@@ -44,3 +46,36 @@ def projections(study: Source) -> Figure:
         plot.set(xlabel=with_units(name, units), ylim=(len(ranges) - 0.4, -0.6))
     legend_below(figure, plots)
     return figure
+
+
+@styled
+def projected_field(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
+    """A projection that is a series or a map: each cell's range over the NROY space.
+
+    Parameters
+    ----------
+    study : HistoryMatch, Study or path
+    field : str, optional
+        The projection's name. By default the first that is more than one number.
+    wave : int, optional
+        By default the last that has what this shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plots.projected_field(wrong_study)
+    """
+
+    def names(entry: WaveSummary) -> list[str]:
+        found = entry.get("projections", {}).items()
+        return [k for k, v in found if "cells" in v and "nroy" in v and field in (None, k)]
+
+    results = Results.of(study)
+    wave = results.wave(wave, f"a range of {field or 'a projection'} as a series or a map", names)
+    name, projections = names(results.waves[wave - 1])[0], results.history.projections(wave)
+    ranges, label = projections.fields[name], with_units(name, projections.report[name]["units"])
+    arrays = {"median": ranges["median"], "2.5%": ranges["low"], "97.5%": ranges["high"]}
+    return compared(f"{name}, wave {wave}: its range over the NROY space", arrays, label)

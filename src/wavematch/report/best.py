@@ -4,11 +4,21 @@ from collections.abc import Sequence
 
 from wavematch.findings.directions import Directions
 from wavematch.report.tables import Table
-from wavematch.text import number, shown
-from wavematch.waves.reports import Best, JudgedSetting, Mismatch, WaveSummary, suggested
+from wavematch.text import number, shown, with_units
+from wavematch.waves.reports import (
+    Best,
+    Gain,
+    Gains,
+    JudgedSetting,
+    Mismatch,
+    WaveSummary,
+    suggested,
+)
 
 # A predicted chance is never shown as nearer than this to 0 or 1.
 _SUREST = 0.01
+# A gain counts from this many sds of its noise.
+_SURE = 2
 
 
 def recommendation(waves: Sequence[WaveSummary], directions: Directions) -> list[str | Table]:
@@ -16,10 +26,51 @@ def recommendation(waves: Sequence[WaveSummary], directions: Directions) -> list
     if not waves or "best" not in waves[-1]:
         return []
     best, wave = waves[-1]["best"], waves[-1]["wave"]
-    return [f"{verdict(best, wave)} {directions.best.format(wave=wave)}", comparison(best)]
+    lead = f"{verdict(best, wave)} {directions.best.format(wave=wave)}"
+    return [lead, comparison(best), *gains(best)]
+
+
+def gains(best: Best) -> list[str | Table]:
+    """What the recommended setting does to each field's error, if that was asked for."""
+    if not (found := best.get("gains")):
+        return []
+    rows, rmse = [], best["recommended"]["rmse"]
+    for name, each in found["fields"].items():
+        weight = "validation" if each["is_validation"] else number(each["weight"], 2)
+        errors = map(number, (each["reference"], rmse[name]))
+        rows.append([with_units(name, each["units"]), weight, *errors, *_change(each)])
+    rows.append(["score", "", "1", number(best["recommended"]["score"]), *_change(found)])
+    text = (
+        "These are the root mean square errors that a run at the recommended setting is predicted "
+        f"to have, against those of the {found['against']}. The score is the weighted mean of "
+        "their ratios. The noise is the sd of a change, going by the runs that are held out."
+    )
+    headings = ("field", "weight", found["against"], "recommended", "change", "noise", "which is")
+    return [text, Table(headings, rows, (0, 6))]
+
+
+def _change(found: Gain) -> list[str]:
+    word = "within the noise" if _is_noise(found) else "a gain" if found["gain"] > 0 else "a loss"
+    return [f"{-found['gain']:+.1%}", f"{found['noise']:.1%}", word]
+
+
+def _is_noise(found: Gain) -> bool:
+    return abs(found["gain"]) <= _SURE * found["noise"]
+
+
+def _by_score(found: Gains, wave: int) -> str:
+    side = "lower" if found["gain"] >= 0 else "higher"
+    doubt = " That is within the noise, so one run there may do no better." * _is_noise(found)
+    return (
+        f"This is the recommended setting after wave {wave}: of those that are not ruled out, it "
+        f"has the least error. Its score is predicted to be {abs(found['gain']):.1%} {side} than "
+        f"that of the {found['against']}.{doubt}"
+    )
 
 
 def verdict(best: Best, wave: int) -> str:
+    if _is_by_score(best):
+        return _by_score(best["gains"], wave)
     text = (
         f"This is the recommended setting after wave {wave}. The chance that a run there matches "
         f"the observations is {_chance(best['recommended'])}."
@@ -36,6 +87,10 @@ def verdict(best: Best, wave: int) -> str:
     )
 
 
+def _is_by_score(best: Best) -> bool:
+    return "gains" in best and best["gains"]["chosen_by"] == "rmse"
+
+
 def _worst(setting: JudgedSetting) -> float:
     """The largest of its fields' mismatches, in thresholds."""
     return max(each["mismatch"] / each["threshold"] for each in setting["fields"].values())
@@ -49,6 +104,9 @@ def comparison(best: Best) -> Table:
         named["default"] = best["default"]
     settings, first = named.values(), best["recommended"]
     rows = [[k, *(shown(s["parameters"][k], 5) for s in settings)] for k in first["parameters"]]
+    if _is_by_score(best):
+        rows.append(["score", *(number(each["score"]) for each in settings)])
+        return Table(["setting", *named], rows)
     for name, field in first["fields"].items():
         label = f"{name}: mismatch, threshold {number(field['threshold'], 4)}"
         rows.append([label, *(_mismatch(s["fields"][name], "run" in s) for s in settings)])

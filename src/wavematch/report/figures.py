@@ -24,6 +24,8 @@ _OF_STUDY = {
     "progress": "On the right, a run matches once it is below the dashed line. Mismatches compare "
     "between waves only while the errors are the same.",
     "projections": "A range narrows only as far as the observations bear on that projection.",
+    "trade_offs": "Along each curve, neither field can gain without a loss to the other. The curves "
+    "are predicted, over the whole of the ranges, and a run's own noise can take it past them.",
     "designs": "Each later wave is drawn from the space that the one before left.",
 }
 _OF_WAVE = {
@@ -44,6 +46,8 @@ _OF_FIELD = {
     "anomalies": "Red is too high and blue too low. White is within your tolerance or, if you gave "
     "none, 3 sds of the errors. A run that is within it everywhere is drawn in brown and green, on "
     "a finer scale. Cells that are not compared are grey on a map.",
+    "discrepancy": "This is learnt from what no setting can mend, and is not something that you "
+    "stated. A miss counts for less where the sd is large.",
     "structural_error": "Whether any setting should be blamed for these cells is your judgement.",
     "posterior_field": "The sd covers the parameters, the emulators and the discarded patterns.",
     "varmse": "Where the error at the truncation is above the threshold, even a run that equals "
@@ -54,6 +58,8 @@ _OF_FIELD = {
     "beyond every run are reached only by extrapolating.",
     "out_of_sample": "The stricter test, as these runs were made after the predictions.",
 }
+_VALIDATION = "This field was not tuned to, so it shows whether the gain carries over."
+_PROJECTED = "Each cell has its own range. No single run need follow its edge."
 # These go to one worker, so that no other need load the machine code and scipy.stats.
 _PREDICTING = ("minimum_implausibility", "sensitivity")
 # Of many fields of one number, this many have figures of their own.
@@ -119,6 +125,11 @@ def write_figures(drawn: Sequence[Drawn], folder: Path) -> None:
 
 def _pictures(results: Results) -> Iterator[Picture]:
     yield from (Picture(*each) for each in _OF_STUDY.items())
+    for wave in results.waves[-1:]:
+        for name in results.config.validated(wave["wave"]):
+            yield Picture("validation", _VALIDATION, field=name)
+        for name in wave.get("projections", {}):
+            yield Picture("projected_field", _PROJECTED, field=name)
     for wave in results.waves:
         yield from (Picture(*each, wave["wave"]) for each in _OF_WAVE.items())
         for field in _with_own_figures(wave):

@@ -7,6 +7,7 @@ import numpy as np
 
 from wavematch.errors import counted, listing
 from wavematch.findings.choice import how_emulated
+from wavematch.findings.conflicts import in_words
 from wavematch.findings.diagnosis import by_field
 from wavematch.findings.emulators import judged_singly, still_counting
 from wavematch.findings.endings import nroy_size, rescaled, whole_space
@@ -32,9 +33,15 @@ _REASONS = (
     "leans_on_allowance",
     "leans_on_credit",
     "leans_on_patterns",
+    "errors_too_loose",
+    "flaws_exceed_parameters",
+    "discrepancy_is_a_guess",
+    "hidden_flaws",
 )
 _WARNINGS = (
     "cannot_reach",
+    "at_range_ends",
+    "rescale_assumes_correlation",
     "no_closer",
     "another_wave_unlikely_to_help",
     "nearly_terminal",
@@ -44,6 +51,7 @@ _WARNINGS = (
     "poor_sampling",
     "posterior_may_move",
 )
+CONFLICTS = "What can the model not do?"
 _STOPS = {
     "terminal": "is a terminal case: every setting would be ruled out",
     "nroy_empty": "left no setting",
@@ -72,6 +80,7 @@ def answers(results: Results) -> list[Answer]:
     sized = [each for each in results.waves if each["nroy_fraction"]]
     emulated = [each for each in results.waves if each["nroy_fraction"] is not None]
     found = {
+        CONFLICTS: _conflicts(results),
         "How much space is left?": _space(results, sized),
         "Which parameters are constrained?": _parameters(results, sized[-1]) if sized else (),
         "Which field did the constraining?": _fields(results, emulated),
@@ -80,6 +89,13 @@ def answers(results: Results) -> list[Answer]:
     }
     texts = {question: "\n".join(lines) for question, lines in found.items()}
     return [Answer(question, text) for question, text in texts.items() if text]
+
+
+def _conflicts(results: Results) -> Iterator[str]:
+    for wave in results.waves[-1:]:
+        if "conflicts" in wave:
+            yield from in_words(wave["conflicts"])
+            yield "Each of these errors is a root mean square, at the recommended setting."
 
 
 def _space(results: Results, sized: Sequence[WaveSummary]) -> Iterator[str]:

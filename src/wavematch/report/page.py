@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wavematch.calibration import GOOD_ESS, GOOD_R_HAT
 from wavematch.findings.choice import how_emulated
+from wavematch.findings.discrepancy import how_learnt
 from wavematch.plots.results import Results, Runs
 from wavematch.report import overview, tables
 from wavematch.report.best import recommendation
@@ -59,6 +60,9 @@ def write_page(results: Results, drawn: Sequence[Drawn], path: Path) -> None:
         recommendation=recommendation(results.waves, results.directions),
         projections=projections(results.waves),
         how_emulated=how_emulated,
+        how_learnt=how_learnt,
+        conflicts=overview.CONFLICTS,
+        of_kind=lambda kind: [each for each in drawn if each.picture.kind == kind],
         answers=overview.answers(results),
         tables=tables,
         has_posterior=has_posterior,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from wavematch.errors import listing
 from wavematch.findings.projections import projected_ranges
 from wavematch.report.tables import Table
 from wavematch.text import number, with_units
@@ -19,6 +20,16 @@ def projections(waves: Sequence[WaveSummary]) -> list[str | Table]:
         "A projection rules nothing out. Each range holds 95% of the runs that could be made over "
         "those settings, and includes the emulator's error."
     )
+    reports = waves[-1].get("projections", {}) if waves else {}
+    if wrong := [
+        f"{number(v['discrepancy'], 2)} for {k}" for k, v in reports.items() if "discrepancy" in v
+    ]:
+        text += (
+            " It also includes the model's own error, which is taken to be like that learnt from "
+            f"the fields: an sd of {listing(wrong)}."
+        )
+    if maps := [name for name, each in reports.items() if "cells" in each]:
+        text += f" For {listing(maps)} it is of the mean over all the cells."
     headings = ("projection", "over", "median", "2.5%", "97.5%", "emulator's sd")
     return [text, Table(headings, rows, (0, 1))] if rows else []
 

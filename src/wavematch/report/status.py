@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from wavematch.findings.choice import how_emulated
+from wavematch.findings.conflicts import in_words
 from wavematch.findings.diagnosis import by_field
 from wavematch.findings.directions import WORKFLOW, Directions
+from wavematch.findings.discrepancy import how_learnt
 from wavematch.findings.headroom import how_much_matches
 from wavematch.findings.keeping import how_much_is_kept
 from wavematch.report import tables
@@ -54,6 +56,8 @@ def _results(
     if not waves:
         return
     yield from recommendation(waves, directions)
+    if conflicts := waves[-1].get("conflicts"):
+        yield "\n".join(in_words(conflicts))
     if in_full:
         yield tables.of_waves(waves)
         yield tables.WAVES_EXPLAINED
@@ -69,7 +73,10 @@ def _notes(waves: Sequence[WaveSummary], in_full: bool) -> Iterator[str]:
     yield from by_field(
         (name, note)
         for name, field in waves[-1]["fields"].items()
-        for note in [*field["notes"], how_emulated(field) if in_full else ""]
+        for note in [
+            *field["notes"],
+            *([how_learnt(field), how_emulated(field)] if in_full else []),
+        ]
     )
     yield from filter(None, [how_much_is_kept(waves), how_much_matches(waves[-1])])
     for k, wave in enumerate(waves, start=1):

@@ -11,7 +11,7 @@ from wavematch.basis.new_runs import too_few_to_tell
 from wavematch.config.fields import Matching
 from wavematch.config.schema import Config
 from wavematch.waves.history import History
-from wavematch.waves.matches import run_mismatches, thresholds
+from wavematch.waves.matches import around_best_fit, run_mismatches, thresholds
 from wavematch.waves.records import FieldBasis, FieldSvd
 from wavematch.waves.reports import BasisReport, TerminalCheck
 
@@ -24,9 +24,7 @@ def check_terminal(config: Config, history: History, wave: int, field: str) -> T
     cells = int(record.pool.used.sum())
     usual, bound, run_factor = thresholds(settings, cells, record.noise)
     if record.discrepancy and cells > 1 and settings.threshold in ("auto", "chi2"):
-        # A learnt W is never quite right, so the room for a match starts from the best fit.
-        shift = record.discrepancy["usual_mismatch"] - usual
-        usual, bound = usual + shift, bound + shift
+        usual, bound = around_best_fit(record.discrepancy, usual, bound)
     chaotic = "variability" in settings.errors
     allowed = basis_bound(svd, usual, bound, settings.emulator.cautious, chaotic)
     if settings.is_automatic and too_few_to_tell(svd, usual, bound):

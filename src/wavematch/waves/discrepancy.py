@@ -92,8 +92,8 @@ def _report(
         units=units,
         lengths=lengths,
         samples=samples,
-        # Errors that are stated more loosely than need be keep all the room that they give.
-        usual_mismatch=learnt.mismatch + max(cells - stated, 0.0),
+        mismatch=learnt.mismatch,
+        stated_mismatch=stated if np.isfinite(stated) else None,
         beyond_errors=is_beyond if parts or is_weak else learnt.is_far,
         is_weak=is_weak,
     )

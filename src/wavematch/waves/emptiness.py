@@ -20,6 +20,8 @@ from wavematch.waves.reports import LeastImplausible, LevelThatPasses
 
 # The share of the threshold, less the constant, that is spared, as emulators will be refitted.
 _SPARE = 0.1
+# A lower quantile than this is no advice, and the factor itself is given in its place.
+_LEAST_QUANTILE = 1e-4
 
 
 def least_implausible(nroy: NroySpace, space: Space, free: FloatArray) -> LeastImplausible:
@@ -116,8 +118,8 @@ def _widening(found: FieldImplausibility, basis: Basis, usual: float, point: Flo
 
 
 def _rounded_down(quantile: float) -> float | None:
-    """To two figures. None if it is too small to be written."""
-    if quantile < 1e-300:
+    """To two figures. None if it is too small to mean anything."""
+    if quantile < _LEAST_QUANTILE:
         return None
     step = 10.0 ** (math.floor(math.log10(quantile)) - 1)
     return float(f"{math.floor(quantile / step) * step:.2g}")

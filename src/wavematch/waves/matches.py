@@ -9,7 +9,10 @@ from wavematch.config.fields import Matching
 from wavematch.covariance.estimated import Scatter
 from wavematch.matching.intervals import Interval
 from wavematch.matching.thresholds import field_threshold, threshold
-from wavematch.waves.reports import Noise, TerminalCheck
+from wavematch.waves.reports import LearntReport, Noise, TerminalCheck
+
+# Under a learnt W a match may lie above the best fit by this share of the usual room.
+_ROOM = 0.8
 
 
 def thresholds(settings: Matching, cells: int, noise: Noise | None) -> tuple[float, float, float]:
@@ -31,6 +34,18 @@ def thresholds(settings: Matching, cells: int, noise: Noise | None) -> tuple[flo
         return scatter.usual, plain, factor
     # A rescaling aims at a quantile of chi-squared, and needs room above it.
     return scatter.usual, max(bound, plain) if settings.rescale else bound, factor
+
+
+def around_best_fit(learnt: LearntReport, usual: float, bound: float) -> tuple[float, float]:
+    """The usual mismatch and the threshold under a learnt W, from those under a known one.
+
+    A learnt W is never quite right, so the room for a match starts from the best fit. Errors that
+    are stated keep all the room that they would give by themselves.
+    """
+    best, stated = learnt["mismatch"], learnt["stated_mismatch"]
+    spare = -np.inf if stated is None else usual - stated
+    room = bound - usual
+    return best + max(spare, 0.0), best + max(_ROOM * room, spare + room)
 
 
 def interval_of(check: TerminalCheck, axes: FloatArray) -> Interval | None:

@@ -1,4 +1,4 @@
-"""Projections that are series or maps: their runs so far, their surrogate, and each cell's range."""
+"""Projections that are series or maps: their runs, their surrogate, and each cell's range."""
 
 import numpy as np
 import xarray as xr

@@ -80,7 +80,8 @@ class LearntReport(TypedDict):
 
     stated_sd: of the other errors. reach: how far the parameters move the field.
     lengths: by axis, those of the larger part. samples: how many other models there are.
-    usual_mismatch: that of the true setting, going by the best fit.
+    mismatch: what the true setting is expected to have, going by the best fit.
+    stated_mismatch: the best fit's under the other errors, if those can stand alone.
     beyond_errors: whether the best fit misses by more than the other errors allow.
     is_weak: whether the fit to the observations leaves too few of them to learn from.
     """
@@ -91,7 +92,8 @@ class LearntReport(TypedDict):
     units: str | None
     lengths: dict[str, str]
     samples: int
-    usual_mismatch: float
+    mismatch: float
+    stated_mismatch: float | None
     beyond_errors: bool
     is_weak: bool
 
