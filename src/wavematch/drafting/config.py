@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from wavematch.config.targets import target_fields
 from wavematch.delimited import folded, same_name, split_heading
 from wavematch.drafting.contents import is_stacked, pattern_for, variables_in
 from wavematch.drafting.parameters import parameter_of
 from wavematch.errors import InputError, counted, listing
+from wavematch.formats.design_matrix import stated_ranges
 from wavematch.formats.ids import is_id_name
 from wavematch.formats.netcdf import is_netcdf
 from wavematch.formats.registry import opened, table_in
@@ -30,8 +32,8 @@ _HEAD = """\
 # A study of runs that exist already. Fill in any empty value below, and then use
 # `wavematch check`, which shows what will be compared. Paths start from the study's folder.
 
-# The ranges just enclose the design. They are the space that is searched, so widen any that you
-# know to be wider.
+# The ranges just enclose the design, unless its file states them. They are the space that is
+# searched, so widen any that you know to be wider.
 """
 _ERRORS = """\
 # A field is one variable of the model, with its observations. `discrepancy: auto` learns how far
@@ -75,7 +77,11 @@ def draft(directory: Path, design: Path, runs: str, observed: Path | None) -> tu
         )
     runs, made = _runs(runs, list(table.text(ids)) if ids else [], headings)
 
-    lines = [_HEAD, *_parameter_lines(table, headings, outputs), "\nexisting_runs:\n  1:\n"]
+    lines = [
+        _HEAD,
+        *_parameter_lines(table, headings, outputs, _stated_ranges(design)),
+        "\nexisting_runs:\n  1:\n",
+    ]
     lines += [f"    design: {from_study(design)}\n", f"    output: {from_study(runs)}\n"]
     lines += [f"    id_column: {_scalar(ids)}\n"] if ids and ids != "run" else []
     if targets:
@@ -167,13 +173,28 @@ def _target_lines(targets: Mapping[str, Mapping[str, Any]], file: str) -> Iterat
         yield "  discrepancy: auto    # some rows have no sd, so the model's error is learnt\n"
 
 
-def _parameter_lines(table: Table, headings: list[str], outputs: list[str]) -> Iterator[str]:
+def _stated_ranges(design: Path) -> dict[str, list[float]]:
+    with opened(design) as content:
+        return stated_ranges(content) if isinstance(content, xr.Dataset) else {}
+
+
+def _parameter_lines(
+    table: Table, headings: list[str], outputs: list[str], stated: Mapping[str, list[float]]
+) -> Iterator[str]:
     entries = {}
     for heading in headings:
         name, units = split_heading(heading)
         if not (units and are_units(units)):
             name, units = heading, table.units.get(heading)
         entries[name] = parameter_of(table, heading) | ({"units": units} if units else {})
+        if heading in stated and "min" in entries[name]:
+            (low, high), values = stated[heading], table.numbers(heading)
+            if (
+                low <= values.min()
+                and values.max() <= high
+                and (low > 0 or "scale" not in entries[name])
+            ):
+                entries[name] |= {"min": low, "max": high}
     if outputs:
         yield f"# The table has outputs too, taken to be {listing(outputs)}. Check that.\n"
     ranged = [

@@ -78,7 +78,7 @@ def _of_dataset(dataset: xr.Dataset) -> dict[str, str]:
         )
         for name, each in dataset.data_vars.items()
         if each.dtype.kind in "fiu" and name not in describing and not str(name).endswith(BOUNDS)
-        if not axes.meanings_of(each) & {*axes.HORIZONTAL, "time"}
+        if not axes.meanings_of(each) & {*axes.HORIZONTAL, *["time"] * (each.ndim < 2)}
         if "grid_mapping_name" not in each.attrs
     }
 

@@ -1,8 +1,9 @@
 """Open any file of values, or what stands in for one in memory."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import xarray as xr
 from wavematch.config.sources import InMemory
 from wavematch.errors import InputError
 from wavematch.formats.axes import as_labels, is_text
+from wavematch.formats.design_matrix import columns_of, design_matrix
 from wavematch.formats.grib import is_grib, open_grib
 from wavematch.formats.kept import kept
 from wavematch.formats.netcdf import is_netcdf, open_netcdf, open_zarr
@@ -52,23 +54,29 @@ def _open(path: Path, wanted: Sequence[str]) -> AbstractContextManager[Content]:
 
 
 def table_in(file: str | Path, wanted: Sequence[str] = ()) -> Table:
-    """A file of settings. In a dataset they are the variables along the runs' dimension."""
+    """A file of settings. In a dataset they are one matrix, or the variables along the runs."""
     with opened(file, wanted) as content:
         if isinstance(content, Table):
             return content
         if isinstance(content, np.ndarray):
             raise InputError(f"{file} has no header. Give a table that names each column.")
-        along = [each.dims for each in content.data_vars.values() if each.ndim == 1]
-        own = [content[k].dims for k in wanted if k in content.data_vars and content[k].ndim == 1]
-        if not along:
-            raise InputError(f"{file} has no variable with a value for each run. Give a table.")
-        dims = own[0] if own else max(along, key=along.count)
-        columns = {
-            key: as_labels(each.values) if is_text(each.values) else each.values
-            for key, each in sorted(content.variables.items(), key=lambda item: item[0] not in dims)
-            if each.dims == dims
-        }
+        columns = _columns(content, wanted)
+    if not columns:
+        raise InputError(f"{file} has no variable with a value for each run. Give a table.")
     return parse_table(pd.DataFrame(columns).to_csv(index=False), Path(file))
+
+
+def _columns(dataset: xr.Dataset, wanted: Sequence[str]) -> Mapping[Any, Any]:
+    along = [each.dims for each in dataset.data_vars.values() if each.ndim == 1]
+    own = [dataset[k].dims for k in wanted if k in dataset.data_vars and dataset[k].ndim == 1]
+    if not own and (matrix := design_matrix(dataset, wanted)) is not None:
+        return columns_of(matrix)
+    dims = own[0] if own else max(along, key=along.count, default=None)
+    return {
+        key: as_labels(each.values) if is_text(each.values) else each.values
+        for key, each in sorted(dataset.variables.items(), key=lambda item: (item[0],) != dims)
+        if each.dims == dims
+    }
 
 
 @contextmanager

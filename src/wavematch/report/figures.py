@@ -24,8 +24,8 @@ _OF_STUDY = {
     "progress": "On the right, a run matches once it is below the dashed line. Mismatches compare "
     "between waves only while the errors are the same.",
     "projections": "A range narrows only as far as the observations bear on that projection.",
-    "trade_offs": "Along each curve, neither field can gain without a loss to the other. The curves "
-    "are predicted, over the whole of the ranges, and a run's own noise can take it past them.",
+    "trade_offs": "Along each curve, neither field can gain without a loss to the other. The "
+    "curves are predicted over the whole of the ranges. A run's own noise can take it past them.",
     "designs": "Each later wave is drawn from the space that the one before left.",
 }
 _OF_WAVE = {
