@@ -97,6 +97,18 @@ def estuary(x: np.ndarray, flaws: Generator | None = None) -> Fields:
     return {"level": level, "future": (height * np.exp(-50 * friction) + 50 * flow)[:, 0, 0]}
 
 
+LAT, LON = np.linspace(-89.5, 89.5, 160), np.arange(320) * 1.125
+
+
+def globe(x: np.ndarray, flaws: Generator | None = None) -> Fields:
+    """A temperature on 51,200 cells. The world has regional anomalies that the model lacks."""
+    level, contrast, belt, wave, shift = np.atleast_2d(x).T[:, :, None, None]
+    lat, lon = np.radians(LAT)[:, None], np.radians(LON)
+    tas = 295 + 6 * level - (35 + 12 * contrast) * np.sin(lat) ** 2 + 5 * belt * np.cos(5 * lat)
+    tas = tas + (2 + 5 * wave) * np.cos(lat) * np.sin(3 * lon + shift)
+    return {"tas": tas + _smooth(flaws, (160, 320), 6, 0.7), "future": (2 + level)[:, 0, 0]}
+
+
 def _errors(**sds: float) -> Callable[[str, np.ndarray], np.ndarray]:
     return lambda name, values: np.full(values.shape, sds[name])
 
@@ -107,4 +119,5 @@ WORLDS = {
     "warming": (warming, 4, 40, {"year": YEARS}, _errors(tas=0.04, heat=1.0)),
     "ocean": (ocean, 5, 50, {"depth": DEPTHS, "lat": LATITUDES}, _errors(thetao=0.1)),
     "estuary": (estuary, 5, 50, {"gauge": GAUGES, "hour": HOURS}, _errors(level=0.02)),
+    "globe": (globe, 5, 50, {"lat": LAT, "lon": LON}, _errors(tas=0.2)),
 }

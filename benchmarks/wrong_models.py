@@ -1,6 +1,7 @@
 """How much `discrepancy: auto` keeps and cuts, when the model lacks some of the world's physics."""
 
 import argparse
+import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -88,6 +89,7 @@ def one_study(shared: Path, world: str, seed: int) -> dict[str, float]:
         "planted": beyond[planted].sum(),
         "others": beyond[~planted].sum(),
         "time": spent / (spent - sum(learning)),
+        "memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
     }
     print(
         world,
@@ -123,6 +125,7 @@ def main() -> None:
                     "Planted named": counts["planted"],
                     "Others named": counts["others"],
                     "CPU time": f"{medians['time']:.2f}",
+                    "Peak GB so far": f"{found['memory'].max():.1f}",
                 }
             )
     print(tabulate(rows, "keys", "github", disable_numparse=True))

@@ -6,6 +6,7 @@ import inspect
 import numpy as np
 import pandas as pd
 import pytest
+import wrong
 import xarray as xr
 from small import OBSERVED, POINTS, model, numbers, small, wide
 from studies import TIMES
@@ -53,6 +54,7 @@ def test_the_examples_of_studies_and_plots_run(here):
     names["study"] = small(biased, waves=2, calibration={"draws": 50}, projections=projections)
     names["study"].reconfigure({"fields": {"series": {"threshold": 100}}}).run(model)
     names["wide_study"] = wide(10).run(numbers)
+    names["wrong_study"] = HistoryMatch(wrong.in_full()).run(wrong.model)
     shared = inspect.getmembers(Study.__base__, inspect.isfunction)
     queries = [each for name, each in shared if not name.startswith("_")]
     for each in (*queries, *(PUBLIC[name] for name in plots.__all__)):

@@ -100,3 +100,14 @@ def test_observations_far_beyond_an_accurate_emulator_leave_nothing(observed, wa
     assert (match.summary["status"], len(match.summary["waves"])) == ("nroy_empty", waves)
     assert "cannot_reach" in kinds(match)
     assert "emulators_too_unsure" not in str(match.summary)
+
+
+def test_a_later_wave_whose_only_run_blew_up():
+    match, late = (
+        study(series).tell(DESIGN, series(DESIGN)),
+        DESIGN.iloc[:1].add_suffix("x", axis=0) / 2,
+    )
+    first = match.summary["waves"][0]["nroy_fraction"]
+    second = match.tell(late, 1e9 * series(late)).summary["waves"][1]
+    assert second["nroy_fraction"] == pytest.approx(first, rel=0.1)
+    assert "analysed without r0x," in " ".join(str(match).split())

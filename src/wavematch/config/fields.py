@@ -404,7 +404,7 @@ def _sampled(settings: Matching) -> Variability | None:
 
 def _other_models(settings: Matching) -> tuple[object, ...] | None:
     term = settings.sampled.get("discrepancy")
-    return term and (term.samples, term.along)
+    return (term.samples, term.along) if term else None
 
 
 def _require_plain(settings: Matching) -> None:

@@ -101,7 +101,7 @@ class Likelihood:
         def cost(packed: FloatArray) -> tuple[float, FloatArray]:
             value, gradient = self.cost(Parts.unpacked(packed, self.scale))
             excess = (packed - usual) / PRIOR_SD
-            return value + excess @ excess / 2, gradient + excess / PRIOR_SD
+            return value + float(excess @ excess) / 2, gradient + excess / PRIOR_SD
 
         bounds = np.log([(1e-4, 1e8), (1e-5, 1.0), *[(1e-4, 3.0)] * count] * _PARTS)
         options = {"maxiter": 40, "ftol": 1e-9, "gtol": 0.3}

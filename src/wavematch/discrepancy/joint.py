@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wavematch.arrays import FloatArray, IntArray
+from wavematch.arrays import FloatArray, IntArray, compacted
 from wavematch.covariance import Covariance, Diagonal
 from wavematch.covariance.kernels import Kernel
 from wavematch.covariance.terms import Term, as_matrix, total
@@ -107,9 +107,7 @@ class _Weighed:
     def of(cls, target: Target, covariance: Covariance, cells: IntArray | slice) -> "_Weighed":
         surrogate = target.surrogate
         rows = np.vstack([surrogate.patterns, target.observed - surrogate.centre])[:, cells]
-        whitened = covariance.whiten(rows)
-        if whitened.shape[1] > len(whitened):  # only inner products matter
-            whitened = np.linalg.qr(whitened.T, mode="r").T
+        whitened = compacted(covariance.whiten(rows))
         return cls(target, whitened[:-1], whitened[-1])
 
     def mismatch(self, points: FloatArray) -> FloatArray:
@@ -215,7 +213,9 @@ def _turn(
         others = np.delete(informations, k, axis=0).sum(axis=0)
         on_cells, gap = slopes[k] @ target.surrogate.patterns, target.gap(point)
         reach = np.linalg.norm(on_cells, axis=0) / _UNIFORM**0.5
-        mended = np.linalg.solve(np.linalg.cholesky(others), on_cells[:, target.cells]).T
+        mended = np.asarray(
+            np.linalg.solve(np.linalg.cholesky(others), on_cells[:, target.cells]).T, float
+        )
         if not target.axes:
             unsure, weight = float(np.sum(mended**2)), np.sum(weighed[k].patterns ** 2)
             # Without this number the best fit would move away from it, by what it now gives way.
@@ -223,8 +223,8 @@ def _turn(
             size = max(float(np.hypot(reach[0], gap[0])), _tiny(target))
             numbers[k] = [gap[0] * (1 + pull), unsure, target.known_variances[0], size, reach[0]]
             continue
-        before = learnt[k]
-        found = learnt[k] = _correlated(target, gap, reach, mended, before and before.parts)
+        start = before.parts if (before := learnt[k]) else None
+        found = learnt[k] = _correlated(target, gap, reach, mended, start)
         terms = [*target.known, *terms_of(found.sds, found.parts, target.axes)]
         covariance = total([term.of_cells(target.cells) for term in terms])
         weighed[k] = _Weighed.of(target, covariance, target.cells)

@@ -6,8 +6,6 @@ from wavematch.errors import listing
 from wavematch.text import number, quantity
 from wavematch.waves.reports import FieldSummary, WaveSummary
 
-# A discrepancy is next to none below this share of the other errors' sd.
-_NEXT_TO_NONE = 0.5
 _TRIVIAL = {"zero": "An output of 0", "flat": "An output that is the same in every cell"}
 
 
@@ -18,7 +16,7 @@ def how_learnt(field: FieldSummary) -> str:
     source = f"{learnt['samples']} other models, and from " if learnt["samples"] else ""
     text = f"Its discrepancy is learnt, from {source}what no setting can mend."
     size, stated = quantity(learnt["sd"], learnt["units"]), learnt["stated_sd"]
-    if learnt["sd"] < _NEXT_TO_NONE * stated:
+    if learnt["sd"] < stated and not learnt["beyond_errors"]:
         others = "those models and your errors" if learnt["samples"] else "your errors"
         return f"{text} Next to none is found beyond {others}: its sd is {size}."
     text += f" Its sd is {size}"
@@ -26,6 +24,13 @@ def how_learnt(field: FieldSummary) -> str:
         text += f", or {number(learnt['sd'] / stated, 2)} times that of the other errors"
     lengths = [f"{length} in {name}" for name, length in learnt["lengths"].items()]
     return f"{text}.{f' It is correlated over about {listing(lengths)}.' if lengths else ''}"
+
+
+def outweighed(wave: WaveSummary) -> list[str]:
+    """The fields whose learnt discrepancy is more than their reach, if most of them are such."""
+    learnt = {k: v["discrepancy"] for k, v in wave["fields"].items() if "discrepancy" in v}
+    large = [name for name, each in learnt.items() if each["sd"] > each["reach"]]
+    return large if len(large) > len(wave["fields"]) / 2 else []
 
 
 def on_learning(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
@@ -46,13 +51,12 @@ def on_learning(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
             "you can, or add observations."
         )
         yield "discrepancy_is_a_guess", text
-    large = [name for name, each in learnt.items() if each["sd"] > each["reach"] > 0]
-    if len(large) > len(learnt) / 2:
+    if large := outweighed(wave):
         advice = "With `best: {score: rmse}` you still get the setting that comes closest."
         is_scored = "best" in wave and "gains" in wave["best"]
         text = (
             f"In {listing(large)}, the model is further from the observations than these "
-            "parameters can move it. So little can be ruled out, however many runs are made. "
+            "parameters can move it. So more runs are unlikely to rule much out. "
             f"{'The recommended setting can still be a gain.' if is_scored else advice}"
         )
         yield "flaws_exceed_parameters", text
@@ -61,8 +65,8 @@ def on_learning(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
 def on_loose_errors(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
     if kind := (field := waves[-1]["fields"][name]).get("trivial_match"):
         remedy = (
-            "They are learnt, so the model itself does little better. Check that the runs and the "
-            "observations are the same quantity."
+            "They are learnt, and allow for large flaws in the field's broad patterns. So judge a "
+            "setting by its root mean square error, with `best: {score: rmse}`."
             if "discrepancy" in field
             else "Make them smaller, or have them learnt by `discrepancy: auto`."
         )

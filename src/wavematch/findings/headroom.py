@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from wavematch.errors import listing
+from wavematch.findings.discrepancy import outweighed
 from wavematch.text import number, percent
 from wavematch.waves.reports import WaveSummary
 
@@ -28,6 +29,8 @@ def on_large_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
     wave = waves[-1]
     if "share_that_matches" not in wave or (left := wave["nroy_fraction"] or 0.0) < _LARGE:
         return
+    if outweighed(wave):
+        return  # which another finding explains
     lead = f"As much as {percent(left)} of the space is left because"
     if wave["share_that_matches"] >= _MOSTLY:
         if any("discrepancy" in each for each in wave["fields"].values()):

@@ -33,7 +33,7 @@ def discrepancy(study: Source, field: str | None = None, wave: int | None = None
 
     Examples
     --------
-    >>> figure = plots.discrepancy(wrong_study, "series")
+    >>> figure = plots.discrepancy(wrong_study, "y")
     """
     results = Results.of(study)
     chosen = results.field(field, wave, "a learnt discrepancy", "discrepancy")

@@ -51,9 +51,10 @@ def learn_discrepancies(config: Config, history: History, wave: int) -> Discrepa
     found = {}
     for (name, target), each in zip(targets.items(), learnt, strict=True):
         if each:
-            used, *facts = about[name]
+            used, axes, units, samples = about[name]
             sds, gap = _on_grid(each.sds, used), _on_grid(each.gap, used)
-            found[name] = FieldDiscrepancy(sds, each.parts, gap, _report(target, each, *facts))
+            report = _report(target, each, axes, units, samples)
+            found[name] = FieldDiscrepancy(sds, each.parts, gap, report)
     return found
 
 

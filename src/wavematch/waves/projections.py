@@ -36,14 +36,14 @@ def project(
 ) -> Projections:
     """new: the values of this wave's own runs. Every run so far that has a value is used."""
     space = space_of(config)
-    earlier = history.projections(wave - 1) if config.projected(wave - 1) else None
+    earlier = (
+        history.projections(wave - 1) if config.projected(wave - 1) else Projections({}, {}, {}, {})
+    )
     everywhere = space.embed(feasible_part(space, config.seed).points)
     left = space.to_inputs(history.nroy(wave).settings(space.names))
     found, wrong = Projections({}, {}, {}, {}), _share_wrong(config, history, wave)
     for name, own in new.items():
-        by_wave = found.values[name] = (earlier.values.get(name, {}) if earlier else {}) | {
-            wave: own.values
-        }
+        by_wave = found.values[name] = earlier.values.get(name, {}) | {wave: own.values}
         designs = {k: history.design(k, space) for k in by_wave}
         rows = [designs[k].values[designs[k].ids.index(run)] for k in by_wave for run in by_wave[k]]
         values = np.array([value for each in by_wave.values() for value in each.values()])
@@ -52,10 +52,9 @@ def project(
             units=own.units, runs=len(values), lacking=lacking
         )
         with blame(f"projections.{name}"):
-            if (
-                field := pooled_field(earlier and earlier.fields.get(name), own.arrays)
-            ) is not None:
-                found.fields[name], report["cells"] = field, field["output"][0].size
+            field = pooled_field(earlier.fields.get(name), own.arrays)
+        if field is not None:
+            found.fields[name], report["cells"] = field, field["output"][0].size
         if len(np.unique(rows, axis=0)) < config.fewest_runs:
             continue
         strays, ids = far_from_the_rest(values[:, None]), [*chain(*by_wave.values())]

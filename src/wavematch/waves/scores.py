@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from wavematch.arrays import FloatArray
+from wavematch.arrays import BoolArray, FloatArray
 from wavematch.config.schema import Config
 from wavematch.waves.history import History
 from wavematch.waves.reports import FieldGain, Gains, JudgedSetting
@@ -102,9 +102,10 @@ class Scores:
             fields=fields,
         )
 
-    def _default_runs(self, name: str) -> np.ndarray:
+    def _default_runs(self, name: str) -> BoolArray:
+        assert self.default is not None
         inputs = self.fields[name].surrogate.data.inputs
-        return np.isclose(inputs, self.default, rtol=0, atol=1e-6).all(axis=1)
+        return np.asarray(np.abs(inputs - self.default).max(axis=1) < 1e-6)
 
     def _of_run(self, run: str) -> dict[str, float]:
         rows = {name: each.ids.index(run) for name, each in self.fields.items() if run in each.ids}
@@ -112,7 +113,7 @@ class Scores:
 
     def _combined(self, rmse: dict[str, FloatArray] | dict[str, float]) -> FloatArray:
         counted = {name: weight for name, weight in self.weights.items() if weight}
-        return np.sum([v * rmse[k] / self.references[k] for k, v in counted.items()], axis=0)
+        return np.asarray(sum(v * rmse[k] / self.references[k] for k, v in counted.items()))
 
 
 def _of_difference(misses: FloatArray) -> float:

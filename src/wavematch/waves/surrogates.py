@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from wavematch.arrays import BoolArray, FloatArray
+from wavematch.arrays import BoolArray, FloatArray, compacted
 from wavematch.basis.strays import blown_up
 from wavematch.config.schema import Config
 from wavematch.emulation.surrogate import Surrogate
@@ -105,8 +105,7 @@ class Rmse:
     def _reduced(self) -> FloatArray:
         """The patterns and the observations, in at most as many columns as there are of them."""
         rows = np.vstack([self.surrogate.patterns, self.observed - self.surrogate.centre])
-        rows = rows[:, self.cells] * self._roots
-        return np.linalg.qr(rows.T, mode="r").T if rows.shape[1] > len(rows) else rows
+        return compacted(rows[:, self.cells] * self._roots)
 
     @cached_property
     def _noise(self) -> float:
