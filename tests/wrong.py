@@ -10,6 +10,8 @@ from wavematch.config.loading import merged
 
 T = np.linspace(0, 1, 80)
 TRUTH = {"a": 0.3, "b": 0.6, "c": 0.5}
+# The figures that only such a study has.
+OF_WRONG_MODELS = ("discrepancy", "trade_offs", "validation", "projected_field")
 
 
 def model(p):

@@ -12,6 +12,7 @@ from studies import command, edit
 from table_cases import DESIGN, IDS, OBSERVED, RUNS, TIMES, UNIT, existing, long_form, series
 
 from wavematch import HistoryMatch
+from wavematch.formats.registry import table_in
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -22,14 +23,28 @@ def started(*arguments):
     return YAML(typ="safe").load(Path("study/config/config.yaml"))
 
 
-def filled_in():
-    """`check` asks for the errors, and passes once it has them."""
-    assert "observation_error: `sd` is empty" in command("check", "study").output
-    path = Path("study/config/config.yaml")
-    path.write_text(path.read_text().replace("      sd:", "      sd: 0.1"))
+def checked():
+    """The draft passes as it is, since its errors are learnt."""
+    assert "    discrepancy: auto\n" in Path("study/config/config.yaml").read_text()
     result = command("check", "study")
     assert result.exit_code == 0, result.output
     return result.output
+
+
+@pytest.mark.parametrize("order", [("n", "x"), ("x", "n")])
+def test_a_design_that_is_one_matrix_beside_the_runs(order):
+    ids = [7, 3, 12, 5, 9, 1, 20, 8]
+    matrix = xr.DataArray(np.random.default_rng(0).random((8, 2)), {"n": ids, "x": ["a", "b"]})
+    runs = matrix.sum("x") * xr.DataArray([1.0, 2], {"z": [0.0, 1]})
+    bounds = (("x", "ends"), [[0, 1], [-1, 2]])
+    xr.Dataset({"T": runs, "lhs": matrix.transpose(*order), "lhs_bnds": bounds}).to_netcdf("all.nc")
+    runs.isel(n=0, drop=True).to_dataset(name="T").to_netcdf("seen.nc")
+    config = started("all.nc", "all.nc", "--observed", "seen.nc")
+    assert config["parameters"] == {"a": {"min": 0, "max": 1}, "b": {"min": -1, "max": 2}}
+    assert "2 of 2 are used" in checked()
+    table = table_in("all.nc", ["a", "b"])
+    assert list(table.text("run")) == list(map(str, ids))
+    assert table.numbers("b") == pytest.approx(matrix.sel(x="b").values)
 
 
 def test_the_parameters_that_a_design_shows():
@@ -50,7 +65,7 @@ def test_the_parameters_that_a_design_shows():
         "depth": {"fixed": 7.5},
         "no": {"min": -0.37, "max": -0.17},
     }
-    assert "6 of 6 are used" in filled_in()
+    assert "6 of 6 are used" in checked()
 
 
 @pytest.mark.parametrize("runs", ["runs", "runs/*/*.nc", "runs/{run}/cam.{run}.*.nc"])
@@ -68,7 +83,7 @@ def test_a_folder_of_runs(runs):
     config = started("design.csv", runs, "--observed", "observed.nc")
     assert config["existing_runs"][1]["output"] == "../runs/{run}/cam.{run}.*.nc"
     assert list(config["fields"]) == ["v"]
-    assert "3456 of 3456 are used" in filled_in()
+    assert "3456 of 3456 are used" in checked()
 
 
 def test_one_table_and_no_observations():
@@ -78,7 +93,7 @@ def test_one_table_and_no_observations():
     )
     config = started("all.csv", "all.csv", "--observed", "targets.csv")
     assert list(config["parameters"]) == ["gain", "decay"]
-    assert "`sd` is empty" in command("check", "study").output
+    assert "peak: its discrepancy is learnt" in command("check", "study").output
     again = command("init", "study", "--from", "all.csv", "all.csv")
     assert "exists, and nothing was written" in again.output
     DESIGN.to_csv("design.csv")
@@ -98,7 +113,7 @@ def test_one_table_and_no_observations():
 def test_the_real_ensembles_need_no_script(data, study, files, cells):
     design, runs, observed = (data / study / name for name in files)
     started(design, runs, "--observed", observed)
-    assert f"{cells} are used" in filled_in()
+    assert f"{cells} are used" in checked()
 
 
 def test_check_and_the_summary_give_the_same_account():

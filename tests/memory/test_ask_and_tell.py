@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.stats import chi2
 from small import OBSERVED, POINTS, assert_same, model, one_wave, outputs_of, settings, small
 from studies import TIMES, TRUTH, series
+from wrong import OF_WRONG_MODELS
 
 from wavematch import HistoryMatch, InputError, plots
 
@@ -233,6 +234,6 @@ def test_calibration_the_plots_and_the_report(here):
     assert plots.nroy_pairs(match, wave=1).get_suptitle().startswith("Wave 1: the NROY space")
     page = match.report(here / "page.html").read_text(encoding="utf-8")
     assert "could not be drawn" not in page and "results/" not in page
-    drawn = set(plots.__all__) - {"structural_error", "targets"}
+    drawn = set(plots.__all__) - {"structural_error", "targets", *OF_WRONG_MODELS}
     assert all(f"plots.{name}<" in page for name in drawn)
     assert [path.name for path in here.iterdir()] == ["page.html"]

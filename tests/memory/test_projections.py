@@ -85,9 +85,12 @@ def test_a_projection_may_start_at_a_later_wave():
     assert match.summary["waves"][1]["projections"]["late"]["runs"] == 12
 
 
-def test_a_projection_is_one_number():
-    with pytest.raises(InputError, match=r"projections\.whole.*is for one number"):
-        one_wave(projections={"whole": {"variable": "series"}})
+def test_a_series_has_the_range_of_its_mean():
+    match = one_wave(projections={"whole": {"variable": "series"}, "total": {}})
+    whole, total = match.summary["waves"][0]["projections"].values()
+    assert whole["cells"] == 13 and "cells" not in total
+    for key in ("low", "high"):
+        assert 13 * whole["nroy"][key] == pytest.approx(total["nroy"][key], rel=0.01)
 
 
 def test_a_saved_study_has_its_projections(match, tmp_path):

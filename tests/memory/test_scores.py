@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from toys import kinds
-from wrong import TRUTH, T, field, flaw, in_full, model, observed, settings, study
+from wrong import OF_WRONG_MODELS, TRUTH, T, field, flaw, in_full, model, observed, settings, study
 
 from wavematch import HistoryMatch, InputError, Study, plots
 
@@ -188,3 +188,11 @@ def test_refusals(best, words):
 def test_conflicts_need_a_wave():
     with pytest.raises(InputError, match="No wave has been analysed"):
         HistoryMatch(settings({"y": field()})).conflicts()
+
+
+@pytest.mark.slow
+def test_the_report_has_the_conflicts_the_gains_and_their_figures(full, tmp_path):
+    page = full.report(tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "could not be drawn" not in page and "Its discrepancy is learnt" in page
+    assert "What can the model not do?" in page and "a gain" in page
+    assert all(page.count(f"plots.{name}<") for name in OF_WRONG_MODELS)

@@ -15,6 +15,7 @@ from browser import visit
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from studies import TRUTH, command, edit, make_study, page, run, series, summary
+from wrong import OF_WRONG_MODELS
 
 from wavematch import InputError, Study, plots
 from wavematch.plots.style import as_png
@@ -102,7 +103,7 @@ def test_a_study_that_its_failures_stop_has_a_report(folder):
 
 def test_each_figure_is_a_function_and_a_file(folder):
     files = {path.stem.split(".")[-1]: path for path in sorted(folder.glob("results/figures/*/*"))}
-    assert set(plots.__all__) - set(files) == {"structural_error", "targets"}
+    assert set(plots.__all__) - set(files) == {"structural_error", "targets", *OF_WRONG_MODELS}
     for name in ("nroy_pairs", "anomalies", "posterior"):
         figure = getattr(plots, name)(Study.open(folder))
         assert isinstance(figure, Figure)

@@ -1,1 +1,1 @@
-"""Learn a model's discrepancy from what no setting can mend. docs/discrepancy.md has the method."""
+"""Learn a model's discrepancy from what no setting can mend. docs/details.md has the method."""
