@@ -45,12 +45,17 @@ def model() -> ModuleType:
     return module
 
 
-def fresh_run(setting: dict[str, float], seed: int) -> xr.Dataset:
-    """With the temperature's zonal mean. Each is kept, so that it is made only once."""
+def fresh_file(setting: dict[str, float], seed: int) -> Path:
+    """Each run is kept, so that it is made only once."""
     path = Path("fresh", f"{digest([setting, seed])[:16]}.nc")
     if not path.exists():
         write_dataset(path, model().run(setting, seed))
-    run = xr.load_dataset(path)
+    return path
+
+
+def fresh_run(setting: dict[str, float], seed: int) -> xr.Dataset:
+    """With the temperature's zonal mean."""
+    run = xr.load_dataset(fresh_file(setting, seed))
     return run.assign(ta=run["ta"].mean("lon"))
 
 

@@ -35,7 +35,7 @@ def case_of(shared: Path, world: str, seed: int) -> Any:
     return imperfect.draw(world.split("+")[0], seed, known, flawed="+perfect" not in world)
 
 
-def study_of(case: Any, seed: int, discrepancies: dict[str, Any]) -> HistoryMatch:
+def study_of(case: Any, seed: int, discrepancies: dict[str, Any], **keys: Any) -> HistoryMatch:
     fields = {
         name: {"observed": each, "observation_error": {"sd": case.sd[name]}}
         | {"discrepancy": discrepancies.get(name, "auto")}
@@ -48,8 +48,8 @@ def study_of(case: Any, seed: int, discrepancies: dict[str, Any]) -> HistoryMatc
             "parameters": {name: {"min": 0, "max": 1} for name in case.truth},
             "fields": fields,
             "projections": {"future": {}},
-            "nroy": {"samples": SAMPLES},
         }
+        | keys
     )
 
 
@@ -74,7 +74,8 @@ def add_wave(match: HistoryMatch, case: Any) -> float:
 def one_study(shared: Path, world: str, seed: int) -> dict[str, float]:
     """Nothing is stated but the observations' errors, and any samples."""
     case = case_of(shared, world, seed)
-    match = study_of(case, seed, other_models(case, seed) if "+samples" in world else {})
+    samples = other_models(case, seed) if "+samples" in world else {}
+    match = study_of(case, seed, samples, nroy={"samples": SAMPLES})
     for _ in range(WAVES):
         add_wave(match, case)
         if not (last := match.summary["waves"][-1])["nroy_fraction"]:

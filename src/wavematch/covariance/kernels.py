@@ -1,5 +1,6 @@
 """Stationary correlation functions, with scikit-learn's convention for length scales."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -62,19 +63,23 @@ class Kernel:
         return correlation(self.name, self.squared_distances(others, self.positions))
 
     def squared_distances(self, first: FloatArray, second: FloatArray) -> FloatArray:
-        """(..., m, n), between positions (..., m, d) and (..., n, d)."""
-        squared = np.zeros((*first.shape[:-1], second.shape[-2]))
-        for k in range(first.shape[-1]):
-            squared += (first[..., :, None, k] - second[..., None, :, k]) ** 2
+        """(m, n), between positions (m, d) and (n, d)."""
+        return self._squared(map(np.subtract.outer, first.T, second.T))
+
+    def among(self, cells: IntArray, pairs: tuple[IntArray, ...]) -> FloatArray:
+        """The correlations (pairs, sets) of some pairs of the rows of cells (m, sets)."""
+        columns = (column[cells] for column in self.positions.T)
+        return correlation(self.name, self._squared(v[pairs[0]] - v[pairs[1]] for v in columns))
+
+    def _squared(self, steps: Iterator[FloatArray]) -> FloatArray:
+        """The distances, from the steps along each coordinate."""
+        squared = next(steps) ** 2
+        for each in steps:
+            squared += np.square(each, out=each)
         if self.radius:
             half_angles = np.arcsin(np.minimum(np.sqrt(squared) / (2 * self.radius), 1.0))
             squared = (2 * self.radius * half_angles) ** 2
         return np.minimum(squared, self.farthest**2, out=squared)
-
-    def among(self, cells: IntArray) -> FloatArray:
-        """The correlations (..., m, m) within each set of cells (..., m)."""
-        places = self.positions[cells]
-        return correlation(self.name, self.squared_distances(places, places))
 
     def stretched(self, length: float) -> Self:
         """With a length scale that many times as long."""

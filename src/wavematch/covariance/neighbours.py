@@ -26,7 +26,7 @@ class Vecchia:
 
         sets, is_real = _conditioning_sets(positions)
         (cells, size), weights = sets.shape, np.empty(sets.shape)
-        for part in blocks(cells, size**2):
+        for part in blocks(cells, 4 * size**2):
             both = is_real[part, :, None] & is_real[part, None, :]
             last = np.linalg.solve(
                 np.where(both, among(sets[part]), np.eye(size)), np.eye(size)[-1]

@@ -116,15 +116,20 @@ def _by_neighbours(variances: FloatArray, terms: Sequence[Term]) -> Vecchia:
     """The variances (cells,), and the terms' kernels."""
 
     def among(cells: IntArray) -> FloatArray:
-        covariances = variances[cells][:, None] * np.eye(cells.shape[1])
-        for term, sd in zip(terms, sds, strict=True):
-            values = sd[cells][:, :, None] * sd[cells][:, None]
+        (sets, size), cells = cells.shape, cells.T
+        pairs, shared = np.tril_indices(size, -1), np.zeros((size * (size - 1) // 2, sets))
+        for term, sd in zip(terms, (each[cells] for each in sds), strict=True):
+            values = sd[pairs[0]] * sd[pairs[1]]
             for kernel in term.kernels:
-                values *= kernel.among(cells)
-            covariances += values
-        return covariances
+                values *= kernel.among(cells, pairs)
+            shared += values
+        covariances = np.empty((size, size, sets))
+        covariances[pairs] = covariances[pairs[::-1]] = shared
+        covariances[np.diag_indices(size)] = whole[cells]
+        return covariances.transpose(2, 0, 1)
 
     sds = [term.shared for term in terms]
+    whole = variances + np.sum(np.square(sds), axis=0)
     largest = terms[int(np.argmax([sd @ sd for sd in sds]))]
     return Vecchia(np.hstack([kernel.positions for kernel in largest.kernels]), among)
 

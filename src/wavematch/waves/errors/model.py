@@ -1,7 +1,7 @@
 """Build W, the sum of variability, observation error and discrepancy, over the cells in use."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
@@ -72,14 +72,19 @@ class ErrorModel:
             self.known.append(Term(np.array([bounds["sd"]])))
             self.sd = whole
         self._matrices_checked = False
-        try:
-            self._stated = self._sum(list(self._terms.values()), keep=True)
-        except NotPositiveDefinite as error:
-            raise self._refusal(error) from None
+        if not learnt:  # so that bad errors are refused at once, by `check` too
+            self.covariance()
         self.tolerance = SDS * self.sd
         for name, each in settings.items():
             if isinstance(each, ErrorTerm) and each.tolerance and not bounds:
                 self.tolerance = (each.sds or SDS) * np.sqrt(variances[name])
+
+    @cached_property
+    def _stated(self) -> Covariance:
+        try:
+            return self._sum(list(self._terms.values()), keep=True)
+        except NotPositiveDefinite as error:
+            raise self._refusal(error) from None
 
     def _add_variability(
         self, settings: Variability, ensemble: xr.Dataset, used: BoolArray
