@@ -141,6 +141,19 @@ def test_a_few_numbers_beyond_the_model_are_named_and_drag_nothing():
     assert "cannot meet m0, m1" in said(match)
 
 
+def test_fields_that_never_vary_do_no_harm():
+    flat = 0 * model(TRUTH)["late"]
+    fields = {"zero": 0.0, "nothing": flat, "off": flat + flaw(0)}
+    fields = {name: {"observed": each, "discrepancy": "auto"} for name, each in fields.items()}
+    match = study(
+        fields | {"y": field(flaw(0), discrepancy="auto")},
+        lambda p: model(p).assign(zero=0.0, nothing=flat, off=flat),
+        best={"score": "rmse"},
+    )
+    assert keeps_truth(match) and match.summary["waves"][0]["nroy_fraction"] < 0.1
+    assert match.best_setting().to_dict() == pytest.approx(TRUTH, abs=0.1)
+
+
 def test_one_number_alone_is_said_to_be_a_guess():
     match = study({"total": {"observed": 0.8, "discrepancy": "auto"}})
     assert "discrepancy_is_a_guess" in kinds(match) and keeps_truth(match)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from small import POINTS, model, one_wave, settings
-from studies import command, page
+from small import POINTS, model, one_wave, settings, small
+from studies import TRUTH, command, page
 
 from wavematch import HistoryMatch, InputError, Study
 
@@ -91,6 +91,19 @@ def test_a_series_has_the_range_of_its_mean():
     assert whole["cells"] == 13 and "cells" not in total
     for key in ("low", "high"):
         assert 13 * whole["nroy"][key] == pytest.approx(total["nroy"][key], rel=0.01)
+
+
+def test_a_series_that_is_cut_short_lacks_its_projection():
+    def cut_short(setting):
+        run = model(setting)
+        late = run["series"].rename(t="year")
+        return run.assign(late=late.where(late["year"] < (2 if setting["slope"] > 1.5 else 9)))
+
+    match = small(projections={"late": {}}).run(cut_short)
+    late = match.summary["waves"][0]["projections"]["late"]
+    assert (late["runs"], len(late["lacking"])) == (9, 3)
+    predicted = match.predict(pd.DataFrame([TRUTH]))["late_mean"][0]
+    assert predicted.values == pytest.approx(model(TRUTH)["series"].values, abs=0.1)
 
 
 def test_a_saved_study_has_its_projections(match, tmp_path):

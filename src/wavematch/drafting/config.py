@@ -189,12 +189,10 @@ def _parameter_lines(
         entries[name] = parameter_of(table, heading) | ({"units": units} if units else {})
         if heading in stated and "min" in entries[name]:
             (low, high), values = stated[heading], table.numbers(heading)
-            if (
-                low <= values.min()
-                and values.max() <= high
-                and (low > 0 or "scale" not in entries[name])
-            ):
+            if low <= values.min() and values.max() <= high:
                 entries[name] |= {"min": low, "max": high}
+                if low <= 0:
+                    entries[name].pop("scale", None)
     if outputs:
         yield f"# The table has outputs too, taken to be {listing(outputs)}. Check that.\n"
     ranged = [

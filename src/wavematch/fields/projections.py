@@ -1,8 +1,8 @@
 """Each run's value of the projections. A run that lacks one has not failed for that."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import xarray as xr
@@ -61,7 +61,7 @@ def _read(
     units: str | None,
 ) -> Projected:
     """What is wrong with every run is raised, since it more likely lies in the config."""
-    values, arrays, faults, units = {}, {}, [], settings.units or units
+    outputs, faults, units = {}, [], settings.units or units
     with run_reader(name, settings, files, stacked) as reader:
         for run in reader.runs:
             try:
@@ -71,20 +71,26 @@ def _read(
                 faults.append(error)
                 continue
             units = units or output.attrs.get("units")
-            if math.isfinite(value := _mean(output)):
-                values[run] = value
-                if output.size > 1:
-                    arrays[reader.source(run) + f" ({run})"] = output.expand_dims(run=[run])
+            if np.isfinite(output.values).any():
+                outputs[run] = output
     if faults and len(faults) == len(reader.runs):
         raise faults[0]
-    return Projected(values, units, stack(arrays) if arrays else None)
+    if (cells := max((each.size for each in outputs.values()), default=1)) == 1:
+        return Projected({run: float(each.item()) for run, each in outputs.items()}, units)
+    return _with_means({run: each for run, each in outputs.items() if each.size == cells}, units)
 
 
-def _mean(output: xr.DataArray) -> float:
-    values = output.values.ravel()
-    if len(values) == 1 or not (valid := np.isfinite(values)).any():
-        return float(values[0])
-    return float(cell_shares(output, valid)[valid] @ values[valid])
+def _with_means(outputs: Mapping[str, xr.DataArray], units: str | None) -> Projected:
+    """All the means are over the cells that most runs have. A run that lacks some has no value."""
+    runs = stack({f"the run {run}": each.expand_dims(run=[run]) for run, each in outputs.items()})
+    values = runs.values.reshape(len(runs), -1)
+    usual = np.isfinite(values).mean(axis=0) >= 0.5
+    if not (whole := np.isfinite(values[:, usual]).all(axis=1) & usual.any()).any():
+        return Projected({}, units)
+    means = values[np.ix_(whole, usual)] @ cell_shares(runs[0], usual)[usual]
+    return Projected(
+        dict(zip(compress(outputs, whole), means.tolist(), strict=True)), units, runs[whole]
+    )
 
 
 def _reduced(

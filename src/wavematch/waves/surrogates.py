@@ -40,7 +40,7 @@ class FieldSurrogate:
             used, output = valid_cells(ensemble)[0], ensemble["output"]
         observed, runs = ensemble["observed"].values.ravel(), output.values.reshape(-1, len(used))
         distances = np.array([np.linalg.norm((run - observed)[used]) for run in runs])
-        sound = ~blown_up(distances, float(np.median(distances)) or np.inf)
+        sound = ~blown_up(distances, float(np.median(distances) or distances.max() or 1.0))
         inputs, bounds = space.to_inputs(used_settings(history, waves, space)), bounds_of(ensemble)
         shares = cell_shares(measured_grid(ensemble), used)
         return cls(
