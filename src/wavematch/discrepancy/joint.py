@@ -28,6 +28,8 @@ from wavematch.emulation.surrogate import Surrogate
 
 # The turns end after this many, or once the best fit moves less than this share of a range.
 _TURNS, _SETTLED = 8, 0.01
+# The first fit is sought from this many of the starts, since it may have several hollows.
+_FIRST_TRIES = 8
 # Slopes are taken over settings that lie about this share of each range from the best fit.
 _NEARBY = 0.1
 # The precision of a parameter that is uniform on its range.
@@ -125,26 +127,48 @@ def learn(targets: Sequence[Target], space: Space, starts: FloatArray) -> list[L
 
     starts: (m, free), feasible settings from which to seek the best fit.
     """
-
-    def best_fit(among: FloatArray) -> FloatArray:
-        def cost(free: FloatArray) -> FloatArray:
-            points = space.embed(free)
-            return sum((each.mismatch(points) for each in weighed), _PENALTY * space.breach(free))
-
-        return lowest(cost, among)
-
     weighed = list(map(_at_first, targets))
     learnt: list[Learnt | None] = [None] * len(targets)
-    best = best_fit(starts)
+    best = _first_fit(weighed, space, starts)
     for _ in range(_TURNS):
         slopes = _slopes(targets, space, best)
         _turn(weighed, learnt, slopes, space.embed(best[None]))
-        best, before = best_fit(np.vstack([best, starts])), best
+        best, before = _best_fit(weighed, space, np.vstack([best, starts])), best
         if np.abs(best - before).max() < _SETTLED:
             break
+    _take_in_all_cells(weighed, learnt, space.embed(best[None]))
+    return _finished(
+        weighed, learnt, slopes, space.embed(_best_fit(weighed, space, best[None])[None])
+    )
 
-    point = space.embed(best[None])
-    for k, (target, each) in enumerate(zip(targets, learnt, strict=True)):
+
+def _best_fit(weighed: Sequence[_Weighed], space: Space, starts: FloatArray) -> FloatArray:
+    def cost(free: FloatArray) -> FloatArray:
+        points = space.embed(free)
+        return sum((each.mismatch(points) for each in weighed), _PENALTY * space.breach(free))
+
+    return lowest(cost, starts)
+
+
+def _first_fit(weighed: Sequence[_Weighed], space: Space, starts: FloatArray) -> FloatArray:
+    """A target that is to be learnt may be far off, so its mismatch counts by its logarithm."""
+
+    def cost(free: FloatArray) -> FloatArray:
+        points, summed = space.embed(free), _PENALTY * space.breach(free)
+        for each in weighed:
+            mismatch, cells = each.mismatch(points), len(each.target.cells)
+            summed += cells * np.log1p(mismatch / cells) if each.target.is_learnt else mismatch
+        return summed
+
+    ends = np.array([lowest(cost, starts[[k]]) for k in np.argsort(cost(starts))[:_FIRST_TRIES]])
+    return np.asarray(ends[cost(ends).argmin()])
+
+
+def _take_in_all_cells(
+    weighed: list[_Weighed], learnt: list[Learnt | None], point: FloatArray
+) -> None:
+    """Widen each field where the best fit misses by far, and weigh the whole of it."""
+    for k, (target, each) in enumerate(zip([v.target for v in weighed], learnt, strict=True)):
         if each and each.parts:
             variances = target.known_variances + np.sum(each.sds**2, axis=0)
             excess = local_excess(target.gap(point), variances, target.axes)
@@ -152,19 +176,31 @@ def learn(targets: Sequence[Target], space: Space, starts: FloatArray) -> list[L
             learnt[k] = replace(each, sds=sds)
             whole = total([*target.known, *terms_of(sds, each.parts, target.axes)])
             weighed[k] = _Weighed.of(target, whole, slice(None))
-    best = best_fit(best[None])
-    point, informations = space.embed(best[None]), _informations(weighed, slopes)
+
+
+def _finished(
+    weighed: Sequence[_Weighed],
+    learnt: Sequence[Learnt | None],
+    slopes: Sequence[FloatArray],
+    point: FloatArray,
+) -> list[Learnt | None]:
+    """With the gaps and the mismatches at the last best fit."""
+    informations = _informations(weighed, slopes)
     leverages = np.einsum("ij,kji->k", np.linalg.inv(informations.sum(axis=0)), informations[:-1])
-    left_over = np.array([len(target.observed) for target in targets]) - leverages
+    left_over = np.array([len(each.target.observed) for each in weighed]) - leverages
     numbers = [each is not None and each.parts is None for each in learnt]
     left_over[numbers] = left_over[numbers].sum()
-    for k, each in enumerate(learnt):
-        if each:
-            gap, mismatch = targets[k].gap(point), weighed[k].mismatch(point)[0] + leverages[k]
-            learnt[k] = replace(
-                each, gap=gap, mismatch=float(mismatch), left_over=float(left_over[k])
-            )
-    return learnt
+    return [
+        replace(
+            each,
+            gap=own.target.gap(point),
+            mismatch=float(own.mismatch(point)[0] + leverage),
+            left_over=float(left),
+        )
+        if each
+        else None
+        for each, own, leverage, left in zip(learnt, weighed, leverages, left_over, strict=True)
+    ]
 
 
 def _at_first(target: Target) -> _Weighed:

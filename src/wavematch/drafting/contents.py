@@ -78,9 +78,14 @@ def _of_dataset(dataset: xr.Dataset) -> dict[str, str]:
         )
         for name, each in dataset.data_vars.items()
         if each.dtype.kind in "fiu" and name not in describing and not str(name).endswith(BOUNDS)
-        if not axes.meanings_of(each) & {*axes.HORIZONTAL, *["time"] * (each.ndim < 2)}
+        if not axes.meanings_of(each) & axes.HORIZONTAL and not _is_time(each)
         if "grid_mapping_name" not in each.attrs
     }
+
+
+def _is_time(variable: xr.DataArray) -> bool:
+    """A variable that is called T may be a temperature."""
+    return "time" in axes.meanings_of(variable) and variable.name != "T"
 
 
 def _of_table(table: Table, but: Collection[str]) -> dict[str, str]:
