@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 from sklearn.gaussian_process.kernels import Matern
 
 from wavematch.covariance import terms
@@ -95,7 +95,9 @@ def test_only_cells_that_are_far_off_are_widened():
 
 def test_a_few_numbers_that_are_far_off_do_not_widen_the_others():
     reach, none = np.geomspace(1e-3, 1e3, 30), np.zeros(30)
-    misses = 0.05 * reach * np.random.default_rng(3).normal(size=30)
+    misses = (
+        0.05 * reach * np.random.default_rng(3).permutation(norm.ppf(np.linspace(0.02, 0.98, 30)))
+    )
     usual = SharedScale.of(misses, none, none, reach)
     misses[:3] = reach[:3]
     found = SharedScale.of(misses, none, none, reach)

@@ -138,6 +138,7 @@ def test_a_few_numbers_beyond_the_model_are_named_and_drag_nothing():
     assert beyond.dtype == bool and beyond.index[beyond].tolist() == ["m0", "m1"]
     assert keeps_truth(match) and match.summary["waves"][0]["nroy_fraction"] < 0.1
     assert match.best_setting().to_dict() == pytest.approx(TRUTH, abs=0.05)
+    assert np.median([learnt(match, f"m{k}")["sd"] for k in range(2, 13)]) < 0.05
     assert "cannot meet m0, m1" in said(match)
 
 

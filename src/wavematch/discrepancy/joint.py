@@ -26,8 +26,9 @@ from wavematch.discrepancy.correlated import (
 from wavematch.discrepancy.scalars import SharedScale
 from wavematch.emulation.surrogate import Surrogate
 
-# The turns end after this many, or once the best fit moves less than this share of a range.
-_TURNS, _SETTLED = 8, 0.01
+# The turns end after this many, or once the best fit moves less than this share of a range, and
+# its precision changes by less than this share.
+_TURNS, _SETTLED, _STEADY = 8, 0.01, 0.1
 # The first fit is sought from this many of the starts, since it may have several hollows.
 _FIRST_TRIES = 8
 # Slopes are taken over settings that lie about this share of each range from the best fit.
@@ -132,9 +133,11 @@ def learn(targets: Sequence[Target], space: Space, starts: FloatArray) -> list[L
     best = _first_fit(weighed, space, starts)
     for _ in range(_TURNS):
         slopes = _slopes(targets, space, best)
+        known = _log_precision(weighed, slopes)
         _turn(weighed, learnt, slopes, space.embed(best[None]))
+        is_steady = abs(_log_precision(weighed, slopes) - known) < _STEADY
         best, before = _best_fit(weighed, space, np.vstack([best, starts])), best
-        if np.abs(best - before).max() < _SETTLED:
+        if is_steady and np.abs(best - before).max() < _SETTLED:
             break
     _take_in_all_cells(weighed, learnt, space.embed(best[None]))
     return _finished(
@@ -233,6 +236,11 @@ def _informations(weighed: Sequence[_Weighed], slopes: Sequence[FloatArray]) -> 
     """Each target's (targets + 1, p, p), and last of all that of the ranges."""
     own = map(_Weighed.information, weighed, slopes)
     return np.array([*own, _UNIFORM * np.eye(len(slopes[0]))])
+
+
+def _log_precision(weighed: Sequence[_Weighed], slopes: Sequence[FloatArray]) -> float:
+    """Of the best fit, on average over its directions."""
+    return float(np.linalg.slogdet(_informations(weighed, slopes).sum(axis=0))[1]) / len(slopes[0])
 
 
 def _turn(
