@@ -37,6 +37,28 @@ def errors_of(config: Config, files: list[Path]) -> pd.DataFrame:
     return pd.DataFrame(found)
 
 
+def comparison(
+    config: Config, recommended: dict[str, float], runs: int, cores: int
+) -> pd.DataFrame:
+    """Fresh runs at both settings: the mean and sd of each field's error, and of the score."""
+    seeds = range(1, 1 + runs)
+    with ProcessPoolExecutor(cores, get_context("spawn")) as pool:
+        made = [
+            pool.map(fresh_file, [each] * runs, seeds) for each in (config.defaults, recommended)
+        ]
+        default, ours = (errors_of(config, list(files)) for files in made)
+    reference = default.mean()[
+        [k for k, field in config.fields.items() if field.role != "validation"]
+    ]
+    table = {}
+    for name, errors in {"Default": default, "Recommended": ours}.items():
+        errors["score"] = (errors[reference.index] / reference).mean(axis=1)
+        table[name] = errors.apply(lambda each: f"{number(each.mean())} ± {number(each.std(), 1)}")
+    return pd.DataFrame(
+        table | {"Change": (ours.mean() / default.mean() - 1).map("{:+.0%}".format)}
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -50,31 +72,15 @@ def main() -> None:
         observe = [sys.executable, "observe.py", options.observations.resolve()]
         subprocess.run(observe, check=True, cwd=options.folder)
     run = [sys.executable, "-m", "wavematch", "run", options.folder, "--cores", str(options.cores)]
-    subprocess.run(run, check=True, stdout=sys.stderr)
+    subprocess.run(
+        run, check=True
+    )  # it ends by printing the recommendation and its predicted gains
 
     study = Study.open(options.folder.resolve())
     config = Config.model_validate(study.summary["config"])
-    gains = study.summary["waves"][-1]["best"]["gains"]
-    settings = {"default": config.defaults, "recommended": study.best_setting().to_dict()}
-    seeds = range(1, 1 + options.runs)
-    with chdir(options.folder), ProcessPoolExecutor(options.cores, get_context("spawn")) as pool:
-        made = [pool.map(fresh_file, [each] * len(seeds), seeds) for each in settings.values()]
-        default, ours = (errors_of(config, list(files)) for files in made)
-    weights, reference = pd.DataFrame(gains["fields"]).loc["weight"].astype(float), default.mean()
-    for errors in (default, ours):
-        errors["score"] = errors / reference @ weights
-    rows = [
-        [name]
-        + [
-            f"{number(each[name].mean())} ± {number(each[name].std(), 1)}"
-            for each in (default, ours)
-        ]
-        + [f"{ours[name].mean() / default[name].mean() - 1:+.0%}"]
-        + [f"{-gains['fields'].get(name, gains)['gain']:+.0%}"]
-        for name in default
-    ]
-    print(tabulate(pd.DataFrame(settings).map(number), "keys", "github"), end="\n\n")
-    print(tabulate(rows, ["Field", "Default", "Recommended", "Change", "Predicted"], "github"))
+    with chdir(options.folder):
+        table = comparison(config, study.best_setting().to_dict(), options.runs, options.cores)
+    print(tabulate(table, "keys", "github"))
 
 
 if __name__ == "__main__":
