@@ -15,7 +15,7 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 from wavematch import HistoryMatch
-from wavematch.config.yaml_files import read_yaml
+from wavematch.inputs.settings.yaml_files import read_yaml
 
 EXAMPLE = Path(__file__).parents[1] / "config/examples/lorenz96"
 sys.path.insert(0, str(EXAMPLE))

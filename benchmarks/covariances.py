@@ -14,9 +14,9 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 from wavematch.config.fields import Matching, Reading
-from wavematch.fields.reading import gather
-from wavematch.results.factors import FactorFiles
-from wavematch.waves.pooling import Pooled
+from wavematch.engine.pooling import Pooled
+from wavematch.inputs.fields.reading import gather
+from wavematch.storage.factors import FactorFiles
 
 GLOBE = {"kernel": "matern32", "distance": "chordal", "length": 800}
 FORMS = {"dense": GLOBE, "300 knots": GLOBE | {"knots": 300}, "diagonal": None}

@@ -16,9 +16,9 @@ import xarray as xr
 from tabulate import tabulate
 
 from wavematch import HistoryMatch
-from wavematch.arrays import FloatArray
-from wavematch.config.loading import load_config
-from wavematch.covariance.kernels import Kernel
+from wavematch.common.arrays import FloatArray
+from wavematch.inputs.settings.loading import load_config
+from wavematch.maths.covariance.kernels import Kernel
 
 EXAMPLES = Path(__file__).parents[1] / "config/examples"
 # The config's parameters, the design, each field's runs (run, cell), and the errors' covariance.

@@ -22,7 +22,7 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 from wavematch import HistoryMatch
-from wavematch.arrays import BoolArray, FloatArray
+from wavematch.common.arrays import BoolArray, FloatArray
 
 RUNS = {20: 100, 30: 150, 45: 180}
 METHODS = {"default": {}, "gp": {"emulator": {"family": "gp"}, "transform": "none"}}

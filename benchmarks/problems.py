@@ -11,16 +11,16 @@ import pandas as pd
 import simulators
 import xarray as xr
 
-from wavematch.arrays import FloatArray
-from wavematch.config.loading import validated
+from wavematch.common.arrays import FloatArray
 from wavematch.covariance import Covariance, Dense, Diagonal
-from wavematch.covariance.kernels import Kernel
-from wavematch.design.space import Space
-from wavematch.matching.thresholds import threshold
-from wavematch.memory.settings import held_in_memory
-from wavematch.points import table_of, values_of
+from wavematch.engine.points import table_of, values_of
+from wavematch.engine.used_runs import space_of
+from wavematch.inputs.settings.loading import validated
+from wavematch.maths.covariance.kernels import Kernel
+from wavematch.maths.design.space import Space
+from wavematch.maths.nroy.thresholds import threshold
+from wavematch.notebook.settings import held_in_memory
 from wavematch.simulators import idealised
-from wavematch.waves.runs import space_of
 
 Model = Callable[[FloatArray], FloatArray]
 

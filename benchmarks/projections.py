@@ -13,7 +13,7 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 from wavematch import HistoryMatch
-from wavematch.arrays import FloatArray
+from wavematch.common.arrays import FloatArray
 
 WAVES, RUNS = 2, 40
 OVER = ("original", "nroy", "posterior")

@@ -20,9 +20,9 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from wavematch import HistoryMatch
-from wavematch.arrays import FloatArray
+from wavematch.common.arrays import FloatArray
 from wavematch.config.fields import EmulatorSettings
-from wavematch.matching.screening import screen
+from wavematch.maths.nroy.screening import screen
 
 WAVES, SAMPLES, FRESH = 3, 300_000, 200
 PLAIN = {"length_prior": 0, "error_axes": False, "cautious": False, "extrapolation": 0}

@@ -6,7 +6,7 @@ Each maps points (m, p) of the unit cube to fields (m, cells).
 
 import numpy as np
 
-from wavematch.arrays import FloatArray
+from wavematch.common.arrays import FloatArray
 
 
 def epidemic(points: FloatArray) -> FloatArray:

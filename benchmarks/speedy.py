@@ -22,16 +22,16 @@ from tabulate import tabulate
 
 from wavematch import HistoryMatch, Study
 from wavematch.bundle import create_study
+from wavematch.common.errors import listing
+from wavematch.common.layout import in_wave
+from wavematch.common.text import number, percent
 from wavematch.config.schema import Config
-from wavematch.config.yaml_files import read_yaml
-from wavematch.errors import listing
+from wavematch.engine.pooling import Pooled
+from wavematch.engine.used_runs import space_of
+from wavematch.inputs.settings.yaml_files import read_yaml
 from wavematch.runs.archive import frozen_runs, run_file
-from wavematch.store.checksums import digest
-from wavematch.store.layout import in_wave
-from wavematch.store.netcdf import write_dataset
-from wavematch.text import number, percent
-from wavematch.waves.pooling import Pooled
-from wavematch.waves.runs import space_of
+from wavematch.storage.checksums import digest
+from wavematch.storage.netcdf import write_dataset
 
 # The observations have the seed 0, and the study's own runs have seeds of nine or ten digits.
 _FIRST_SEED = 1

@@ -20,9 +20,9 @@ from tabulate import tabulate
 
 from wavematch import Study
 from wavematch.bundle import create_study
+from wavematch.common.text import number
 from wavematch.config.schema import Config
-from wavematch.fields.reading import read_field
-from wavematch.text import number
+from wavematch.inputs.fields.reading import read_field
 
 
 def errors_of(config: Config, files: list[Path]) -> pd.DataFrame:

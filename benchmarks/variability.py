@@ -11,9 +11,9 @@ from scipy.special import chdtri
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
-from wavematch.arrays import FloatArray
-from wavematch.covariance.estimated import Scatter, shrunk
-from wavematch.covariance.terms import total
+from wavematch.common.arrays import FloatArray
+from wavematch.maths.covariance.estimated import Scatter, shrunk
+from wavematch.maths.covariance.terms import total
 
 # Gives that many runs (n, cells) at one setting, less their true mean.
 Draw = Callable[[int], FloatArray]

@@ -9,8 +9,8 @@ import numpy as np
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
-from wavematch.arrays import FloatArray
-from wavematch.matching.search import search
+from wavematch.common.arrays import FloatArray
+from wavematch.maths.nroy.search import search
 
 DIMENSIONS, VOLUME = 13, 1e-9
 

@@ -17,7 +17,7 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 from wavematch import HistoryMatch
-from wavematch.text import number
+from wavematch.common.text import number
 
 WAVES, SAMPLES, OTHER_MODELS = 3, 50_000, 20
 # In the world `metrics`.

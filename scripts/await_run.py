@@ -1,8 +1,8 @@
-from wavematch.jobs.running import job_for_runs, prepare
+from wavematch.workflow.jobs.running import job_for_runs, prepare
 
 prepare(dask=True)
 
-from wavematch.steps.run_command import await_run
+from wavematch.workflow.steps.run_command import await_run
 
 with job_for_runs(snakemake.log[0]) as config:
     await_run(config, int(snakemake.wildcards.wave), snakemake.wildcards.run)

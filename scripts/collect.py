@@ -1,8 +1,8 @@
-from wavematch.jobs.running import job, may_join_files, prepare
+from wavematch.workflow.jobs.running import job, may_join_files, prepare
 
 prepare(dask=may_join_files(snakemake.config))
 
-from wavematch.steps.collect import collect
+from wavematch.workflow.steps.collect import collect
 
 with job(snakemake.log[0], "collect", snakemake.wildcards.wave) as launch:
     collect(launch.config, int(snakemake.wildcards.wave), launch.config.simulator.settle)

@@ -1,8 +1,8 @@
-from wavematch.jobs.running import job, prepare
+from wavematch.workflow.jobs.running import job, prepare
 
 prepare()
 
-from wavematch.steps.design import design
+from wavematch.workflow.steps.design import design
 
 with job(snakemake.log[0], "design", snakemake.wildcards.wave) as launch:
     design(launch.config, int(snakemake.wildcards.wave))

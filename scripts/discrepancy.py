@@ -1,8 +1,8 @@
-from wavematch.jobs.running import job, prepare
+from wavematch.workflow.jobs.running import job, prepare
 
 prepare()
 
-from wavematch.steps.discrepancy import discrepancy
+from wavematch.workflow.steps.discrepancy import discrepancy
 
 with job(snakemake.log[0], "discrepancy", snakemake.wildcards.wave) as launch:
     discrepancy(launch.config, int(snakemake.wildcards.wave))

@@ -1,8 +1,8 @@
-from wavematch.jobs.running import job, prepare
+from wavematch.workflow.jobs.running import job, prepare
 
 prepare()
 
-from wavematch.steps.emulators import emulators
+from wavematch.workflow.steps.emulators import emulators
 
 wave, field = snakemake.wildcards.wave, snakemake.wildcards.field
 with job(snakemake.log[0], "emulators", wave, field) as launch:

@@ -1,8 +1,8 @@
-from wavematch.jobs.running import job, may_join_files, prepare
+from wavematch.workflow.jobs.running import job, may_join_files, prepare
 
 prepare(dask=may_join_files(snakemake.config))
 
-from wavematch.steps.ingest import ingest
+from wavematch.workflow.steps.ingest import ingest
 
 wave, field = snakemake.wildcards.wave, snakemake.wildcards.field
 with job(snakemake.log[0], "ingest", wave, field) as launch:

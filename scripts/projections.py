@@ -1,8 +1,8 @@
-from wavematch.jobs.running import job, may_join_files, prepare
+from wavematch.workflow.jobs.running import job, may_join_files, prepare
 
 prepare(dask=may_join_files(snakemake.config))
 
-from wavematch.steps.projections import projections
+from wavematch.workflow.steps.projections import projections
 
 with job(snakemake.log[0], "projections", snakemake.wildcards.wave) as launch:
     projections(launch.config, int(snakemake.wildcards.wave))

@@ -1,4 +1,4 @@
-from wavematch.jobs.running import job, prepare
+from wavematch.workflow.jobs.running import job, prepare
 
 prepare()
 

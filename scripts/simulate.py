@@ -1,8 +1,8 @@
-from wavematch.jobs.running import job_for_runs, prepare
+from wavematch.workflow.jobs.running import job_for_runs, prepare
 
 prepare()
 
-from wavematch.steps.simulate import simulate
+from wavematch.workflow.steps.simulate import simulate
 
 with job_for_runs(snakemake.log[0]) as config:
     simulate(config, int(snakemake.wildcards.wave), int(snakemake.wildcards.batch))

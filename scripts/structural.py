@@ -1,8 +1,8 @@
-from wavematch.jobs.running import job, prepare
+from wavematch.workflow.jobs.running import job, prepare
 
 prepare()
 
-from wavematch.steps.structural import structural
+from wavematch.workflow.steps.structural import structural
 
 wave, field = snakemake.wildcards.wave, snakemake.wildcards.field
 with job(snakemake.log[0], "structural", wave, field) as launch:

@@ -1,8 +1,8 @@
-from wavematch.jobs.running import job, prepare
+from wavematch.workflow.jobs.running import job, prepare
 
 prepare()
 
-from wavematch.steps.svd import svd
+from wavematch.workflow.steps.svd import svd
 
 wave, field = snakemake.wildcards.wave, snakemake.wildcards.field
 with job(snakemake.log[0], "svd", wave, field) as launch:

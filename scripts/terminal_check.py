@@ -1,8 +1,8 @@
-from wavematch.jobs.running import job, prepare
+from wavematch.workflow.jobs.running import job, prepare
 
 prepare()
 
-from wavematch.steps.basis import terminal_check
+from wavematch.workflow.steps.basis import terminal_check
 
 wave, field = snakemake.wildcards.wave, snakemake.wildcards.field
 with job(snakemake.log[0], "terminal_check", wave, field) as launch:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from wavematch.config.fields import Reading
-from wavematch.fields.reading import read_field
+from wavematch.inputs.fields.reading import read_field
 
 LAT, LON = np.arange(-75.0, 76, 30), np.arange(0.0, 360, 45)
 LEVELS = np.array([85000.0, 50000, 20000])

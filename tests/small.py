@@ -6,7 +6,7 @@ import xarray as xr
 from studies import TIMES, TRUTH, series, small_config
 
 from wavematch import HistoryMatch
-from wavematch.config.loading import merged
+from wavematch.inputs.settings.loading import merged
 
 OBSERVED = xr.DataArray(series(**TRUTH), {"t": TIMES})
 POINTS = pd.DataFrame(np.random.default_rng(0).uniform([0, 0.1], [2, 5], (400, 2)), columns=TRUTH)

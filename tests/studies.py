@@ -17,10 +17,10 @@ from ruamel.yaml import YAML
 
 from wavematch.cli import main
 from wavematch.runs import plan
-from wavematch.steps.collect import collect
-from wavematch.steps.design import design as design_step
-from wavematch.steps.run_command import run_command as run_one
-from wavematch.store.files import read_json
+from wavematch.storage.files import read_json
+from wavematch.workflow.steps.collect import collect
+from wavematch.workflow.steps.design import design as design_step
+from wavematch.workflow.steps.run_command import run_command as run_one
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 TRUTH = {"slope": 1.2, "rate": 0.5}

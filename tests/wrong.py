@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 from wavematch import HistoryMatch
-from wavematch.config.loading import merged
+from wavematch.inputs.settings.loading import merged
 
 T = np.linspace(0, 1, 80)
 TRUTH = {"a": 0.3, "b": 0.6, "c": 0.5}

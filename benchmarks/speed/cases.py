@@ -6,15 +6,15 @@ from functools import cache
 import numpy as np
 from scipy.stats import qmc
 
-from wavematch.arrays import FloatArray
 from wavematch.basis import Basis, weighted_svd
-from wavematch.compiled.emulators import compiled_field
+from wavematch.common.arrays import FloatArray
 from wavematch.config.fields import EmulatorSettings
 from wavematch.covariance import Diagonal
-from wavematch.emulation.contract import Recipe
-from wavematch.matching.implausibility import FieldImplausibility
-from wavematch.matching.nroy import NroySpace, WaveImplausibility
-from wavematch.matching.safeguards import fit_implausibility
+from wavematch.maths.emulation.contract import Recipe
+from wavematch.maths.nroy.compiled.predictors import compiled_field
+from wavematch.maths.nroy.implausibility import FieldImplausibility
+from wavematch.maths.nroy.membership import NroySpace, WaveImplausibility
+from wavematch.maths.nroy.safeguards import fit_implausibility
 
 FIELDS, COEFFICIENTS, CELLS, NROY = 3, 10, 200, 0.01
 

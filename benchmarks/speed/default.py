@@ -17,8 +17,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern, WhiteKernel
 
 from wavematch import HistoryMatch
-from wavematch.arrays import FloatArray
-from wavematch.emulation.focused.family import FocusedEmulators
+from wavematch.common.arrays import FloatArray
+from wavematch.maths.emulation.focused.family import FocusedEmulators
 
 _POINTS, _TRIAL = 10**6, 20_000
 _DATA = Path(__file__).resolve().parents[3] / "shared/data"

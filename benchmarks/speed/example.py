@@ -13,11 +13,11 @@ from measuring import Row, seconds, timed
 
 from wavematch import Study
 from wavematch.bundle import create_study
-from wavematch.compiled.sieve import Sieve
-from wavematch.matching.nroy import NroySpace
-from wavematch.matching.screening import sample_chunk, screen
-from wavematch.results.folder import Folder
-from wavematch.waves.nroy import nroy_after
+from wavematch.engine.nroy_space import nroy_after
+from wavematch.maths.nroy.compiled.sieve import Sieve
+from wavematch.maths.nroy.membership import NroySpace
+from wavematch.maths.nroy.screening import sample_chunk, screen
+from wavematch.storage.folder import Folder
 
 _RULE = """
 rule job_{k}:

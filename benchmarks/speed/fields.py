@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from measuring import Row, apart, seconds
 
+from wavematch.common.layout import in_field, in_wave
 from wavematch.config.schema import Config
-from wavematch.results.designs import write_design
-from wavematch.steps.basis import rotation, terminal_check
-from wavematch.steps.ingest import ingest
-from wavematch.steps.svd import svd
-from wavematch.store.files import read_json, write_json
-from wavematch.store.layout import in_field, in_wave
+from wavematch.storage.designs import write_design
+from wavematch.storage.files import read_json, write_json
+from wavematch.workflow.steps.basis import rotation, terminal_check
+from wavematch.workflow.steps.ingest import ingest
+from wavematch.workflow.steps.svd import svd
 
 
 def _write(runs: int, rows: int, steps: int = 0) -> None:

@@ -12,10 +12,10 @@ from screening import SIZES, against_scikit_learn
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
-from wavematch.arrays import FloatArray
 from wavematch.basis import optimal_direction
+from wavematch.common.arrays import FloatArray
 from wavematch.emulation import GaussianProcess
-from wavematch.emulation.gp.likelihood import LENGTH_BOUNDS, NUGGET_BOUNDS
+from wavematch.maths.emulation.gp.likelihood import LENGTH_BOUNDS, NUGGET_BOUNDS
 
 
 def _regressor(p: int) -> GaussianProcessRegressor:

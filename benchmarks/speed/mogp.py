@@ -13,8 +13,8 @@ from cases import coefficients, design
 from measuring import Row, seconds, timed
 from screening import SIZES
 
-from wavematch.compiled.tables import CompiledProcess
 from wavematch.emulation import GaussianProcess
+from wavematch.maths.emulation.compiled.tables import CompiledProcess
 
 _PACKAGES = ("mogp-emulator==0.7.2", "numpy==1.26.4", "scipy==1.13.1")
 _THEIRS = """

@@ -8,12 +8,12 @@ from measuring import Row, apart, seconds, timed
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern, WhiteKernel
 
-from wavematch.arrays import FloatArray
-from wavematch.compiled.sieve import Sieve
-from wavematch.compiled.tables import CompiledProcess, packed
-from wavematch.emulation.gp.process import FittedProcess
-from wavematch.matching.nroy import NroySpace
-from wavematch.matching.screening import CHUNK, sample_chunk, screen
+from wavematch.common.arrays import FloatArray
+from wavematch.maths.emulation.compiled.tables import CompiledProcess, packed
+from wavematch.maths.emulation.gp.process import FittedProcess
+from wavematch.maths.nroy.compiled.sieve import Sieve
+from wavematch.maths.nroy.membership import NroySpace
+from wavematch.maths.nroy.screening import CHUNK, sample_chunk, screen
 
 SIZES = (62, 180)
 
@@ -115,8 +115,8 @@ def limits() -> Iterator[Row]:
     """The least that one prediction could take, by the best of the BLAS and our own product."""
     import numba
 
-    from wavematch.compiled.kernel import multiply
-    from wavematch.compiled.lanes import BLOCK
+    from wavematch.maths.emulation.compiled.kernel import multiply
+    from wavematch.maths.emulation.compiled.lanes import BLOCK
 
     @numba.njit
     def products(table: FloatArray, right: FloatArray, out: FloatArray) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from measuring import Row, seconds, timed
 
-from wavematch.design.space import Space
-from wavematch.formats.outputs import RunReader
-from wavematch.points import read_points
+from wavematch.inputs.formats.run_outputs import RunReader
+from wavematch.maths.design.space import Space
+from wavematch.storage.designs import read_points
 
 ROWS, RUNS = 2_000_000, 200
 PATH = Path("table.csv")

@@ -3,16 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from wavematch.errors import InputError
+from wavematch.common.errors import InputError
 
 if TYPE_CHECKING:
-    from wavematch.memory.match import HistoryMatch
-    from wavematch.study import Study
+    from wavematch.notebook.history_match import HistoryMatch
+    from wavematch.storage.study import Study
 
 __all__ = ["HistoryMatch", "InputError", "Study"]
 
 # Every job imports this package, and most need nothing that these do.
-_IMPORTED_LATE = {"HistoryMatch": "wavematch.memory.match", "Study": "wavematch.study"}
+_IMPORTED_LATE = {
+    "HistoryMatch": "wavematch.notebook.history_match",
+    "Study": "wavematch.storage.study",
+}
 
 
 def __getattr__(name: str) -> Any:

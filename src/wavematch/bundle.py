@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from wavematch.errors import InputError, listing, suggestion
+from wavematch.common.errors import InputError, listing, suggestion
 
 # A wheel holds a copy of the checkout's Snakefile, workflow/, scripts/ and config/.
 _IN_WHEEL = Path(__file__).resolve().parent / "_bundle"
@@ -15,7 +15,7 @@ PROFILES = _ROOT / "workflow" / "profiles"
 
 _STUDY_SNAKEFILE = '''"""Edit config/config.yaml, then run `snakemake --cores N`."""
 
-from wavematch.bundle import SNAKEFILE
+
 
 
 include: SNAKEFILE

@@ -7,12 +7,12 @@ import xarray as xr
 from sklearn.gaussian_process.kernels import Matern
 
 from wavematch import InputError
-from wavematch.config.errors import ErrorTerm
+from wavematch.config.error_terms import ErrorTerm
 from wavematch.config.fields import Reading
-from wavematch.fields.ensembles import stack, valid_cells
-from wavematch.fields.reading import gather
-from wavematch.formats.outputs import RunReader
-from wavematch.waves.errors.model import ErrorModel
+from wavematch.engine.errors.total import ErrorModel
+from wavematch.inputs.fields.ensembles import stack, valid_cells
+from wavematch.inputs.fields.reading import gather
+from wavematch.inputs.formats.run_outputs import RunReader
 
 GRID = xr.DataArray(
     np.arange(1.0, 13).reshape(3, 4),

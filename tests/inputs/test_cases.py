@@ -10,10 +10,10 @@ import xarray as xr
 from studies import command
 
 from wavematch.runs import plan
-from wavematch.steps.collect import collect
-from wavematch.steps.design import design
-from wavematch.steps.ingest import ingest
-from wavematch.steps.run_command import run_command
+from wavematch.workflow.steps.collect import collect
+from wavematch.workflow.steps.design import design
+from wavematch.workflow.steps.ingest import ingest
+from wavematch.workflow.steps.run_command import run_command
 
 
 def ingested(field):

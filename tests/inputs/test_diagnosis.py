@@ -2,7 +2,7 @@
 
 import pytest
 
-from wavematch.findings.diagnosis import diagnose
+from wavematch.engine.findings.diagnosis import diagnose
 
 ROUGH = {"skill": 0.6, "rmse": 5.0, "excess": 1.0, "inflation": 1.0, "worst_error": 2.0}
 ROUGH |= {"set_aside": False}

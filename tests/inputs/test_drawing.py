@@ -8,13 +8,13 @@ from matplotlib.collections import PathCollection, QuadMesh
 from pyproj import Proj
 
 from wavematch import plots
+from wavematch.engine.records import Nroy
 from wavematch.plots.fields import compared, signed
 from wavematch.plots.results import Results
 from wavematch.plots.style import as_png, styled
-from wavematch.results.nroy import write_nroy
-from wavematch.store.files import write_json
-from wavematch.study import Study
-from wavematch.waves.records import Nroy
+from wavematch.storage.files import write_json
+from wavematch.storage.nroy_sample import write_nroy
+from wavematch.storage.study import Study
 
 PLEV = ("plev", LEVELS, {"units": "Pa"})
 DAYS = xr.date_range("2001-01-01", periods=5, freq="MS", calendar="360_day", use_cftime=True)

@@ -14,9 +14,9 @@ from sklearn.metrics.pairwise import haversine_distances
 
 from wavematch import InputError
 from wavematch.config.fields import Matching
-from wavematch.fields.ensembles import valid_cells
-from wavematch.results.factors import FactorFiles
-from wavematch.waves.errors.model import ErrorModel
+from wavematch.engine.errors.total import ErrorModel
+from wavematch.inputs.fields.ensembles import valid_cells
+from wavematch.storage.factors import FactorFiles
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -10,12 +10,12 @@ import xarray as xr
 from climate import a_map, matched, monthly, notes
 
 from wavematch import InputError
-from wavematch.config.errors import ErrorTerm
-from wavematch.formats.faults import Damaged
-from wavematch.formats.outputs import RunReader
-from wavematch.formats.registry import opened
-from wavematch.formats.units import conversion
-from wavematch.waves.errors.model import ErrorModel
+from wavematch.config.error_terms import ErrorTerm
+from wavematch.engine.errors.total import ErrorModel
+from wavematch.inputs.formats.faults import Damaged
+from wavematch.inputs.formats.registry import opened
+from wavematch.inputs.formats.run_outputs import RunReader
+from wavematch.inputs.formats.units import conversion
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -8,8 +8,8 @@ from climate import LAT, LON, a_map, matched, monthly, notes
 from scipy.interpolate import RegularGridInterpolator
 
 from wavematch import InputError
-from wavematch.config.errors import ErrorTerm
-from wavematch.waves.errors.model import ErrorModel
+from wavematch.config.error_terms import ErrorTerm
+from wavematch.engine.errors.total import ErrorModel
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -10,8 +10,8 @@ import pytest
 from studies import small_config
 
 from wavematch import InputError
-from wavematch.config.runs import Simulator
 from wavematch.config.schema import Config
+from wavematch.config.simulator import Simulator
 from wavematch.runs.patterns import files_by_run
 from wavematch.simulators import commands
 from wavematch.simulators.parameter_files import render

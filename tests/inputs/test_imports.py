@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from wavematch.imports import load_named
+from wavematch.common.user_code import load_named
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,9 @@ from studies import command, edit
 from table_cases import DESIGN, IDS, OBSERVED, RUNS, TIMES, existing, long_form, series
 
 from wavematch import HistoryMatch, InputError
-from wavematch.formats import tables
-from wavematch.formats.tables import read_table
-from wavematch.formats.units import conversion
+from wavematch.inputs.formats import tables
+from wavematch.inputs.formats.tables import read_table
+from wavematch.inputs.formats.units import conversion
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -9,10 +9,10 @@ from climate_cases import corners, middles, turned
 from scipy.spatial import ConvexHull
 
 from wavematch import InputError
-from wavematch.config.errors import ErrorTerm
-from wavematch.grids.locations import on_sphere
-from wavematch.grids.polygons import shared_areas, signed_areas
-from wavematch.waves.errors.model import ErrorModel
+from wavematch.config.error_terms import ErrorTerm
+from wavematch.engine.errors.total import ErrorModel
+from wavematch.inputs.grids.locations import on_sphere
+from wavematch.inputs.grids.polygons import shared_areas, signed_areas
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -11,7 +11,7 @@ from climate_cases import EAST, NORTH, SINCE, STARTS, corners, middles, summer, 
 
 from wavematch import InputError
 from wavematch.config.fields import Reading
-from wavematch.fields.reading import read_field
+from wavematch.inputs.fields.reading import read_field
 
 pytestmark = pytest.mark.usefixtures("here")
 

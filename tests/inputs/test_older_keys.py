@@ -5,7 +5,7 @@ import pytest
 from studies import CHECKOUT, small_config
 
 from wavematch import InputError
-from wavematch.config.loading import merged, validated
+from wavematch.inputs.settings.loading import merged, validated
 
 
 def config(*layers):

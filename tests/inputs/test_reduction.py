@@ -92,7 +92,7 @@ def test_observations_of_other_years_and_climatologies():
 
 
 def test_daily_steps_count_alike_however_many_are_read_at_once(monkeypatch):
-    monkeypatch.setattr("wavematch.grids.averaging._BLOCK", 50)
+    monkeypatch.setattr("wavematch.inputs.grids.averaging._BLOCK", 50)
     values = np.random.default_rng(0).random((365, 3))
     time = pd.date_range("2001-01-01", periods=365)
     daily = xr.DataArray(values, {"time": time, "x": [1, 2, 3]}, name="v")

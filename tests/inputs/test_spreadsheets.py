@@ -11,8 +11,9 @@ from small import POINTS, outputs_of, small
 from studies import command
 
 from wavematch import HistoryMatch, Study
-from wavematch.delimited import as_text_cell, from_text_cell
-from wavematch.formats.tables import read_table, write_table
+from wavematch.inputs.formats.delimited import as_text_cell, from_text_cell
+from wavematch.inputs.formats.tables import read_table
+from wavematch.storage.designs import write_table
 
 FORMULAS = ["=1+1", "=HYPERLINK(A1)", "@SUM(A1)", "+cmd|x", "-2+3!A1"]
 

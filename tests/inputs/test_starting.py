@@ -12,7 +12,7 @@ from studies import command, edit
 from table_cases import DESIGN, IDS, OBSERVED, RUNS, TIMES, UNIT, existing, long_form, series
 
 from wavematch import HistoryMatch
-from wavematch.formats.registry import table_in
+from wavematch.inputs.formats.registry import table_in
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -9,13 +9,13 @@ from wavematch import InputError
 from wavematch.basis import truncate, weighted_svd
 from wavematch.config.fields import EmulatorSettings
 from wavematch.covariance import Diagonal
-from wavematch.emulation.contract import Recipe
-from wavematch.matching.safeguards import fit_implausibility
-from wavematch.results.emulators import read_emulators, write_emulators
-from wavematch.runs.files import require_made_with, save_run
-from wavematch.store.files import read_json, whole, write_json
-from wavematch.store.netcdf import read_dataset
-from wavematch.waves.records import FieldEmulators
+from wavematch.engine.records import FieldEmulators
+from wavematch.maths.emulation.contract import Recipe
+from wavematch.maths.nroy.safeguards import fit_implausibility
+from wavematch.runs.run_files import require_made_with, save_run
+from wavematch.storage.emulators import read_emulators, write_emulators
+from wavematch.storage.files import read_json, whole, write_json
+from wavematch.storage.netcdf import read_dataset
 
 
 def test_an_interrupted_write_leaves_the_old_file(tmp_path):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from wavematch import InputError
-from wavematch.config.loading import load_config
-from wavematch.design.space import Space
-from wavematch.formats.tables import read_matrix, read_table
-from wavematch.results.designs import read_design, write_design
-from wavematch.waves.runs import Design
+from wavematch.engine.records import Design
+from wavematch.inputs.formats.tables import read_matrix, read_table
+from wavematch.inputs.settings.loading import load_config
+from wavematch.maths.design.space import Space
+from wavematch.storage.designs import read_design, write_design
 
 CLEAN = "run,a,b\n007,0.001,2.5\nCafé,-3,40\n"
 

@@ -8,9 +8,9 @@ import xarray as xr
 from climate import matched, notes, one_number
 
 from wavematch import InputError
-from wavematch.config.errors import ErrorTerm
-from wavematch.grids.calendars import Calendar, keys_of
-from wavematch.waves.errors.model import ErrorModel
+from wavematch.config.error_terms import ErrorTerm
+from wavematch.engine.errors.total import ErrorModel
+from wavematch.inputs.grids.calendars import Calendar, keys_of
 
 pytestmark = pytest.mark.usefixtures("here")
 

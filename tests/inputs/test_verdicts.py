@@ -11,17 +11,17 @@ from scipy.stats import chi2
 from studies import small_config
 
 from wavematch import InputError
+from wavematch.common.layout import in_wave
 from wavematch.config.fields import Matching
 from wavematch.config.schema import Config
-from wavematch.fields.ancillary import Target, read_mask, read_patterns
+from wavematch.inputs.fields.ancillary import Target, read_mask, read_patterns
 from wavematch.plots.mismatch import draw_regions
-from wavematch.results.designs import write_design
-from wavematch.results.folder import Folder
-from wavematch.steps.basis import rotation, terminal_check
-from wavematch.steps.structural import structural
-from wavematch.steps.svd import svd
-from wavematch.store.files import write_json
-from wavematch.store.layout import in_wave
+from wavematch.storage.designs import write_design
+from wavematch.storage.files import write_json
+from wavematch.storage.folder import Folder
+from wavematch.workflow.steps.basis import rotation, terminal_check
+from wavematch.workflow.steps.structural import structural
+from wavematch.workflow.steps.svd import svd
 
 pytestmark = pytest.mark.usefixtures("here")
 FOLDER = Folder()

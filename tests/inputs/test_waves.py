@@ -3,8 +3,8 @@
 import pytest
 from studies import command, make_study
 
-from wavematch.config.loading import load_config
 from wavematch.config.schema import Config
+from wavematch.inputs.settings.loading import load_config
 
 FIELD = "fields.series"
 ERROR = f"{FIELD}.discrepancy"

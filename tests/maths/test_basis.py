@@ -13,8 +13,8 @@ from wavematch.basis import (
     truncate,
     weighted_svd,
 )
-from wavematch.basis.svd import ordinary_axes, truncate_axes
 from wavematch.covariance import Diagonal
+from wavematch.maths.basis.svd import ordinary_axes, truncate_axes
 
 
 def close(value):

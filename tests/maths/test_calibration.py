@@ -8,18 +8,18 @@ from scipy import stats
 from studies import CHECKOUT
 
 from wavematch.basis import truncate, weighted_svd
-from wavematch.calibration.density import Density, log_prior
-from wavematch.calibration.next_runs import representatives
-from wavematch.calibration.sampling import diagnostics, has_converged, sample
+from wavematch.common.formulas import evaluate, require_valid
 from wavematch.covariance import Dense
-from wavematch.design.space import Space
 from wavematch.emulation import GaussianProcess
-from wavematch.emulation.gp.family import fit_processes
-from wavematch.emulation.sensitivity import sobol_indices
-from wavematch.formulas import evaluate, require_valid
-from wavematch.matching import shape
-from wavematch.matching.implausibility import plain_implausibility
-from wavematch.matching.nroy import NroySpace, WaveImplausibility
+from wavematch.maths.calibration.density import Density, log_prior
+from wavematch.maths.calibration.next_runs import representatives
+from wavematch.maths.calibration.sampling import diagnostics, has_converged, sample
+from wavematch.maths.design.space import Space
+from wavematch.maths.emulation.gp.family import fit_processes
+from wavematch.maths.emulation.sensitivity import sobol_indices
+from wavematch.maths.nroy import shape
+from wavematch.maths.nroy.implausibility import plain_implausibility
+from wavematch.maths.nroy.membership import NroySpace, WaveImplausibility
 
 
 def emulated(inputs, runs, observed, errors, share=1.0, threshold=np.inf, mean="constant"):

@@ -3,9 +3,9 @@ import pytest
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 from wavematch.covariance import Dense, Diagonal, LowRank, NotPositiveDefinite
-from wavematch.covariance.forms import require_semidefinite
-from wavematch.covariance.kernels import Kernel
-from wavematch.covariance.terms import Term, total
+from wavematch.maths.covariance.forms import require_semidefinite
+from wavematch.maths.covariance.kernels import Kernel
+from wavematch.maths.covariance.terms import Term, total
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from wavematch.design.crashes import safer_points
+from wavematch.maths.design.crashes import safer_points
 
 SHAPES = {
     "slab": lambda x: x[:, 3] > 0.82,

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
-from wavematch.design.latin import k_extended_latin_hypercube, maximin_latin_hypercube
-from wavematch.design.refocus import next_design
-from wavematch.design.space import Space
+from wavematch.maths.design.latin import k_extended_latin_hypercube, maximin_latin_hypercube
+from wavematch.maths.design.refocus import next_design
+from wavematch.maths.design.space import Space
 
 
 @pytest.mark.parametrize(("runs", "dimensions"), [(5, 1), (12, 2), (60, 6)])

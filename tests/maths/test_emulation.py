@@ -9,8 +9,8 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, DotProduct, Ma
 from sklearn.utils.estimator_checks import check_estimator
 
 from wavematch.emulation import GaussianProcess
-from wavematch.emulation.gp.family import fit_processes
-from wavematch.emulation.gp.likelihood import restricted_likelihood
+from wavematch.maths.emulation.gp.family import fit_processes
+from wavematch.maths.emulation.gp.likelihood import restricted_likelihood
 
 KERNELS = st.sampled_from(["matern52", "squared_exponential"])
 MEANS = st.sampled_from(["zero", "constant", "linear"])

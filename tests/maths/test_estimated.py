@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from sklearn.covariance import ledoit_wolf
 
-from wavematch.covariance.estimated import Scatter, shrunk
-from wavematch.covariance.terms import Term, total
+from wavematch.maths.covariance.estimated import Scatter, shrunk
+from wavematch.maths.covariance.terms import Term, total
 
 
 def patterned(cells, patterns, white, random):

@@ -10,20 +10,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wavematch.basis import decomposing, weighted_svd
-from wavematch.compiled import sieve as sieving
-from wavematch.compiled import terms
-from wavematch.compiled.emulators import compiled_field
-from wavematch.compiled.kernel import predict
-from wavematch.compiled.sieve import Sieve
-from wavematch.compiled.tables import CompiledProcess, table_of
+from wavematch.basis import weighted_svd
+from wavematch.maths.basis import decomposing
 from wavematch.covariance import Diagonal
-from wavematch.emulation.gp.family import GaussianProcesses
-from wavematch.emulation.gp.local import Local
-from wavematch.emulation.gp.process import ExtraVariance, FittedProcess
-from wavematch.matching.implausibility import FieldImplausibility
-from wavematch.matching.nroy import NroySpace, WaveImplausibility
-from wavematch.matching.screening import sample_chunk, screen
+from wavematch.maths.emulation.compiled.kernel import predict
+from wavematch.maths.emulation.compiled.tables import CompiledProcess, table_of
+from wavematch.maths.emulation.gp.family import GaussianProcesses
+from wavematch.maths.emulation.gp.local import Local
+from wavematch.maths.emulation.gp.process import ExtraVariance, FittedProcess
+from wavematch.maths.nroy.compiled import sieve as sieving
+from wavematch.maths.nroy.compiled import terms
+from wavematch.maths.nroy.compiled.predictors import compiled_field
+from wavematch.maths.nroy.compiled.sieve import Sieve
+from wavematch.maths.nroy.implausibility import FieldImplausibility
+from wavematch.maths.nroy.membership import NroySpace, WaveImplausibility
+from wavematch.maths.nroy.screening import sample_chunk, screen
 
 SEEDS = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 

@@ -7,21 +7,25 @@ import pytest
 from scipy import optimize
 from sklearn.gaussian_process.kernels import Matern
 
-from wavematch.compiled.focused import compiled_focused
-from wavematch.emulation.focused import networks
-from wavematch.emulation.focused.committee import LEARNERS
-from wavematch.emulation.focused.family import FocusedEmulators
-from wavematch.emulation.focused.focus import Focus, leading_patterns
-from wavematch.emulation.focused.kernels import FreeMetric, Kernel, Trends
-from wavematch.emulation.focused.learners import TrainingData
-from wavematch.emulation.focused.likelihood import Settings, fit_kernel, negative_log_posterior
-from wavematch.emulation.focused.process import Process
-from wavematch.emulation.focused.scale import Cells, Scale, transformed
-from wavematch.emulation.focused.selection import ModelSelection
-from wavematch.emulation.focused.transforms import DOMAINS, Transform, worth_trying
-from wavematch.matching.implausibility import FieldImplausibility
-from wavematch.matching.margin import Overshoots
-from wavematch.matching.pieces import separate_pieces
+from wavematch.maths.emulation.compiled.focused import compiled_focused
+from wavematch.maths.emulation.focused import networks
+from wavematch.maths.emulation.focused.committee import LEARNERS
+from wavematch.maths.emulation.focused.family import FocusedEmulators
+from wavematch.maths.emulation.focused.focus import Focus, leading_patterns
+from wavematch.maths.emulation.focused.kernels import FreeMetric, Kernel, Trends
+from wavematch.maths.emulation.focused.learners import TrainingData
+from wavematch.maths.emulation.focused.likelihood import (
+    Settings,
+    fit_kernel,
+    negative_log_posterior,
+)
+from wavematch.maths.emulation.focused.process import Process
+from wavematch.maths.emulation.focused.scale import Cells, Scale, transformed
+from wavematch.maths.emulation.focused.selection import ModelSelection
+from wavematch.maths.emulation.focused.transforms import DOMAINS, Transform, worth_trying
+from wavematch.maths.nroy.implausibility import FieldImplausibility
+from wavematch.maths.nroy.margin import Overshoots
+from wavematch.maths.nroy.pieces import separate_pieces
 
 RANDOM = np.random.default_rng(0)
 INPUTS, POINTS = RANDOM.random((30, 3)), RANDOM.random((6, 3))

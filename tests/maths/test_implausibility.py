@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from wavematch.basis import rotate, truncate, weighted_svd
-from wavematch.basis.svd import ordinary_axes, truncate_axes
 from wavematch.covariance import Diagonal
 from wavematch.emulation import GaussianProcess
-from wavematch.emulation.gp.family import fit_processes
-from wavematch.matching.implausibility import plain_implausibility
-from wavematch.matching.nroy import NroySpace, WaveImplausibility
-from wavematch.matching.thresholds import threshold
+from wavematch.maths.basis.svd import ordinary_axes, truncate_axes
+from wavematch.maths.emulation.gp.family import fit_processes
+from wavematch.maths.nroy.implausibility import plain_implausibility
+from wavematch.maths.nroy.membership import NroySpace, WaveImplausibility
+from wavematch.maths.nroy.thresholds import threshold
 
 
 def implausibility_for(basis, inputs, bound, on_field=True):

@@ -6,12 +6,12 @@ from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal, norm
 from sklearn.gaussian_process.kernels import Matern
 
-from wavematch.covariance import terms
-from wavematch.covariance.kernels import Kernel
-from wavematch.covariance.terms import Term, as_matrix, total
-from wavematch.design.descent import lowest
-from wavematch.discrepancy.correlated import Likelihood, Parts, local_excess
-from wavematch.discrepancy.scalars import SharedScale
+from wavematch.maths.covariance import terms
+from wavematch.maths.covariance.kernels import Kernel
+from wavematch.maths.covariance.terms import Term, as_matrix, total
+from wavematch.maths.design.descent import lowest
+from wavematch.maths.discrepancy.correlated import Likelihood, Parts, local_excess
+from wavematch.maths.discrepancy.scalars import SharedScale
 
 
 def correlated(places, sd):

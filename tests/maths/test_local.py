@@ -6,10 +6,10 @@ from scipy import optimize
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 from wavematch.emulation import GaussianProcess
-from wavematch.emulation.gp.local import Local
-from wavematch.emulation.gp.local_choice import with_local
-from wavematch.emulation.gp.local_fit import add_local, penalised_likelihood
-from wavematch.emulation.gp.process import FittedProcess
+from wavematch.maths.emulation.gp.local import Local
+from wavematch.maths.emulation.gp.local_choice import with_local
+from wavematch.maths.emulation.gp.local_fit import add_local, penalised_likelihood
+from wavematch.maths.emulation.gp.process import FittedProcess
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ from dense import paper_errors
 
 from wavematch.basis import Basis, rotate, terminal_check, truncate, weighted_svd
 from wavematch.covariance import Dense
-from wavematch.emulation.gp.family import GaussianProcesses
-from wavematch.matching.implausibility import plain_implausibility
-from wavematch.matching.thresholds import threshold
+from wavematch.maths.emulation.gp.family import GaussianProcesses
+from wavematch.maths.nroy.implausibility import plain_implausibility
+from wavematch.maths.nroy.thresholds import threshold
 from wavematch.simulators import idealised
 
 

@@ -8,14 +8,14 @@ from dense import problems, projection, reconstruction_error
 from hypothesis import given
 
 from wavematch.basis import terminal_check, truncate, weighted_svd
-from wavematch.basis.choice import basis_bound
-from wavematch.basis.new_runs import novelty, project, reachable_by_a_new_run
 from wavematch.config.fields import EmulatorSettings
 from wavematch.covariance import Dense, Diagonal
-from wavematch.emulation.contract import Recipe
-from wavematch.matching.safeguards import fit_implausibility
-from wavematch.matching.thresholds import threshold
-from wavematch.matching.validation import validate
+from wavematch.maths.basis.choice import basis_bound
+from wavematch.maths.basis.new_runs import novelty, project, reachable_by_a_new_run
+from wavematch.maths.emulation.contract import Recipe
+from wavematch.maths.nroy.safeguards import fit_implausibility
+from wavematch.maths.nroy.thresholds import threshold
+from wavematch.maths.nroy.validation import validate
 
 LINE = np.linspace(0, 1, 14)[:, None]
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 from volumes import SHAPES, VOLUME
 
-from wavematch.matching.screening import screen
-from wavematch.matching.search import search
-from wavematch.matching.volume import measure
+from wavematch.maths.nroy.screening import screen
+from wavematch.maths.nroy.search import search
+from wavematch.maths.nroy.volume import measure
 
 
 def ball(centre, radius):

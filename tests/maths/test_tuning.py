@@ -7,14 +7,14 @@ from hypothesis import assume, given
 from scipy import stats
 
 from wavematch.basis import rotate, terminal_check, truncate, weighted_svd
-from wavematch.basis.physical import are_needed, missing_part, with_patterns
-from wavematch.basis.rescaling import chi2_quantile, solve_factor
-from wavematch.basis.rotation import closest_basis
 from wavematch.config.fields import EmulatorSettings
 from wavematch.covariance import Dense, Diagonal
-from wavematch.emulation.contract import Recipe
-from wavematch.matching.safeguards import fit_implausibility
-from wavematch.matching.structural import beyond_chance, gaps
+from wavematch.maths.basis.physical import are_needed, missing_part, with_patterns
+from wavematch.maths.basis.rescaling import chi2_quantile, solve_factor
+from wavematch.maths.basis.rotation import closest_basis
+from wavematch.maths.emulation.contract import Recipe
+from wavematch.maths.nroy.safeguards import fit_implausibility
+from wavematch.maths.nroy.structural import beyond_chance, gaps
 
 
 @given(problems())

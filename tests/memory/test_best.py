@@ -10,7 +10,7 @@ from studies import command
 from toys import ALONG, GRID, PLUME, Toy, kinds
 
 from wavematch import InputError, Study
-from wavematch.points import as_table
+from wavematch.engine.points import as_table
 from wavematch.report.best import verdict
 
 

@@ -13,10 +13,10 @@ from studies import CHECKOUT, TIMES, TRUTH, page
 from toys import kinds
 
 from wavematch import HistoryMatch, InputError, Study
-from wavematch.emulation.families import FAMILIES
-from wavematch.emulation.focused.committee import LEARNERS
-from wavematch.findings import diagnosis
-from wavematch.formats import registry
+from wavematch.engine.findings import diagnosis
+from wavematch.inputs.formats import registry
+from wavematch.maths.emulation.families import FAMILIES
+from wavematch.maths.emulation.focused.committee import LEARNERS
 
 
 def module(name, folder):

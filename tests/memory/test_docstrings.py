@@ -12,7 +12,8 @@ from small import OBSERVED, POINTS, model, numbers, small, wide
 from studies import TIMES
 
 import wavematch
-from wavematch import HistoryMatch, Study, basis, covariance, emulation, plots
+from wavematch import HistoryMatch, Study, plots
+from wavematch.maths import basis, covariance, emulation
 
 PUBLIC = {
     name: getattr(module, name)

@@ -9,8 +9,8 @@ from scipy.stats import chi2
 from studies import command
 
 from wavematch import HistoryMatch, InputError, Study, plots
-from wavematch.constraints import Constraints
-from wavematch.design.space import Space
+from wavematch.common.constraints import Constraints
+from wavematch.maths.design.space import Space
 
 T = np.linspace(0, 1, 20)
 DRAG = {"linear": 0.0, "quadratic": 3.0, "none": 0.05}

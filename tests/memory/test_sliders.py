@@ -10,7 +10,7 @@ from pyproj import Proj
 from toys import GRID, PLUME, Toy, cliff
 
 from wavematch import HistoryMatch
-from wavematch.emulation.focused.selection import ModelSelection
+from wavematch.maths.emulation.focused.selection import ModelSelection
 from wavematch.plots.results import Results
 from wavematch.report.page import write_page
 from wavematch.report.sliders import content

@@ -7,7 +7,7 @@ import xarray as xr
 from toys import kinds
 
 from wavematch import HistoryMatch, Study, plots
-from wavematch.basis.strays import blown_up
+from wavematch.maths.basis.strays import blown_up
 
 T = np.linspace(0, 1, 25)
 DESIGN = pd.DataFrame(np.random.default_rng(0).random((30, 2)), columns=["a", "b"]).rename(

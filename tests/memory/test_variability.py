@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 from wavematch import HistoryMatch, InputError, Study
+from wavematch.engine.matches import run_mismatches
 from wavematch.plots.results import Results
-from wavematch.waves.matches import run_mismatches
 
 X = np.linspace(0, 1, 24)
 TRUTH = {"a": 0.6, "b": 0.3}

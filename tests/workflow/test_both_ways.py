@@ -25,7 +25,7 @@ from studies import (
 )
 
 from wavematch import HistoryMatch, Study
-from wavematch.config.yaml_files import read_yaml
+from wavematch.inputs.settings.yaml_files import read_yaml
 
 
 @pytest.mark.slow

@@ -31,7 +31,7 @@ from studies import (
 )
 
 from wavematch import HistoryMatch
-from wavematch.store.files import read_json
+from wavematch.storage.files import read_json
 
 TOTAL = {"variable": "series", "reduce": {"sum": "t"}, "observed": 30.2}
 STUDY = {"waves": 3, "runs_per_wave": 9, "simulator": RESUMING}

@@ -23,7 +23,7 @@ from studies import (
 
 from wavematch import InputError, Study
 from wavematch.runs import states
-from wavematch.store.files import read_json
+from wavematch.storage.files import read_json
 
 
 @pytest.mark.slow

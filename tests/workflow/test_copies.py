@@ -10,12 +10,12 @@ from machines import QSTAT, QSUB, contents, copied, on_cluster, put_on_path
 from studies import archive, calls, command, design, edit, jobs, make_study, run, summary
 
 from wavematch import HistoryMatch
-from wavematch.jobs import records
-from wavematch.jobs.launch import Launch
-from wavematch.jobs.outputs import Job
-from wavematch.jobs.recipes import recipe
-from wavematch.results.reports import StoredReports
 from wavematch.runs import plan
+from wavematch.storage.stored_reports import StoredReports
+from wavematch.workflow.jobs import made_from
+from wavematch.workflow.jobs.launch import Launch
+from wavematch.workflow.jobs.outputs import Job
+from wavematch.workflow.jobs.recipes import recipe
 
 SD = "fields.series.observation_error.sd"
 
@@ -79,7 +79,7 @@ def test_a_record_shows_the_first_job_that_is_out_of_date(original, here, change
     stale = (
         job.rule
         for job in every
-        if not records.is_current(launch, job, recipe(launch, job, StoredReports()))
+        if not made_from.is_current(launch, job, recipe(launch, job, StoredReports()))
     )
     assert next(stale, None) == first
 

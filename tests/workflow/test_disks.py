@@ -23,10 +23,10 @@ from studies import (
 )
 
 from wavematch import InputError
-from wavematch.errors import MachineFault
+from wavematch.common.errors import MachineFault
 from wavematch.runs import archive, plan, states
-from wavematch.runs.files import save_run
-from wavematch.steps.simulate import simulate
+from wavematch.runs.run_files import save_run
+from wavematch.workflow.steps.simulate import simulate
 
 # While `fills` names this run, the disk fills up halfway through it.
 FILLS = 'if [ "$(cat {study}/fills)" = {run} ]; then cat /dev/zero > {study}/filler 2>&1 || :; fi; '
@@ -136,7 +136,7 @@ def test_a_notebooks_model_that_meets_a_full_disk_has_not_failed():
 
 def test_a_cache_for_compiled_code_that_is_full_or_damaged_only_costs_time(disk, tmp_path):
     (tmp_path / "doubling.py").write_text(
-        "from wavematch.compiled.caching import jit\n"
+        "from wavematch.maths.emulation.compiled.caching import jit\n"
         "@jit\ndef double(x):\n    return 2 * x\n"
         "print(double(21), sum(double.stats.cache_hits.values()))"
     )

@@ -27,10 +27,10 @@ from studies import (
 
 from wavematch import InputError, Study
 from wavematch.config.fields import Reading
-from wavematch.config.yaml_files import read_yaml
-from wavematch.fields.reading import read_field
-from wavematch.matching.screening import screen
-from wavematch.memory.match import HistoryMatch
+from wavematch.inputs.fields.reading import read_field
+from wavematch.inputs.settings.yaml_files import read_yaml
+from wavematch.maths.nroy.screening import screen
+from wavematch.notebook.history_match import HistoryMatch
 from wavematch.simulators import idealised
 
 

@@ -10,8 +10,8 @@ from small import model, small
 from studies import MODEL, calls, make_study, wave_1
 
 from wavematch.runs import plan
-from wavematch.steps.design import design
-from wavematch.steps.simulate import simulate
+from wavematch.workflow.steps.design import design
+from wavematch.workflow.steps.simulate import simulate
 
 SPOILS = """
 import ctypes, subprocess

@@ -8,9 +8,9 @@ from importlib.metadata import version
 import pytest
 from studies import CHECKOUT, command, example, execute, make_study, snakemake
 
-from wavematch import profiles
 from wavematch.bundle import PROFILES
 from wavematch.config.schema import Config
+from wavematch.workflow.driving import profiles
 
 
 def test_init_overwrites_nothing(tmp_path):
@@ -69,7 +69,7 @@ def test_every_rule_has_a_log_threads_and_resources():
 
 def test_a_job_that_hides_dask_is_as_if_it_were_not_installed(tmp_path):
     code = """
-from wavematch.jobs.running import prepare
+from wavematch.workflow.jobs.running import prepare
 prepare()
 import importlib.metadata, importlib.util, sys, xarray
 xarray.Dataset({"v": ("run", [1.0])}, {"run": ["a"]}).to_netcdf("a.nc")

@@ -30,16 +30,16 @@ from studies import (
 )
 
 from wavematch import HistoryMatch
+from wavematch.common.text import percent
 from wavematch.config.schema import Config
-from wavematch.driving import failures
-from wavematch.driving.course import Course, Wave
-from wavematch.driving.display import Plain
-from wavematch.driving.pace import Worker, duration, seconds_a_run, seconds_left
 from wavematch.report.status import render, render_within
 from wavematch.runs import plan
-from wavematch.steps.design import design
-from wavematch.steps.simulate import simulate
-from wavematch.text import percent
+from wavematch.workflow.driving import failures
+from wavematch.workflow.driving.course import Course, Wave
+from wavematch.workflow.driving.display import Plain
+from wavematch.workflow.driving.pace import Worker, duration, seconds_a_run, seconds_left
+from wavematch.workflow.steps.design import design
+from wavematch.workflow.steps.simulate import simulate
 
 
 def named_logs(output):

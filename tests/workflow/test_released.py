@@ -17,13 +17,13 @@ import pytest
 from studies import CHECKOUT, TRUTH, archive, calls, command, design, edit, jobs, page, run, summary
 
 from wavematch import Study
-from wavematch.memory.match import HistoryMatch
+from wavematch.notebook.history_match import HistoryMatch
 from wavematch.plots.results import Results
 from wavematch.report.page import write_report
 from wavematch.runs import plan
-from wavematch.steps.collect import collect
-from wavematch.steps.design import design as design_step
-from wavematch.steps.simulate import simulate
+from wavematch.workflow.steps.collect import collect
+from wavematch.workflow.steps.design import design as design_step
+from wavematch.workflow.steps.simulate import simulate
 
 
 @pytest.fixture

@@ -23,13 +23,13 @@ from studies import (
 )
 
 from wavematch import InputError
-from wavematch.errors import Interrupted
-from wavematch.jobs.requests import request
+from wavematch.common.errors import Interrupted
 from wavematch.runs import archive, plan, restarts, states
-from wavematch.steps.collect import collect
-from wavematch.steps.design import design
-from wavematch.steps.run_command import run_command
-from wavematch.store.files import read_json
+from wavematch.storage.files import read_json
+from wavematch.workflow.jobs.requests import request
+from wavematch.workflow.steps.collect import collect
+from wavematch.workflow.steps.design import design
+from wavematch.workflow.steps.run_command import run_command
 
 RUN = "w1_001"
 

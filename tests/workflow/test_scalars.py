@@ -8,8 +8,8 @@ from small import OBSERVED, numbers, wide
 from studies import TIMES, TRUTH, assert_same_results, edit, jobs, make_study, page, run, series
 
 from wavematch import HistoryMatch, Study, plots
-from wavematch.config.loading import load_config
-from wavematch.jobs.scalars import scalar_batches
+from wavematch.inputs.settings.loading import load_config
+from wavematch.workflow.jobs.batches import scalar_batches
 
 MODEL = """
 import numpy as np, xarray as xr

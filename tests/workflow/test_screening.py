@@ -14,9 +14,9 @@ from distributed import LocalCluster
 from studies import edit, jobs, make_study, run
 
 from wavematch import InputError
-from wavematch.config.runs import Screening
-from wavematch.matching.screening import screen
-from wavematch.workers import remote_map
+from wavematch.config.simulator import Screening
+from wavematch.engine.screening.remote import remote_map
+from wavematch.maths.nroy.screening import screen
 
 JOBQUEUE = {"kind": "local", "jobs": 2, "options": {"python": sys.executable}}
 

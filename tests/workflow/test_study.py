@@ -11,7 +11,7 @@ from scipy import stats
 from studies import TRUTH, command, make_study, page, run, series, summary
 
 from wavematch import InputError, Study
-from wavematch.waves.prediction import side_by_side
+from wavematch.engine.prediction import side_by_side
 
 pytestmark = pytest.mark.xdist_group("study")
 
@@ -59,7 +59,7 @@ def test_a_large_table_gets_the_same_answers(folder, points, monkeypatch):
     study, points = Study.open(folder), pd.concat([points] * 5 + [points * 1.1])
     methods = study.in_nroy, study.ruled_out_by, study.implausibility
     inside, reasons, values = (each(points) for each in methods)
-    monkeypatch.setattr("wavematch.queries._MANY", 100)
+    monkeypatch.setattr("wavematch.engine.queries._MANY", 100)
     assert inside.equals(study.in_nroy(points)) and reasons.equals(study.ruled_out_by(points))
     pd.testing.assert_frame_equal(study.implausibility(points), values, rtol=1e-6)
     assert not study.implausibility(points).equals(values)  # the rounding shows the other way

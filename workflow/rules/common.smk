@@ -7,13 +7,15 @@ from pathlib import Path
 from snakemake.logging import logger
 from snakemake.utils import min_version
 
-from wavematch.errors import InputError, MachineFault
-from wavematch.jobs import recipes, records, relay
-from wavematch.jobs.launch import Launch
-from wavematch.jobs.outputs import Job, output_patterns, outputs
-from wavematch.results.reports import StoredReports
+from wavematch.common.errors import InputError, MachineFault
+from wavematch.workflow.jobs import recipes, made_from, relay
+from wavematch.workflow.jobs.launch import Launch
+from wavematch.workflow.jobs.outputs import Job, output_patterns, outputs
+from wavematch.storage.stored_reports import StoredReports
 from wavematch.runs import plan, resuming
-from wavematch.store import disk, launches, layout, locks
+from wavematch.common import disk, layout
+from wavematch.workflow.jobs import launches
+from wavematch.storage import locks
 
 min_version("9.27")
 
@@ -96,8 +98,8 @@ def inputs_of(rule, batch=None):
         recipe, settled = recipes.recipe(launch, job, REPORTS), set()
         if not workflow.is_main_process:
             settled = set(recipe.inputs)  # a submitted job redoes no other
-        elif records.is_current(launch, job, recipe):
-            settled = records.misleading_inputs(launch, job, recipe)
+        elif made_from.is_current(launch, job, recipe):
+            settled = made_from.misleading_inputs(launch, job, recipe)
         else:
             redo(outputs(launch, job))
         files = [ancient(str(path)) if path in settled else str(path) for path in recipe.inputs]

@@ -3,7 +3,7 @@
 # Snakemake deletes a job's outputs before it runs the job again. So the runs are kept in
 # results/runs, which no rule declares, and these rules' outputs are only receipts.
 
-from wavematch.jobs import requests
+from wavematch.workflow.jobs import requests
 
 SIMULATOR = study.simulator
 # By wave, every job's receipt with its runs; and the receipts of the jobs that have work to do.

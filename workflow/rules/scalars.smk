@@ -1,6 +1,6 @@
 # Many fields of one number share their jobs: each step has one for a whole batch of them.
 
-from wavematch.jobs.outputs import IN_BATCHES
+from wavematch.workflow.jobs.outputs import IN_BATCHES
 
 for batch in launch.batches:
     for step in IN_BATCHES:

@@ -42,8 +42,8 @@ rule report:
 # A hook, not a rule: it must come before every job and depend on every setting, and a rule that
 # did so would make all jobs run again after any change.
 onstart:
-    from wavematch.checks.study import check_study
-    from wavematch.jobs.running import take_failures
+    from wavematch.workflow.checks.study import check_study
+    from wavematch.workflow.jobs.running import take_failures
 
     heed_sigterm_safely()
     give_up_on_preempted_jobs()
@@ -59,7 +59,7 @@ onstart:
 
 
 onsuccess:
-    from wavematch.report.folder import closing_words
+    from wavematch.workflow.status import closing_words
 
     if words := closing_words(study):
         # `wavematch run` keeps this in the log, and shows the status for itself.
@@ -67,8 +67,8 @@ onsuccess:
 
 
 onerror:
-    from wavematch.jobs.running import take_failures
-    from wavematch.steps.summary import stopped_summary
+    from wavematch.workflow.jobs.running import take_failures
+    from wavematch.workflow.steps.summary import stopped_summary
 
     failures = take_failures()
     if study.report and failures and (summary := stopped_summary(study)):

@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from wavematch.config.errors import (
+from wavematch.common.errors import repeats
+from wavematch.common.formulas import names_in
+from wavematch.config.error_terms import (
     SIZES,
     DiscrepancyInput,
     ErrorTerm,
@@ -28,8 +30,6 @@ from wavematch.config.values import (
     as_list,
     as_number,
 )
-from wavematch.errors import repeats
-from wavematch.formulas import names_in
 
 ThresholdRule = Literal["auto", "chi2", "three_sigma", "chebyshev"]
 RegridMethod = Literal["conservative", "linear", "nearest"]

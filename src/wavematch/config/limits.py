@@ -1,6 +1,6 @@
 """Sizes past which a study is refused, and roughly the memory that each would need."""
 
-from wavematch.errors import InputError, counted
+from wavematch.common.errors import InputError, counted
 
 # A config file's size, also with its aliases spelled out, and how deep it may nest.
 MOST_CONFIG_BYTES = 1_000_000

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, NotRequired, Self, TypedDict
 
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
-from wavematch.choices import Value, position_among, written
+from wavematch.common.choices import Value, position_among, written
+from wavematch.common.errors import listing, repeats
 from wavematch.config.calibration import Prior
 from wavematch.config.values import Number, Section, Text, as_number
-from wavematch.errors import listing, repeats
 
 
 class Range(TypedDict):
@@ -155,7 +155,7 @@ def require_valid_constraints(rules: Sequence[str], parameters: Mapping[str, Par
         return
     import numpy as np  # reading most configs imports no array library
 
-    from wavematch.constraints import Constraints
+    from wavematch.common.constraints import Constraints
 
     choices = {name: each.choices for name, each in parameters.items() if each.choices}
     Constraints(rules, choices).breaches(dict.fromkeys(parameters, np.zeros(1)))

@@ -5,15 +5,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, WrapSerializer, model_validator
 
-from wavematch import formulas
-from wavematch.choices import Value, are_numbers
+from wavematch.common import formulas
+from wavematch.common.choices import Value, are_numbers
+from wavematch.common.errors import counted, listing, suggestion
 from wavematch.config import RUN_COLUMN, limits
 from wavematch.config.calibration import Calibration
-from wavematch.config.errors import Sampled, Variability
+from wavematch.config.error_terms import Sampled, Variability
 from wavematch.config.fields import FieldSettings, Matching, Projection
 from wavematch.config.parameters import Parameter, Range, require_valid_constraints
-from wavematch.config.runs import ExistingRuns, Screening, Simulator
-from wavematch.config.targets import Targets
+from wavematch.config.simulator import ExistingRuns, Screening, Simulator
+from wavematch.config.sources import Targets
 from wavematch.config.values import (
     Count,
     NonNegative,
@@ -26,7 +27,6 @@ from wavematch.config.values import (
     as_number,
     at_most,
 )
-from wavematch.errors import counted, listing, suggestion
 
 _FEWER_WAVES = "Three to five are usual, and you can add more later."
 _FEWER_SAMPLES = "Give fewer: a space too small for them to find is searched for in any case."

@@ -5,7 +5,14 @@ import math
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, PlainValidator, WrapValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    WrapValidator,
+    model_validator,
+)
 
 from wavematch.config.values import Number, Positive, Section, Text, as_list, as_number
 
@@ -170,3 +177,20 @@ def _file(source: Source) -> Source:
 
 
 FileInput = Annotated[Source, AfterValidator(_file), BeforeValidator(_source, str | Source)]
+
+
+class _Targets(Section):
+    """Any other key is one of a field's, and holds for every row."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+    file: Annotated[str, MAY_BE_IN_MEMORY]
+    along: Text | None = None
+    """If the model has the targets in one `variable`: the coordinate that holds their names."""
+
+
+def _as_section(given: Any) -> Any:
+    return {"file": given} if isinstance(given, str) else given
+
+
+Targets = Annotated[_Targets, BeforeValidator(_as_section, str | _Targets)]

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from wavematch.common.text import parse_number
 from wavematch.config.limits import MOST_COUNTED
-from wavematch.text import parse_number
 
 
 def as_number(value: Any) -> Any:

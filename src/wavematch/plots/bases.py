@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from wavematch.basis import Basis
+from wavematch.common.text import number
+from wavematch.maths.basis.svd import Basis
 from wavematch.plots.fields import compared, signed
 from wavematch.plots.intervals import against_interval
 from wavematch.plots.results import Field, NothingToDraw, Results, Source
 from wavematch.plots.style import BLUE, RED, legend_below, log_ticks, panels, styled
-from wavematch.text import number
 
 
 @styled

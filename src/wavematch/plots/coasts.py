@@ -9,7 +9,7 @@ from importlib import resources
 
 import numpy as np
 
-from wavematch.arrays import FloatArray
+from wavematch.common.arrays import FloatArray
 
 # By the most degrees that a map spans: the files' letter, and the least area in km^2 that is drawn.
 _DETAIL = {12: ("i", 10), 70: ("l", 300), np.inf: ("c", 5000)}

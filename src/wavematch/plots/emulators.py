@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from wavematch.arrays import FloatArray
-from wavematch.matching.implausibility import FieldImplausibility
+from wavematch.common.arrays import FloatArray
+from wavematch.engine.importance import importance
+from wavematch.maths.nroy.implausibility import FieldImplausibility
 from wavematch.plots.intervals import shade_interval
 from wavematch.plots.results import Field, Results, Source
 from wavematch.plots.style import BLUE, GREEN, RED, SKY, legend_below, panels, short, styled
-from wavematch.waves.importance import importance
 
 # Emulators that get a plot of their own. With error axes, the first are those that err most.
 _SHOWN = 3

@@ -12,9 +12,9 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from wavematch.common.text import number
 from wavematch.plots.geometry import Line, flattened, height_per_width, paint, takes_colour
 from wavematch.plots.style import COLOURS, MARKERS, WIDTH, legend_below, panels
-from wavematch.text import number
 
 Arrays = Mapping[str, xr.DataArray]
 

@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wavematch.findings.conflicts import most_telling
+from wavematch.common.text import with_units
+from wavematch.engine.findings.conflicts import most_telling
+from wavematch.engine.screening.conflicts import Compromise, conflicts_in
+from wavematch.engine.screening.scores import Scores
 from wavematch.plots.fields import compared, signed
 from wavematch.plots.results import NothingToDraw, Results, Source
 from wavematch.plots.style import BLUE, MARKS, ORANGE, legend_below, panels, styled
-from wavematch.text import with_units
-from wavematch.waves.conflicts import Compromise, conflicts_in
-from wavematch.waves.scores import Scores
 
 _MOST_PAIRS = 4
 

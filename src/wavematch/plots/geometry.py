@@ -7,12 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
-from wavematch.arrays import FloatArray
-from wavematch.formats import axes
-from wavematch.grids.positions import as_distance
+from wavematch.common.arrays import FloatArray
+from wavematch.common.text import with_units
+from wavematch.inputs.formats import axes
+from wavematch.inputs.grids.positions import as_distance
 from wavematch.plots.maps import Map, unbroken
 from wavematch.plots.style import short
-from wavematch.text import with_units
 
 # Up to this many stations that each have a series are drawn as rows, and not as a map.
 _ROWS = 40

@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from wavematch.common.text import number
 from wavematch.plots.results import Field
 from wavematch.plots.style import BLUE, GREEN, SKY, legend_below, panels
-from wavematch.text import number
 
 
 def against_interval(

@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import MaxNLocator
 
-from wavematch.arrays import FloatArray
-from wavematch.grids.edges import edges_around
+from wavematch.common.arrays import FloatArray
+from wavematch.inputs.grids.edges import edges_around
 from wavematch.plots.coasts import coastlines
 
 # In degrees: a region this wide goes round the globe, and one this wide counts as a band.

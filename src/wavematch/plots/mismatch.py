@@ -6,16 +6,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from wavematch.grids.alignment import conform
+from wavematch.common.text import number, with_units
+from wavematch.engine.matches import run_mismatches
+from wavematch.engine.prediction import Predictor
+from wavematch.inputs.grids.alignment import conform
 from wavematch.plots.fields import signed
 from wavematch.plots.intervals import against_interval
 from wavematch.plots.results import Field, NothingToDraw, Results, Source
 from wavematch.plots.style import as_png, short, styled
-from wavematch.store.files import whole
-from wavematch.store.netcdf import read_dataset
-from wavematch.text import number, with_units
-from wavematch.waves.matches import run_mismatches
-from wavematch.waves.prediction import Predictor
+from wavematch.storage.files import whole
+from wavematch.storage.netcdf import read_dataset
 
 _WHO = {"": "no run and no NROY prediction", "nroy_": "no NROY prediction"}
 

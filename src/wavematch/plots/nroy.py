@@ -10,14 +10,14 @@ from matplotlib.colors import FuncNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from wavematch.arrays import FloatArray
-from wavematch.choices import Value, written
-from wavematch.compiled.emulators import compiled_space
+from wavematch.common.arrays import FloatArray
+from wavematch.common.choices import Value, written
+from wavematch.common.text import number, percent
+from wavematch.engine.nroy_space import nroy_after
+from wavematch.maths.nroy.compiled.predictors import compiled_space
 from wavematch.plots.pairs import Pairs, columns_for, sample_density, steps_of, windows
 from wavematch.plots.results import Results, Source
 from wavematch.plots.style import BLUE, MARKS, legend_below, panels, short, styled
-from wavematch.text import number, percent
-from wavematch.waves.nroy import nroy_after
 
 # Grey is where nothing is left.
 DENSITY = colormaps["viridis"].with_extremes(under="0.9")

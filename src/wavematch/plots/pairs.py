@@ -12,14 +12,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
-from wavematch.arrays import FloatArray, IntArray
-from wavematch.choices import written
-from wavematch.design.space import Space
-from wavematch.errors import InputError, listing, suggestion
-from wavematch.matching.shape import most_constrained
+from wavematch.common.arrays import FloatArray, IntArray
+from wavematch.common.choices import written
+from wavematch.common.errors import InputError, listing, suggestion
+from wavematch.common.text import number
+from wavematch.maths.design.space import Space
+from wavematch.maths.nroy.shape import most_constrained
 from wavematch.plots.results import Results
 from wavematch.plots.style import MARKS, SKY, legend_below, new_figure, short
-from wavematch.text import number
 
 # More parameters than this are shown only if they are asked for.
 MOST = 10

@@ -8,28 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from wavematch.arrays import FloatArray
-from wavematch.choices import written
+from wavematch.common.arrays import FloatArray
+from wavematch.common.choices import written
+from wavematch.common.formulas import evaluate
+from wavematch.common.text import number, with_units
 from wavematch.config.parameters import Range
-from wavematch.formulas import evaluate
+from wavematch.engine.reports import has_posterior
 from wavematch.plots import fields
 from wavematch.plots.geometry import Line, flattened, takes_colour
 from wavematch.plots.intervals import against_interval
 from wavematch.plots.nroy import DENSITY
 from wavematch.plots.pairs import Pairs, columns_for, sample_density, windows
 from wavematch.plots.results import Results, Source
-from wavematch.plots.style import (
-    BLUE,
-    MARKS,
-    SKY,
-    legend_below,
-    log_ticks,
-    panels,
-    short,
-    styled,
-)
-from wavematch.text import number, with_units
-from wavematch.waves.reports import has_posterior
+from wavematch.plots.style import BLUE, MARKS, SKY, legend_below, log_ticks, panels, short, styled
 
 _BINS = 50
 

@@ -2,12 +2,12 @@
 
 from matplotlib.figure import Figure
 
-from wavematch.findings.projections import projected_ranges
+from wavematch.common.text import with_units
+from wavematch.engine.findings.projections import projected_ranges
+from wavematch.engine.reports import WaveSummary
 from wavematch.plots.fields import compared
 from wavematch.plots.results import NothingToDraw, Results, Source
 from wavematch.plots.style import BLUE, GREEN, legend_below, panels, styled
-from wavematch.text import with_units
-from wavematch.waves.reports import WaveSummary
 
 
 @styled

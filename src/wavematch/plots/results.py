@@ -8,18 +8,18 @@ from os import PathLike
 import numpy as np
 import xarray as xr
 
-from wavematch.arrays import FloatArray, blocks
+from wavematch.common.arrays import FloatArray, blocks
+from wavematch.common.errors import InputError, listing, suggestion
+from wavematch.common.text import with_units
 from wavematch.config.schema import Config
-from wavematch.errors import InputError, listing, suggestion
-from wavematch.matching.implausibility import FieldImplausibility
-from wavematch.points import table_of
-from wavematch.queries import Queries
-from wavematch.study import Study
-from wavematch.text import with_units
-from wavematch.waves.course import UNANALYSED
-from wavematch.waves.records import FieldBasis, FieldSvd
-from wavematch.waves.reports import FieldSummary, LeftOut, Summary, WaveSummary
-from wavematch.waves.runs import Design, space_of
+from wavematch.engine.outcomes import UNANALYSED
+from wavematch.engine.points import table_of
+from wavematch.engine.queries import Queries
+from wavematch.engine.records import Design, FieldBasis, FieldSvd
+from wavematch.engine.reports import FieldSummary, LeftOut, Summary, WaveSummary
+from wavematch.engine.used_runs import space_of
+from wavematch.maths.nroy.implausibility import FieldImplausibility
+from wavematch.storage.study import Study
 
 
 class NothingToDraw(InputError):

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from wavematch.engine.matches import run_mismatches
+from wavematch.engine.reports import WaveSummary
 from wavematch.plots.results import Field, Results, Source
 from wavematch.plots.style import BLUE, GREEN, RED, legend_below, panels, short, styled
-from wavematch.waves.matches import run_mismatches
-from wavematch.waves.reports import WaveSummary
 
 # With fewer than this, each one's own figures say more.
 FEWEST_SCALARS = 10

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
-from wavematch.text import number
+from wavematch.common.text import number
 
 BLUE, RED, GREEN, ORANGE, PINK, SKY = (
     "#0072b2",

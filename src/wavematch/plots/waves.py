@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from wavematch.common.text import percent
 from wavematch.plots.pairs import Pairs, columns_for
 from wavematch.plots.results import NothingToDraw, Results, Source
 from wavematch.plots.style import BLUE, COLOURS, MARKERS, RED, log_ticks, panels, styled
-from wavematch.text import percent
 
 # Of more fields than this, a legend names those whose best run is furthest from a match.
 _NAMED = 12

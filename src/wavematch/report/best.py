@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from wavematch.findings.directions import Directions
-from wavematch.report.tables import Table
-from wavematch.text import number, shown, with_units
-from wavematch.waves.reports import (
+from wavematch.common.text import number, shown, with_units
+from wavematch.engine.findings.directions import Directions
+from wavematch.engine.reports import (
     Best,
     Gain,
     Gains,
@@ -14,6 +13,7 @@ from wavematch.waves.reports import (
     WaveSummary,
     suggested,
 )
+from wavematch.report.tables import Table
 
 # A predicted chance is never shown as nearer than this to 0 or 1.
 _SUREST = 0.01

@@ -10,12 +10,12 @@ from pathlib import Path
 from PIL import Image
 
 from wavematch import plots
+from wavematch.engine.reports import WaveSummary
 from wavematch.plots.results import NothingToDraw, Results
 from wavematch.plots.scalars import scalars_in
 from wavematch.plots.style import as_png
 from wavematch.report.forks import CAN_FORK, forked, inherited
-from wavematch.store.files import whole
-from wavematch.waves.reports import WaveSummary
+from wavematch.storage.files import whole
 
 _logger = logging.getLogger(__name__)
 

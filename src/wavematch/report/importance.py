@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from wavematch.errors import listing
+from wavematch.common.errors import listing
+from wavematch.common.text import number
 from wavematch.report.tables import Table
-from wavematch.text import number
 
 _EXPLAINED = (
     "Alone and total are a parameter's shares of the field's variance, without and with its "

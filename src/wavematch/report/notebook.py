@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from markupsafe import Markup
 
-from wavematch.findings.directions import Directions
+from wavematch.engine.findings.directions import Directions
+from wavematch.engine.reports import Summary
 from wavematch.report.prose import prose
 from wavematch.report.status import status_parts
 from wavematch.report.tables import Table
-from wavematch.waves.reports import Summary
 
 
 def as_html(summary: Summary, directions: Directions) -> str:

@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavematch.errors import counted, listing
-from wavematch.findings.choice import how_emulated
-from wavematch.findings.conflicts import in_words
-from wavematch.findings.diagnosis import by_field
-from wavematch.findings.emulators import judged_singly, still_counting
-from wavematch.findings.endings import nroy_size, rescaled, whole_space
-from wavematch.findings.headroom import how_much_matches
-from wavematch.findings.keeping import how_much_is_kept
-from wavematch.findings.parameters import choices_left
-from wavematch.matching.shape import dependence, narrowing, pieces, shortest
+from wavematch.common.errors import counted, listing
+from wavematch.common.text import number, percent
+from wavematch.engine.findings.choice import how_emulated
+from wavematch.engine.findings.conflicts import in_words
+from wavematch.engine.findings.diagnosis import by_field
+from wavematch.engine.findings.emulators import judged_singly, still_counting
+from wavematch.engine.findings.endings import nroy_size, rescaled, whole_space
+from wavematch.engine.findings.headroom import how_much_matches
+from wavematch.engine.findings.keeping import how_much_is_kept
+from wavematch.engine.findings.parameters import choices_left
+from wavematch.engine.outcomes import UNANALYSED
+from wavematch.engine.reports import WaveSummary, has_posterior
+from wavematch.maths.nroy.shape import dependence, narrowing, pieces, shortest
 from wavematch.plots.results import Results
-from wavematch.text import number, percent
-from wavematch.waves.course import UNANALYSED
-from wavematch.waves.reports import WaveSummary, has_posterior
 
 # A parameter is constrained if 95% of the NROY sample lies within this share of its range. Failing
 # that it leans, or two are tied, past these many nats.

@@ -8,9 +8,12 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from wavematch.calibration import GOOD_ESS, GOOD_R_HAT
-from wavematch.findings.choice import how_emulated
-from wavematch.findings.discrepancy import how_learnt
+from wavematch.common.layout import FIGURES, REPORT
+from wavematch.common.text import shown
+from wavematch.engine.findings.choice import how_emulated
+from wavematch.engine.findings.discrepancy import how_learnt
+from wavematch.engine.reports import has_posterior
+from wavematch.maths.calibration import GOOD_ESS, GOOD_R_HAT
 from wavematch.plots.results import Results, Runs
 from wavematch.report import overview, tables
 from wavematch.report.best import recommendation
@@ -19,11 +22,8 @@ from wavematch.report.projections import projections
 from wavematch.report.prose import prose
 from wavematch.report.sliders.content import sliders
 from wavematch.report.tables import Table
-from wavematch.store.files import whole
-from wavematch.store.layout import FIGURES, REPORT
-from wavematch.study import Study
-from wavematch.text import shown
-from wavematch.waves.reports import has_posterior
+from wavematch.storage.files import whole
+from wavematch.storage.study import Study
 
 _SCRIPTS = ("arrays", "emulators", "implausibility", "space", "drawing", "page")
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from wavematch.errors import listing
-from wavematch.findings.projections import projected_ranges
+from wavematch.common.errors import listing
+from wavematch.common.text import number, with_units
+from wavematch.engine.findings.projections import projected_ranges
+from wavematch.engine.reports import Spread, WaveSummary
 from wavematch.report.tables import Table
-from wavematch.text import number, with_units
-from wavematch.waves.reports import Spread, WaveSummary
 
 
 def projections(waves: Sequence[WaveSummary]) -> list[str | Table]:

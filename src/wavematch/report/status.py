@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 
-from wavematch.findings.choice import how_emulated
-from wavematch.findings.conflicts import in_words
-from wavematch.findings.diagnosis import by_field
-from wavematch.findings.directions import WORKFLOW, Directions
-from wavematch.findings.discrepancy import how_learnt
-from wavematch.findings.headroom import how_much_matches
-from wavematch.findings.keeping import how_much_is_kept
+from wavematch.engine.findings.choice import how_emulated
+from wavematch.engine.findings.conflicts import in_words
+from wavematch.engine.findings.diagnosis import by_field
+from wavematch.engine.findings.directions import WORKFLOW, Directions
+from wavematch.engine.findings.discrepancy import how_learnt
+from wavematch.engine.findings.headroom import how_much_matches
+from wavematch.engine.findings.keeping import how_much_is_kept
+from wavematch.engine.reports import Summary, WaveSummary, has_posterior
 from wavematch.report import tables
 from wavematch.report.best import recommendation
 from wavematch.report.plain import as_text, shortened, wrapped
 from wavematch.report.projections import projections
-from wavematch.waves.reports import Summary, WaveSummary, has_posterior
 
 _SHORT = "This is a short status. `wavematch status` shows all of it."
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from wavematch.text import number, percent, shown
-from wavematch.waves.reports import CalibrationReport, Quantity, WaveSummary
+from wavematch.common.text import number, percent, shown
+from wavematch.engine.reports import CalibrationReport, Quantity, WaveSummary
 
 _WAVES = (
     "wave",

@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from wavematch.config.loading import load_config, require_inputs
+from wavematch.common.errors import InputError, counted, listing, suggestion
+from wavematch.common.layout import ARCHIVE, RESULTS, SUMMARY, SUPERSEDED, in_archive, in_wave
 from wavematch.config.schema import Config
-from wavematch.errors import InputError, counted, listing, suggestion
-from wavematch.results.reports import StoredReports
+from wavematch.engine.reports import Exclusion, RunList
+from wavematch.inputs.settings.loading import load_config, require_inputs
 from wavematch.runs import archive, identity, plan, restarts, states
-from wavematch.runs.designs import known_design
-from wavematch.runs.outputs import WROTE_NO
-from wavematch.store.layout import ARCHIVE, RESULTS, SUMMARY, SUPERSEDED, in_archive, in_wave
-from wavematch.store.locks import is_driven
-from wavematch.waves.reports import Exclusion, RunList
+from wavematch.runs.known_designs import known_design
+from wavematch.runs.output_checks import WROTE_NO
+from wavematch.storage.locks import is_driven
+from wavematch.storage.stored_reports import StoredReports
 
 _AGAIN = "Carry on with `wavematch run`."
 

@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import cast
 
-from wavematch.results import older
-from wavematch.store.files import optional_json, write_json
-from wavematch.store.layout import SUPERSEDED, in_archive
-from wavematch.waves.drawing import FrozenDesign, seeds_of
-from wavematch.waves.reports import Exclusion, Setting
+from wavematch.common.layout import SUPERSEDED, in_archive
+from wavematch.engine.frozen_design import FrozenDesign, seeds_of
+from wavematch.engine.reports import Exclusion, Setting
+from wavematch.storage import older
+from wavematch.storage.files import optional_json, write_json
 
 
 def run_file(wave: int, run: str) -> Path:

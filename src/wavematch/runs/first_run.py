@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
+from wavematch.common.errors import InputError, blame
 from wavematch.config.schema import Config
-from wavematch.errors import InputError, blame
-from wavematch.fields.ensembles import valid_cells
-from wavematch.fields.projections import read_projections
-from wavematch.fields.reading import read_field
-from wavematch.formats.kept import keeping_files
-from wavematch.formats.registry import File
+from wavematch.inputs.fields.ensembles import valid_cells
+from wavematch.inputs.fields.projections import read_projections
+from wavematch.inputs.fields.reading import read_field
+from wavematch.inputs.formats.kept import keeping_files
+from wavematch.inputs.formats.registry import File
 from wavematch.runs import states
 from wavematch.runs.inspection import inspect_runs
 

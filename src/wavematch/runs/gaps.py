@@ -8,11 +8,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from wavematch.common.errors import InputError, counted
 from wavematch.config.schema import Config
-from wavematch.errors import InputError, counted
-from wavematch.fields.formulas import run_reader
-from wavematch.fields.reading import compare
-from wavematch.formats.registry import File
+from wavematch.inputs.fields.derived import run_reader
+from wavematch.inputs.fields.reading import compare
+from wavematch.inputs.formats.registry import File
 
 # A run is worth more than this share of a field's cells.
 _NEGLIGIBLE = 1e-4

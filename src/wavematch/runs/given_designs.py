@@ -5,14 +5,15 @@ from contextlib import suppress
 
 import numpy as np
 
+from wavematch.common.errors import InputError, blame, listing
 from wavematch.config import RUN_COLUMN
 from wavematch.config.schema import Config
-from wavematch.errors import InputError, blame, listing
-from wavematch.formats.ids import ids_by_row, is_id_name
-from wavematch.formats.registry import opened
-from wavematch.formats.tables import Table
-from wavematch.results.designs import column_values, design_in, headings_of, read_settings
-from wavematch.waves.runs import Design, space_of
+from wavematch.engine.records import Design
+from wavematch.engine.used_runs import space_of
+from wavematch.inputs.formats.ids import ids_by_row, is_id_name
+from wavematch.inputs.formats.registry import opened
+from wavematch.inputs.formats.tables import Table
+from wavematch.storage.designs import column_values, design_in, headings_of, read_settings
 
 
 def read_given(config: Config, wave: int) -> tuple[Design, list[str]]:

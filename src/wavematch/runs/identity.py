@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from wavematch.common.errors import InputError, listing
+from wavematch.common.layout import ARCHIVE, in_archive
 from wavematch.config.schema import Config
-from wavematch.errors import InputError, listing
 from wavematch.runs import archive, patterns, restarts, states
 from wavematch.simulators import commands
 from wavematch.simulators.functions import source_checksum
-from wavematch.store.checksums import checksum
-from wavematch.store.files import optional_json, write_json
-from wavematch.store.layout import ARCHIVE, in_archive
+from wavematch.storage.checksums import checksum
+from wavematch.storage.files import optional_json, write_json
 
 _logger = logging.getLogger(__name__)
 

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from wavematch.arrays import blocks
+from wavematch.common.arrays import blocks
+from wavematch.common.errors import InputError, blame
 from wavematch.config.fields import Reading
 from wavematch.config.schema import Config
-from wavematch.errors import InputError, blame
-from wavematch.fields.formulas import run_reader
-from wavematch.formats import axes
-from wavematch.formats.faults import Damaged, Lacking
-from wavematch.formats.kept import keeping_files
-from wavematch.formats.outputs import RunReader
-from wavematch.formats.registry import File
-from wavematch.formats.variables import loaded
-from wavematch.grids.selection import select
+from wavematch.inputs.fields.derived import run_reader
+from wavematch.inputs.formats import axes
+from wavematch.inputs.formats.faults import Damaged, Lacking
+from wavematch.inputs.formats.kept import keeping_files
+from wavematch.inputs.formats.registry import File
+from wavematch.inputs.formats.run_outputs import RunReader
+from wavematch.inputs.formats.variables import loaded
+from wavematch.inputs.grids.selection import select
 
 
 @dataclass

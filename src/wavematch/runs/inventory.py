@@ -5,21 +5,21 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from wavematch.config.runs import ExistingRuns
+from wavematch.common.errors import InputError, blame, by_reason, listing
 from wavematch.config.schema import Config
+from wavematch.config.simulator import ExistingRuns
 from wavematch.config.sources import InMemory
-from wavematch.errors import InputError, blame, by_reason, listing
-from wavematch.formats.registry import File
+from wavematch.engine.outcomes import shortfall
+from wavematch.engine.reports import Exclusion, LeftOut, RunList, Setting
+from wavematch.inputs.formats.registry import File
 from wavematch.runs import archive, patterns, states
-from wavematch.runs.files import require_made_with
 from wavematch.runs.gaps import gappy_runs
 from wavematch.runs.given_designs import read_given
 from wavematch.runs.inspection import inspect_runs
-from wavematch.runs.outputs import WROTE_NO
+from wavematch.runs.output_checks import WROTE_NO
+from wavematch.runs.run_files import require_made_with
 from wavematch.simulators.parameter_files import require_unedited
-from wavematch.store.checksums import stamp
-from wavematch.waves.course import shortfall
-from wavematch.waves.reports import Exclusion, LeftOut, RunList, Setting
+from wavematch.storage.checksums import stamp
 
 Runs = Mapping[str, Setting]
 NO_OUTPUT = "no output yet"

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from wavematch.errors import InputError, listing
+from wavematch.common.errors import InputError, listing
 
 
 def candidates(patterns: Sequence[str]) -> list[Path]:

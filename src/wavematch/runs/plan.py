@@ -8,17 +8,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from wavematch.config.loading import CONFIG_FILE, load_config, require_inputs
+from wavematch.common.errors import InputError, blame, listing
+from wavematch.common.layout import in_archive, in_wave
+from wavematch.common.paths import require_data
 from wavematch.config.parameters import Range
 from wavematch.config.schema import Config
-from wavematch.errors import InputError, blame, listing
+from wavematch.engine import frozen_design
+from wavematch.engine.frozen_design import Draw, draw_for
+from wavematch.inputs.settings.loading import CONFIG_FILE, load_config, require_inputs
 from wavematch.runs import archive, identity, patterns, states
-from wavematch.store.checksums import checksum
-from wavematch.store.files import read_json
-from wavematch.store.layout import in_archive, in_wave
-from wavematch.text import require_data
-from wavematch.waves import drawing
-from wavematch.waves.drawing import Draw, draw_for
+from wavematch.storage.checksums import checksum
+from wavematch.storage.files import read_json
 
 _logger = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ def draw_settings(config: Config, wave: int) -> Draw:
 
 
 def run_ids(config: Config, wave: int) -> list[str]:
-    return drawing.run_ids(wave, draw_settings(config, wave))
+    return frozen_design.run_ids(wave, draw_settings(config, wave))
 
 
 def batch_count(config: Config, wave: int) -> int:

@@ -6,12 +6,12 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
-from wavematch.config.loading import input_files
+from wavematch.common.layout import PROVENANCE, in_wave
 from wavematch.config.schema import Config
+from wavematch.inputs.settings.loading import input_files
 from wavematch.runs import archive, identity
-from wavematch.store.checksums import cached_checksums
-from wavematch.store.files import read_json, write_json
-from wavematch.store.layout import PROVENANCE, in_wave
+from wavematch.storage.checksums import cached_checksums
+from wavematch.storage.files import read_json, write_json
 
 
 def write_provenance(config: Config, last: int) -> None:

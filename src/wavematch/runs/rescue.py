@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from wavematch.errors import MachineFault
+from wavematch.common.errors import MachineFault
+from wavematch.engine.reports import Setting
 from wavematch.runs import archive, identity
-from wavematch.runs.files import save_run
-from wavematch.store.checksums import digest
-from wavematch.store.files import whole
-from wavematch.waves.reports import Setting
+from wavematch.runs.run_files import save_run
+from wavematch.storage.checksums import digest
+from wavematch.storage.files import whole
 
 _logger = logging.getLogger(__name__)
 

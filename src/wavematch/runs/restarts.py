@@ -10,8 +10,8 @@ from typing import Any
 
 from wavematch.config.schema import Config
 from wavematch.runs import archive, states
-from wavematch.store.checksums import cached_checksums, digest
-from wavematch.store.files import write_json
+from wavematch.storage.checksums import cached_checksums, digest
+from wavematch.storage.files import write_json
 
 # A run is stopped once this many jobs in a row were interrupted before it had got any further.
 _MOST_IDLE = 3

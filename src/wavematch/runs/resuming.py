@@ -6,11 +6,11 @@ Reading the Snakefile imports this, so it imports no array library.
 from pathlib import Path
 from typing import Any
 
+from wavematch.common.layout import batch_receipt, in_wave, run_receipt
 from wavematch.config.schema import Config
 from wavematch.runs import archive, patterns, plan, states
-from wavematch.store.checksums import digest, stamp
-from wavematch.store.files import optional_json
-from wavematch.store.layout import batch_receipt, in_wave, run_receipt
+from wavematch.storage.checksums import digest, stamp
+from wavematch.storage.files import optional_json
 
 
 def receipts(config: Config, wave: int) -> dict[Path, list[str]]:

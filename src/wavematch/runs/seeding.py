@@ -1,8 +1,8 @@
 """Leave a model its own seed, in a study that was begun before runs had seeds."""
 
 from wavematch.config.schema import Config
+from wavematch.engine.frozen_design import predate_seeds
 from wavematch.runs import archive
-from wavematch.waves.drawing import predate_seeds
 
 
 def keeps_own_seed(config: Config) -> bool:

@@ -17,12 +17,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
 
+from wavematch.common.layout import in_archive
 from wavematch.config.schema import Config
 from wavematch.runs import archive
-from wavematch.simulators.supervisor import HEARTBEAT, LOG, RECORDS
-from wavematch.store.files import optional_json, whole, write_json
-from wavematch.store.layout import in_archive
-from wavematch.store.locks import is_locked
+from wavematch.simulators.command_supervisor import HEARTBEAT, LOG, RECORDS
+from wavematch.storage.files import optional_json, whole, write_json
+from wavematch.storage.locks import is_locked
 
 
 @dataclass(frozen=True)

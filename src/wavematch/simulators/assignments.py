@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from wavematch.errors import InputError
+from wavematch.common.errors import InputError
 
 # A name, with any subscripts and components: x, x(1,2) or t(2)%a.
 DESIGNATOR = r"[a-z]\w*(?:\s*\([^()=]*\))*(?:\s*%\s*[a-z]\w*(?:\s*\([^()=]*\))*)*"

@@ -9,9 +9,9 @@ import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from wavematch.choices import Value, written
-from wavematch.config.runs import Simulator
-from wavematch.errors import InputError, listing, suggestion
+from wavematch.common.choices import Value, written
+from wavematch.common.errors import InputError, listing, suggestion
+from wavematch.config.simulator import Simulator
 
 _WORD = re.compile(r"""(?<!\S)#.*|(?:\\.|'[^']*'|"(?:\\.|[^"\\])*"|[^\s;&|<>()'"\\])+""")
 _PIECE = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*"|[^'"\\]+""", re.DOTALL)

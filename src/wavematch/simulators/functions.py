@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wavematch.choices import Value
-from wavematch.imports import load_named
-from wavematch.store.checksums import checksum
+from wavematch.common.choices import Value
+from wavematch.common.user_code import load_named
+from wavematch.storage.checksums import checksum
 
 # It takes {parameter: value} and, if it has an argument named `seed`, the run's seed.
 Model = Callable[..., Any]

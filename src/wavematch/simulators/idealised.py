@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from wavematch.arrays import FloatArray
+from wavematch.common.arrays import FloatArray
 
 PARAMETERS = ("x1", "x2", "x3", "x4", "x5", "x6")
 TRUTH = (0.7, 0.01, 0.01, 0.25, 0.8, -0.9)

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 import f90nml
 
-from wavematch.choices import Value, written
-from wavematch.errors import InputError, blame, listing
+from wavematch.common.choices import Value, written
+from wavematch.common.errors import InputError, blame, listing
 from wavematch.simulators.assignments import Assignment, Group, groups_in, variable_of
 
 _PART = r"[a-z]\w*(?:\(-?\d+(?:,-?\d+)*\))?"

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
-from wavematch.choices import Value, written
-from wavematch.config.runs import PARAMETER_RECORD
+from wavematch.common.choices import Value, written
+from wavematch.common.errors import InputError, blame, suggestion
+from wavematch.common.text import read_text
 from wavematch.config.schema import Config
-from wavematch.errors import InputError, blame, suggestion
+from wavematch.config.simulator import PARAMETER_RECORD
 from wavematch.simulators import commands, namelists
 from wavematch.simulators.leftovers import unfilled
-from wavematch.store.files import whole
-from wavematch.text import read_text
+from wavematch.storage.files import whole
 
 # Stands for the run's seed among the parameters, and in messages.
 _SEED = "(the run's seed)"

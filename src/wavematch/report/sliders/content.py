@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from wavematch.constraints import Constraints
-from wavematch.design.space import Space
-from wavematch.errors import listing
-from wavematch.matching.implausibility import FieldImplausibility
-from wavematch.matching.nroy import NroySpace
+from wavematch.common.constraints import Constraints
+from wavematch.common.errors import listing
+from wavematch.engine.prediction import Predictor
+from wavematch.maths.design.space import Space
+from wavematch.maths.nroy.implausibility import FieldImplausibility
+from wavematch.maths.nroy.membership import NroySpace
 from wavematch.plots.intervals import in_words
 from wavematch.plots.results import Field, Results
 from wavematch.report.sliders.packing import pack
 from wavematch.report.sliders.views import cells_shown, view
-from wavematch.waves.prediction import Predictor
 
 _logger = logging.getLogger(__name__)
 

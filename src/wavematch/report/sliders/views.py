@@ -11,13 +11,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
-from wavematch.arrays import FloatArray
-from wavematch.formats.axes import as_labels
+from wavematch.common.arrays import FloatArray
+from wavematch.common.text import with_units
+from wavematch.inputs.formats.axes import as_labels
 from wavematch.plots import geometry
 from wavematch.plots.fields import diverging, sequential
 from wavematch.plots.results import Field
 from wavematch.plots.style import BLUE, WIDTH, as_png, legend_below, panels, styled
-from wavematch.text import with_units
 
 _SHADES = 128
 

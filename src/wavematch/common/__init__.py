@@ -1,0 +1,1 @@
+"""What every layer shares: errors, wording, formulas, paths and the state of the disk."""

@@ -1,5 +1,0 @@
-"""Error covariances W, and the correlation kernels that build them."""
-
-from wavematch.covariance.forms import Covariance, Dense, Diagonal, LowRank, NotPositiveDefinite
-
-__all__ = ["Covariance", "Dense", "Diagonal", "LowRank", "NotPositiveDefinite"]

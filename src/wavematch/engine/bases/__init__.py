@@ -1,0 +1,1 @@
+"""From a field's runs to a basis that can represent its observations."""

@@ -1,0 +1,1 @@
+"""Choose a field's emulators, and fit them."""

@@ -1,0 +1,156 @@
+"""Fit one field's emulators, and test those of the wave before on this wave's runs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from wavematch.common.arrays import FloatArray
+from wavematch.common.errors import blame
+from wavematch.common.progress import progress
+from wavematch.config.schema import Config
+from wavematch.engine.bases.field_svd import on_earlier_patterns
+from wavematch.engine.emulators.choice import choose
+from wavematch.engine.emulators.focusing import Focusing
+from wavematch.engine.emulators.smoothing import Smoothing, is_noisy
+from wavematch.engine.history import History
+from wavematch.engine.matches import interval_of
+from wavematch.engine.pooling import Pooled
+from wavematch.engine.records import FieldEmulators
+from wavematch.engine.reports import Diagnostics, EmulatorScores, Kept
+from wavematch.engine.used_runs import ranges_so_far, used_settings
+from wavematch.maths.basis.new_runs import too_few_to_tell
+from wavematch.maths.design.space import Space
+from wavematch.maths.emulation.contract import Recipe
+from wavematch.maths.emulation.focused.family import FocusedEmulators
+from wavematch.maths.nroy import NewRunScores
+from wavematch.maths.nroy.implausibility import FieldImplausibility
+from wavematch.maths.nroy.margin import LOSS
+from wavematch.maths.nroy.safeguards import fit_implausibility
+from wavematch.maths.nroy.thresholds import threshold
+from wavematch.maths.nroy.validation import Revision, validate
+
+
+def fit_emulators(config: Config, history: History, wave: int, field: str) -> FieldEmulators:
+    settings, record = config.matching(field, wave), history.basis(wave, field)
+    ranges = ranges_so_far(config, history, wave)
+    basis, space, pool = record.basis, Space.from_ranges(ranges), record.pool
+    inputs = space.to_inputs(used_settings(history, config.pooled_waves(field, wave), space))
+    check, on_field = record.report, settings.implausibility == "field"
+    usual = check["usual_mismatch"]
+    bound = (
+        check["threshold"]
+        if on_field
+        else threshold(settings.threshold, basis.q, settings.probability)
+    )
+    every = cache(lambda: Pooled.so_far(config, history, wave, field))
+    earlier = None
+    if config.tests_wave_before(field, wave):
+        earlier = history.emulators(wave - 1, field).implausibility
+
+    def plain(family: str) -> FieldImplausibility:
+        recipe = replace(Recipe(**dict(settings.emulator)), family=family)
+        found = fit_implausibility(
+            recipe,
+            basis,
+            inputs[pool.rows],
+            bound,
+            usual if on_field else None,
+            advance,
+            earlier is not None,
+        )
+        axes = basis.vectors[:, : basis.q] @ found.emulators.axes
+        return replace(found, interval=interval_of(check, axes))
+
+    def own_runs() -> Pooled:
+        return every().of_runs(pool.rows)
+
+    was_focused = earlier is not None and isinstance(earlier.emulators, FocusedEmulators)
+    kind = Smoothing if is_noisy(check) else Focusing
+    with (
+        progress(f"wave {wave}, emulating {field}", None, "fits") as advance,
+        blame(config.key(field, wave)),
+    ):
+        family, loss = settings.emulator.family, LOSS / len(config.matched(wave))
+        focusing = kind(
+            basis, inputs[pool.rows], bound, check, own_runs, was_focused, family, loss, advance
+        )
+        found, choice = choose(settings, plain, focusing, space)
+
+    too_few = (
+        settings.is_automatic and not is_noisy(check) and too_few_to_tell(basis.svd, usual, bound)
+    )
+    if too_few:
+        constant = min(found.constant, focusing.focus.floor)
+        found = replace(found, constant=constant, set_aside=np.ones_like(found.set_aside))
+
+    revision, tested, outputs = None, list[NewRunScores](), None
+    replaces = was_focused or choice["focused"] or settings.is_learnt
+    replaces = replaces and config.refits_wave_before(field, wave)
+    if earlier is not None:
+        outputs = _new_outputs(config, history, wave, field, earlier, every)
+        act = settings.emulator.cautious and not replaces
+        new = inputs[pool.rows][len(pool.rows) - len(outputs) :]
+        revision, tested = validate(earlier, new, outputs, act)
+        if replaces:
+            revision = Revision(revision.widening, np.ones_like(revision.set_aside))
+
+    constant = basis.constant
+    discarded = np.var(basis.coefficients[:, basis.q :], axis=0, ddof=1).sum()
+    if choice["focused"]:
+        constant, discarded = focusing.unreachable, focusing.discarded
+    report = Diagnostics(
+        implausibility_threshold=found.threshold,
+        allowance=float(found.allowance[:1].sum()),
+        credit=constant - found.constant if on_field else 0.0,
+        discarded_share_of_room=float(discarded / found.emulated_threshold),
+        distinct_runs=len(found.emulators.inputs),
+        emulators=list(_scores(found)),
+        out_of_sample=tested,
+        choice=choice,
+        replaces_wave_before=replaces,
+        too_few_runs=too_few,
+        free_parameters=int(space.free.sum()),
+        tied={space.names[k]: space.names[tie[0]] for k, tie in space.ties.items()},
+    )
+    if found.axes_in_use and focusing.is_possible:
+        overshoots = focusing.overshoots(found)
+        low, high = (overshoots.kept_at(found.margin, level) for level in (0.05, 0.95))
+        share = overshoots.kept(found.margin)
+        report["kept"] = Kept(share=share, low=min(low, share), high=min(high, 1.0))
+    if choice["family"] == "smoother":
+        report["credit"], report["noise_widening"] = 0.0, found.widening
+        report["discarded_share_of_room"] = 0.0
+    return FieldEmulators(found, ranges, revision, report, outputs if was_focused else None)
+
+
+def _new_outputs(
+    config: Config,
+    history: History,
+    wave: int,
+    field: str,
+    earlier: FieldImplausibility,
+    every: Callable[[], Pooled],
+) -> FloatArray:
+    """This wave's runs (new, q), along the axes of the emulators of the wave before."""
+    axes, pool = earlier.emulators.axes, history.basis(wave, field).pool
+    if not isinstance(earlier.emulators, FocusedEmulators):
+        assert pool.new_coefficients is not None
+        return pool.new_coefficients @ axes
+    before = history.basis(wave - 1, field)
+    patterns = before.basis.svd.patterns_along(axes, every().of_runs(before.pool.rows).runs)
+    return on_earlier_patterns(config, history, wave, field, every(), pool, patterns)
+
+
+def _scores(field: FieldImplausibility) -> Iterator[EmulatorScores]:
+    emulators = field.emulators
+    for j, row in enumerate(emulators.scores()):
+        inflation = float(emulators.inflation[j])
+        row["excess"] *= inflation
+        yield EmulatorScores(
+            **row,
+            inflation=inflation,
+            local=emulators.has_local_process(j),
+            set_aside=bool(field.set_aside[j]),
+        )

@@ -1,0 +1,61 @@
+"""Gather a wave's findings. A new one is a function, and a line in one of the lists here.
+
+Each function takes the summary's entries of the waves so far, and yields (kind, text) for the last.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from wavematch.engine.findings.calibration import on_calibration
+from wavematch.engine.findings.discrepancy import on_learning, on_loose_errors, on_range_ends
+from wavematch.engine.findings.emulators import on_left_out_runs, on_new_runs, on_too_few_runs
+from wavematch.engine.findings.headroom import on_large_space
+from wavematch.engine.findings.keeping import on_few_runs, on_ties
+from wavematch.engine.findings.noise import on_noise
+from wavematch.engine.findings.outlook import on_credit, on_reach, on_space
+from wavematch.engine.findings.parameters import on_choices
+from wavematch.engine.findings.projections import on_projections
+from wavematch.engine.findings.runs import on_runs
+from wavematch.engine.findings.tuning import on_patterns, on_rescaling, on_structural_error
+from wavematch.engine.reports import Finding, WaveSummary
+
+# In the order in which they are shown. Those of a field take its name too.
+_FIRST = (on_runs, on_ties)
+_OF_EACH_FIELD = (
+    on_noise,
+    on_loose_errors,
+    on_rescaling,
+    on_patterns,
+    on_structural_error,
+    on_too_few_runs,
+    on_left_out_runs,
+    on_new_runs,
+    on_credit,
+    on_reach,
+)
+_LAST = (
+    on_learning,
+    on_range_ends,
+    on_choices,
+    on_few_runs,
+    on_large_space,
+    on_space,
+    on_projections,
+    on_calibration,
+)
+
+
+def diagnose(waves: Sequence[WaveSummary]) -> list[Finding]:
+    found: list[tuple[str | None, tuple[str, str]]] = []
+    found += [(None, each) for find in _FIRST for each in find(waves)]
+    for field in waves[-1]["fields"]:
+        found += [(field, each) for find in _OF_EACH_FIELD for each in find(waves, field)]
+    found += [(None, each) for find in _LAST for each in find(waves)]
+    return [Finding(kind=kind, field=field, text=text) for field, (kind, text) in found]
+
+
+def by_field(remarks: Iterable[tuple[str | None, str]]) -> list[str]:
+    """Each text once, after the names of all the fields that it is about, if it is about any."""
+    fields: dict[str, list[str]] = {}
+    for name, text in remarks:
+        fields.setdefault(text, []).extend([name] if name else [])
+    return [f"{', '.join(v)}: {text}" if v else text for text, v in fields.items() if text]

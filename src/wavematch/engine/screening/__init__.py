@@ -1,0 +1,1 @@
+"""Measure the space that is left, and say what is in it."""

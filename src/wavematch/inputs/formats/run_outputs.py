@@ -1,0 +1,168 @@
+"""One variable of a run's output, or of many runs stacked in one file, in any format."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from wavematch.common.errors import InputError, listing
+from wavematch.common.paths import require_data
+from wavematch.config.sources import FileFacts
+from wavematch.inputs.formats import axes, dates, layouts
+from wavematch.inputs.formats.cells import Cells
+from wavematch.inputs.formats.dating import with_dates
+from wavematch.inputs.formats.delimited import same_name
+from wavematch.inputs.formats.faults import Damaged, lacking
+from wavematch.inputs.formats.grib import NeedsExtra
+from wavematch.inputs.formats.headings import Sought
+from wavematch.inputs.formats.joining import joined
+from wavematch.inputs.formats.npy import unlabelled
+from wavematch.inputs.formats.pivot import pivot, require_places
+from wavematch.inputs.formats.registry import Content, File, grid_file, opened
+from wavematch.inputs.formats.stacks import pick_runs
+from wavematch.inputs.formats.tables import Table, Unreadable
+from wavematch.inputs.formats.variables import as_stated, variable_of
+
+_READ_WHOLE = 200e6
+# What a workbook's sheet of runs may be called.
+_SHEETS = ("runs", "output", "outputs", "results")
+
+
+class RunReader(ExitStack):
+    """Opens one variable of each run. Within the block, stacked files stay open.
+
+    runs: the ids, in order, less those `absent` from stacked files.
+    """
+
+    def __init__(
+        self,
+        files: Mapping[str, Sequence[File]],
+        sought: Sought | str,
+        stacked: bool = False,
+        facts: FileFacts | None = None,
+    ) -> None:
+        super().__init__()
+        self._sought = Sought(sought) if isinstance(sought, str) else sought
+        self.files, self.variable, self._facts = files, self._sought.variable, facts or FileFacts()
+        self.notes: list[str] = []
+        self._stacks: dict[File, xr.DataArray] = {}
+        self.runs = list(files)
+        with ExitStack() as stack:
+            self._grid = stack.enter_context(grid_file(self._facts.grid))
+            if stacked and files:
+                self._open_stacks(stack)
+                held = {run for each in self._stacks.values() for run in each["run"].values}
+                self.runs = [run for run in files if run in held]
+            self.push(stack.pop_all())
+        self.absent = set(files) - set(self.runs)
+
+    def source(self, run: str) -> str:
+        return listing(self.files[run], 1)
+
+    @contextmanager
+    def open(self, run: str) -> Iterator[xr.DataArray]:
+        """Not yet loaded, and joined by its coordinates if several files hold parts of it."""
+        with ExitStack() as stack:
+            parts = {
+                path: each.sel(run=run, drop=True)
+                for path, each in self._stacks.items()
+                if run in each.indexes["run"]
+            }
+            parts = parts or self._parts(self.files[run], self._sought, stack)
+            yield as_stated(joined(parts, self.variable), self._facts)
+
+    def _open_stacks(self, stack: ExitStack) -> None:
+        ids = list(self.files)
+        sought = replace(self._sought, ids=ids)
+        for path, array in self._parts(self.files[ids[0]], sought, stack).items():
+            # Reading a compressed file run by run would unpack all of it every time.
+            array = array.compute() if array.nbytes < _READ_WHOLE else array
+            self._stacks[path], others = pick_runs(array, ids, str(path))
+            if others:
+                self.notes.append(f"{path} has other runs, unused: {listing(others)}.")
+
+    def _parts(
+        self, paths: Sequence[File], sought: Sought, stack: ExitStack
+    ) -> dict[File, xr.DataArray]:
+        """Of several files that do not name their variable, it is the one named after it."""
+        variable, parts, held = self.variable, {}, dict[object, None]()
+        contents = {path: _content(path, variable, stack) for path in paths}
+        datasets = {str(k): each for k, each in contents.items() if isinstance(each, xr.Dataset)}
+        name = same_name(variable, (name for each in datasets.values() for name in each.data_vars))
+        beside = {k: each for k, each in datasets.items() if name not in each} | self._grid
+        for path, content in contents.items():
+            stem = Path(path).stem
+            is_its_own = len(paths) == 1 or variable in (stem, *stem.split("_"))
+            if isinstance(content, np.ndarray):
+                held[stem] = None
+                if is_its_own:
+                    parts[path] = _bare_array(content, path, sought)
+            elif isinstance(content, Table):
+                held |= dict.fromkeys(content.columns)
+                if (array := _from_table(content, sought, is_its_own)) is not None:
+                    parts[path] = array
+            else:
+                held |= dict.fromkeys(content.data_vars)
+                if name and name in content.data_vars:
+                    parts[path] = variable_of(content, name, str(path), beside, self._facts.grid)
+        if not parts:
+            raise lacking(listing(paths, 2), variable, list(held))
+        return {path: each.rename(variable) for path, each in parts.items()}
+
+
+def _content(file: File, variable: str, stack: ExitStack) -> Content:
+    if isinstance(file, Path):
+        require_data(file)
+    with _damaged_table(file, InputError):
+        return stack.enter_context(opened(file, [variable, *_SHEETS]))
+
+
+@contextmanager
+def _damaged_table(file: File, kind: type[InputError] = Unreadable) -> Iterator[None]:
+    """A run's table that makes no sense was most likely cut short."""
+    try:
+        yield
+    except (Damaged, NeedsExtra):
+        raise
+    except kind as error:
+        cause = str(error).removeprefix(str(file)).strip(" ,.")
+        raise Damaged(file, f"cannot be read as a table ({cause})") from None
+
+
+def _bare_array(values: np.ndarray, source: object, sought: Sought) -> xr.DataArray:
+    dimensions = list(sought.dimensions)
+    if sought.ids and len(dimensions) == values.ndim - 1:
+        dimensions.insert(0, "run")
+    return unlabelled(values, source, dimensions)
+
+
+def _from_table(table: Table, sought: Sought, is_its_own: bool) -> xr.DataArray | None:
+    with _damaged_table(table.path):
+        cells = layouts.own_cells(table, sought)
+        if cells is None and is_its_own:
+            cells = layouts.unnamed_cells(table, sought)
+        if cells is None:
+            values = layouts.bare_values(table) if is_its_own else None
+            return None if values is None else _bare_array(values, table.path, sought)
+    with _damaged_table(table.path, InputError):
+        require_places(cells)
+    run = ["run"] if sought.ids else []
+    return pivot(
+        _dated(cells, sought), [*run, *sought.dimensions] if sought.dimensions else (), run
+    )
+
+
+def _dated(cells: Cells, sought: Sought) -> Cells:
+    """With columns such as `year` and `month` as dates, if they are to meet some."""
+    is_unclear = any(dates.UNCLEAR in each.attrs for each in cells.coordinates.values())
+    # Unclear dates are refused only if dates are needed.
+    dated = None if is_unclear else with_dates(cells, sought.named)
+    if dated is cells:
+        return cells
+    has_dates = any(each.dtype.kind in "MO" for each in cells.coordinates.values())
+    if has_dates or sought.dated or any(map(axes.is_dates, sought.other().values())):
+        return dated or with_dates(cells, sought.named)
+    return cells

@@ -1,0 +1,1 @@
+"""Read the config file, and any table of targets that it names."""

@@ -1,0 +1,1 @@
+"""The mathematics, on plain arrays. It knows nothing of files or of the config."""

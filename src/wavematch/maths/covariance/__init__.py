@@ -1,0 +1,1 @@
+"""Error covariances W, and the correlation kernels that build them."""

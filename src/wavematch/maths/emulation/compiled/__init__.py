@@ -1,0 +1,1 @@
+"""The emulators' predictions as machine code."""

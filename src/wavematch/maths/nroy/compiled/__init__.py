@@ -1,0 +1,1 @@
+"""Screening as machine code. The answers are those of the modules above, far sooner."""

@@ -1,0 +1,1 @@
+"""A study's results/: the engine's records as files and back, in every released format."""

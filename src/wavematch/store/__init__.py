@@ -1,1 +1,0 @@
-"""Result files: where they lie, and how each is written whole, with its format version."""

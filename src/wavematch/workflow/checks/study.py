@@ -1,0 +1,120 @@
+"""Read the inputs as the steps will, so that bad input is refused before any run starts."""
+
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from wavematch.common.errors import InputError, counted
+from wavematch.config.schema import Config
+from wavematch.engine.records import Design
+from wavematch.engine.screening import remote
+from wavematch.inputs.fields.projections import read_projections
+from wavematch.inputs.fields.reading import read_field
+from wavematch.inputs.formats.kept import keeping_files
+from wavematch.runs.inspection import inspect_runs
+from wavematch.runs.inventory import Inventory, examine, locate, refusal
+from wavematch.runs.known_designs import known_design
+from wavematch.storage.factors import FactorFiles
+from wavematch.workflow.checks.designs import check_design, check_size
+from wavematch.workflow.checks.fields import check_field
+from wavematch.workflow.checks.simulator import check_simulator
+from wavematch.workflow.checks.space import check_space
+from wavematch.workflow.checks.stored import changed_numbers
+
+# Short of a thorough check, this many runs of a wave stand for the rest.
+_SAMPLE = 3
+
+
+@keeping_files()
+def check_study(config: Config, thorough: bool = True, routine: bool = True) -> list[str]:
+    """Raise InputError for whatever is wrong; otherwise describe the study, a line a part.
+
+    routine: whether to include the lines that only say back what the config asks for.
+    """
+    fixed = len(config.parameters) - len(config.free)
+    held = f" and {fixed} fixed" if fixed else ""
+    lines = [
+        f"{counted(len(config.free), 'parameter')}{held}, {counted(config.waves, 'wave')}."
+    ] * routine
+    lines += check_space(config)
+    lines += check_simulator(config)
+    remote.require_installed(config.screening)
+    waves = range(1, config.waves + 1)
+    designs = {wave: design for wave in waves if (design := known_design(config, wave))}
+    runs = check_size(config, designs)
+    inventories = {}
+    for wave, design in designs.items():
+        table = config.given_design(wave) or f"wave {wave}'s design"
+        check_design(config, wave, design, table, f"existing_runs.{wave}.design")
+        inventories[wave] = inventory = (_whole_inventory if thorough else _sample)(
+            config, wave, design
+        )
+        lines += [f"Wave {wave}: {note}" for note in inventory.notes]
+    for field, settings in config.fields.items():
+        ensembles = {
+            wave: read_field(
+                field,
+                settings,
+                inventory.used,
+                inventory.stacked,
+                sampled=config.sampled(field, wave),
+            )
+            for wave, inventory in inventories.items()
+            if inventory.used and field in config.read(wave)
+        }
+        # A thorough check is `wavematch check`, which writes nothing. Otherwise the jobs reuse
+        # the factors made here, whose rounding must not depend on this machine's cores.
+        with threadpool_limits(None if thorough else 1):
+            factors = FactorFiles(not thorough)
+            described, notes = check_field(config, field, ensembles, runs, factors, thorough)
+        found = described + notes if routine else notes
+        lines += [line if line.startswith(" ") else f"{field}: {line}" for line in found]
+        changes = (changed_numbers(Path(), wave, field, each) for wave, each in ensembles.items())
+        lines += islice(filter(None, changes), 1)
+    return lines + _check_projections(config, inventories if thorough else {}) * routine
+
+
+def _check_projections(config: Config, inventories: Mapping[int, Inventory]) -> list[str]:
+    """A sample of the runs would not do, since some may well lack a projection."""
+    counts = Counter[str]()
+    for wave, each in inventories.items():
+        for name, found in read_projections(config, wave, each.used, each.stacked).items():
+            counts[name] += len(found.values)
+    return [
+        f"{name}: a projection, which rules nothing out."
+        + (f" It has a value in {counted(counts[name], 'run')}." if name in counts else "")
+        for name in config.projections
+    ]
+
+
+def _whole_inventory(config: Config, wave: int, design: Design) -> Inventory:
+    examine(config, wave, inventory := locate(config, wave, design.settings()))
+    # A function's failed runs are tried again by the next run.
+    mendable = wave not in config.existing_runs and config.simulator.target
+    if (stop := refusal(config, wave, inventory)) and not mendable:
+        raise InputError(stop)
+    inventory.notes += [f"{run} is left out: {reason}." for run, reason in inventory.failed.items()]
+    if inventory.waiting:
+        inventory.notes.append(f"It still awaits {counted(len(inventory.waiting), 'run')}.")
+    return inventory
+
+
+def _sample(config: Config, wave: int, design: Design) -> Inventory:
+    """A few runs that are known to be finished. The rest are read only if those are unsound."""
+    inventory = locate(config, wave, design.settings())
+    some = {
+        run: inventory.used[run]
+        for run in [r for r in inventory.used if r not in inventory.late][:_SAMPLE]
+    }
+    with suppress(InputError):
+        found = inspect_runs(config, wave, some, inventory.stacked)
+        if not (found.misfit or found.faults or found.absent):
+            return Inventory(inventory.stacked, some, notes=inventory.notes)
+    examine(config, wave, inventory)
+    return Inventory(
+        inventory.stacked, dict(list(inventory.used.items())[:_SAMPLE]), notes=inventory.notes
+    )
