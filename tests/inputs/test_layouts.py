@@ -13,8 +13,7 @@ from studies import command, edit
 from table_cases import DESIGN, IDS, OBSERVED, RUNS, TIMES, existing, long_form, series
 
 from wavematch import HistoryMatch, InputError
-from wavematch.inputs.formats import tables
-from wavematch.inputs.formats.tables import read_table
+from wavematch.inputs.formats.registry import read_table
 from wavematch.inputs.formats.units import conversion
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -436,7 +435,7 @@ SAVED_AS = {
     "blanks": LONG.replace(",100.0\n", ",\n").replace(",101.0\n", ",NaN\n\n"),
     "Fortran's": LONG.replace(",100.0\n", ",1.0D2\n").replace(",101.0\n", ",*****\n"),
     "infinite": LONG.replace(",100.0\n", ",-inf\n"),
-    "a row made a comment": LONG.replace("\n015,", "\n#015,", 1),
+    "a row made a comment": LONG.replace("\n015,", "\n# 015,", 1),
     "empty rows": LONG + ",,\n,,\n",
     "a last comment": LONG + "# the end\n",
     "cut short": LONG[:-25],
@@ -445,20 +444,26 @@ SAVED_AS = {
 }
 
 
-@pytest.mark.parametrize("form", SAVED_AS)
-def test_a_large_table_is_read_as_a_small_one_is(monkeypatch, form):
-    def read():
-        try:
-            table = read_table("table.csv")
-            texts = table.labels("run").values.tolist()
-            return texts, table.numbers("time"), table.numbers("level"), dict(table.units)
-        except InputError as error:
-            return str(error)
+FAULTS = {
+    "cut short": "line 1001: 2 values",
+    "a word": "line 702",
+    "too long": "line 702: 4 values",
+}
 
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_what_is_irregular_far_down_a_table(form):
     Path("table.csv").write_text(SAVED_AS[form], newline="")
-    slowly = read()
-    monkeypatch.setattr(tables, "LARGE", 0)
-    np.testing.assert_equal(read(), slowly)
-    assert isinstance(slowly, str) == (form in ("cut short", "a word", "too long"))
-    if form in list(SAVED_AS)[:8]:
-        assert read_table("table.csv").parsed
+    if form in FAULTS:
+        with pytest.raises(InputError, match=FAULTS[form]):
+            read_table("table.csv").numbers("level")
+        return
+    table, rows = read_table("table.csv"), np.arange(1000)
+    rows = np.delete(rows, 750) if form == "a row made a comment" else rows
+    missing = {"blanks": [700, 707], "Fortran's": [707], "infinite": [700]}.get(form, [])
+    assert table.labels("run").values.tolist() == [f"{k // 50:03}" for k in rows]
+    np.testing.assert_equal(table.numbers("time"), rows % 50 / 4)
+    np.testing.assert_equal(
+        table.numbers("level"), np.where(np.isin(rows, missing), np.nan, rows / 7)
+    )
+    assert table.units == ({"time": "s", "level": "m"} if "units" in form else {})

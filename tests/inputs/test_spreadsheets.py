@@ -11,8 +11,8 @@ from small import POINTS, outputs_of, small
 from studies import command
 
 from wavematch import HistoryMatch, Study
-from wavematch.inputs.formats.delimited import as_text_cell, from_text_cell
-from wavematch.inputs.formats.tables import read_table
+from wavematch.inputs.formats.entries import as_text_cell, from_text_cell
+from wavematch.inputs.formats.registry import read_table
 from wavematch.storage.designs import write_table
 
 FORMULAS = ["=1+1", "=HYPERLINK(A1)", "@SUM(A1)", "+cmd|x", "-2+3!A1"]

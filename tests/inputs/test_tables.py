@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pytest
 
 from wavematch import InputError
+from wavematch.common.paths import read_text
 from wavematch.engine.records import Design
-from wavematch.inputs.formats.tables import read_matrix, read_table
+from wavematch.inputs.formats.registry import read_matrix, read_table
 from wavematch.inputs.settings.loading import load_config
 from wavematch.maths.design.space import Space
 from wavematch.storage.designs import read_design, write_design
@@ -69,6 +72,58 @@ def test_thousands_separators_that_can_be_told(tmp_path, row):
     (tmp_path / "table.csv").write_text(f"a{';' if ';' in row else ','}b\n{row}\n")
     table = read_table(tmp_path / "table.csv")
     assert [table.numbers(name)[0] for name in "ab"] == [1234.5, 0.5]
+
+
+@pytest.mark.parametrize("cell", ["<0.5", "trace", "T", "1500.25*", "#DIV/0!", "#VALUE!", "12 mm"])
+@pytest.mark.parametrize(
+    "keys", [("2021-03-10", "2021-03-11"), ("1", "2"), ("Oslo", "Bergen"), ("control", "r01")]
+)
+@pytest.mark.parametrize("form", ["{key},{flow}\n", "{flow};{key}\n"])
+def test_a_spoilt_first_value_is_not_taken_for_units(tmp_path, cell, keys, form):
+    rows = zip(["at", *keys], ["flow", cell, "2.5"], strict=True)
+    (tmp_path / "table.csv").write_text("".join(form.format(key=k, flow=v) for k, v in rows))
+    with pytest.raises(InputError, match=f"line 2: column `flow` has '{re.escape(cell)}'"):
+        read_table(tmp_path / "table.csv").numbers("flow")
+
+
+@pytest.mark.parametrize(
+    ("content", "units"),
+    [
+        ("date,flow\n,cfs\n2021-03-10,1.5\n2021-03-11,2\n", "cfs"),
+        ("date,flow\nyyyy-mm-dd,people\n2021-03-10,1.5\n2021-03-11,2\n", "people"),
+        ("t,flow\nday,cfs\n1,1.5\n2,2\n", "cfs"),
+        ("station,flow\n-,1000 m3\nOslo,1.5\nBergen,2\n", "1000 m3"),
+        ("flow\nm3/s\n1.5\n2\n", "m3/s"),
+        ("flow\n[cfs]\n1.5\n2\n", "cfs"),
+        ("t,flow\ns,1\n1,1.5\n2,2\n", "1"),
+        ("t,flow,note\n1,1.5,dry; warm\n2,2,wet; cold\n", None),
+        ("t,flow,note; by whom\n1,1.5,dry; A\n2,2,wet; B\n", None),
+        ("t,flow,note\n1,1.5,a|b\n2,2,c\td|e\n", None),
+        ("Flow, daily\nOurs, 2021\nt;flow\n1;1,5\n2;2,0\n", None),
+        ("place;flow\nParis, FR;1,5\nLyon, FR;2\n", None),
+        ('t,flow,note\n1,1.5,"two\nlines"\n2,2,"a, b"\n', None),
+        ("# t,flow\n1,1.5\n2,2\n", None),
+        ("# place,flow\nOslo,1.5\nBergen,2\n", None),
+        ("#,flow\n1,1.5\n2,2\n", None),
+        ("#1 gauge, upstream\nt,flow\n1,1.5\n2,2\n", None),
+        ("Flow, by gauge\ndate,flow\n2021-03-10,1.5\n2021-03-11,2\n", None),
+        ('// ours, new\nt,flow\n1,1.5\n# a note,"never closed\n2,2\n', None),
+        ("# ours, new, good\nrun,flow,2001\nr1,1.5,0\nr2,2,0\n", None),
+        ("# made by hand, new, good\nplace,flow,2001\nOslo,1.5,0\nBergen,2,0\n", None),
+    ],
+)
+def test_headers_units_and_delimiters_are_told_apart(tmp_path, content, units):
+    (tmp_path / "table.csv").write_text(content)
+    table = read_table(tmp_path / "table.csv")
+    assert table.numbers("flow").tolist() == [1.5, 2]
+    assert table.units_of("flow") == units
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("text", ["t;µg m³;€\n1;2;3\n", "Ørsted,ÅÄÖ,ñ\n1,2,3\n", "é\n1\n"])
+def test_a_short_text_in_any_encoding(tmp_path, text, encoding):
+    (tmp_path / "text").write_bytes(text.encode(encoding))
+    assert read_text(tmp_path / "text") == text
 
 
 def test_a_design_reads_back_exactly(tmp_path):

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wavematch.basis import weighted_svd
-from wavematch.maths.basis import decomposing
 from wavematch.covariance import Diagonal
+from wavematch.maths.basis import decomposing
 from wavematch.maths.emulation.compiled.kernel import predict
 from wavematch.maths.emulation.compiled.tables import CompiledProcess, table_of
 from wavematch.maths.emulation.gp.family import GaussianProcesses

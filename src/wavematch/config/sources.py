@@ -189,8 +189,8 @@ class _Targets(Section):
     """If the model has the targets in one `variable`: the coordinate that holds their names."""
 
 
-def _as_section(given: Any) -> Any:
+def targets_section(given: Any) -> Any:
     return {"file": given} if isinstance(given, str) else given
 
 
-Targets = Annotated[_Targets, BeforeValidator(_as_section, str | _Targets)]
+Targets = Annotated[_Targets, BeforeValidator(targets_section, str | _Targets)]

@@ -10,7 +10,7 @@ from wavematch.common.choices import Value
 from wavematch.common.errors import InputError, blame, listing, suggestion
 from wavematch.config import RUN_COLUMN
 from wavematch.engine.records import Design
-from wavematch.inputs.formats.delimited import same_name
+from wavematch.inputs.formats.entries import same_name
 from wavematch.maths.design.space import Space
 
 

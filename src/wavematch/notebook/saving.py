@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from wavematch.bundle import add_workflow
 from wavematch.common.errors import InputError
 from wavematch.common.layout import ARCHIVE, REPORT, RESULTS, SUMMARY, in_wave
-from wavematch.common.text import read_text
+from wavematch.common.paths import read_text
 from wavematch.config.sources import InMemory
 from wavematch.engine.outcomes import analysed_waves, calibrations, is_projected, outcome
 from wavematch.inputs.settings.loading import CONFIG_FILE, input_files, load_config, merged

@@ -16,8 +16,9 @@ import xarray as xr
 from wavematch.common.errors import InputError, blame
 from wavematch.config import RUN_COLUMN
 from wavematch.config.sources import InMemory
+from wavematch.inputs.formats.delimited import parse_table
 from wavematch.inputs.formats.registry import Content
-from wavematch.inputs.formats.tables import Table, parse_table
+from wavematch.inputs.formats.tables import Table
 from wavematch.runs.run_files import as_dataset, write_output
 from wavematch.storage.designs import write_table
 from wavematch.storage.files import whole
@@ -212,7 +213,7 @@ def _has_no_labels(data: pd.DataFrame | pd.Series) -> bool:
 def _held(content: Content | str, place: _Place) -> InMemory:
     stem = f"{_INPUTS}/{'.'.join(place)}"
     if isinstance(content, str):
-        return InMemory.holding(f"{stem}.csv", parse_table(content, Path(f"{stem}.csv")))
+        return InMemory.holding(f"{stem}.csv", parse_table(content, Path(f"{stem}.csv"), ","))
     return InMemory.holding(f"{stem}.{'npy' if isinstance(content, np.ndarray) else 'nc'}", content)
 
 

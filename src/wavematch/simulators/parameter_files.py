@@ -8,7 +8,7 @@ from typing import Literal
 
 from wavematch.common.choices import Value, written
 from wavematch.common.errors import InputError, blame, suggestion
-from wavematch.common.text import read_text
+from wavematch.common.paths import read_text
 from wavematch.config.schema import Config
 from wavematch.config.simulator import PARAMETER_RECORD
 from wavematch.simulators import commands, namelists

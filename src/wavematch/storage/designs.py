@@ -15,12 +15,9 @@ from wavematch.common.errors import InputError, blame, listing, repeats
 from wavematch.config import RUN_COLUMN
 from wavematch.engine.records import Design
 from wavematch.engine.reports import Setting
-from wavematch.inputs.formats.delimited import (
-    as_text_cell,
-    same_name,
-)
-from wavematch.inputs.formats.registry import table_in
-from wavematch.inputs.formats.tables import Table, read_table
+from wavematch.inputs.formats.entries import as_text_cell, same_name
+from wavematch.inputs.formats.registry import read_table, table_in
+from wavematch.inputs.formats.tables import Table
 from wavematch.inputs.formats.units import SAME, are_units, conversion
 from wavematch.maths.design.space import Space
 from wavematch.storage.files import whole

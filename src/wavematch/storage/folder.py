@@ -24,7 +24,7 @@ from wavematch.engine.records import (
 )
 from wavematch.engine.reports import RunList, TerminalCheck
 from wavematch.inputs.formats.netcdf import open_lazily
-from wavematch.inputs.formats.tables import read_table
+from wavematch.inputs.formats.registry import read_table
 from wavematch.maths.design.space import Space
 from wavematch.storage import older
 from wavematch.storage.bases import read_basis, read_svd, write_basis, write_svd

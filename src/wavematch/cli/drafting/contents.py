@@ -14,7 +14,7 @@ from wavematch.inputs.formats import axes, headings, layouts
 from wavematch.inputs.formats.cells import coordinates_in
 from wavematch.inputs.formats.companions import REFERENCES, reference
 from wavematch.inputs.formats.conventions import AREAS, BOUNDS
-from wavematch.inputs.formats.delimited import split_heading
+from wavematch.inputs.formats.entries import split_heading
 from wavematch.inputs.formats.ids import is_id_name
 from wavematch.inputs.formats.pivot import is_coordinate
 from wavematch.inputs.formats.registry import opened

@@ -14,8 +14,8 @@ import xarray as xr
 from wavematch.cli.drafting.contents import is_stacked, pattern_for, variables_in
 from wavematch.cli.drafting.parameters import parameter_of
 from wavematch.common.errors import InputError, counted, listing
-from wavematch.inputs.formats.delimited import folded, same_name, split_heading
 from wavematch.inputs.formats.design_matrix import stated_ranges
+from wavematch.inputs.formats.entries import folded, same_name, split_heading
 from wavematch.inputs.formats.ids import is_id_name
 from wavematch.inputs.formats.netcdf import is_netcdf
 from wavematch.inputs.formats.registry import opened, table_in

@@ -26,7 +26,7 @@ from wavematch.inputs.formats.cells import Cells, cells_of, coordinates_in, spre
 from wavematch.inputs.formats.faults import Lacking
 from wavematch.inputs.formats.npy import UNLABELLED
 from wavematch.inputs.formats.opening import coordinates_of, open_source
-from wavematch.inputs.formats.tables import read_matrix, read_table
+from wavematch.inputs.formats.registry import read_matrix, read_table
 from wavematch.inputs.formats.units import is_like
 from wavematch.inputs.formats.variables import loaded
 from wavematch.inputs.grids.alignment import place

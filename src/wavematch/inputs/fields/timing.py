@@ -12,7 +12,7 @@ from wavematch.config.fields import Reduction
 from wavematch.inputs.fields.observations import Found, dates_in
 from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.cells import Cells
-from wavematch.inputs.formats.delimited import same_name
+from wavematch.inputs.formats.entries import same_name
 from wavematch.inputs.grids import times
 from wavematch.inputs.grids.averaging import Loading
 from wavematch.inputs.grids.periods import move_for

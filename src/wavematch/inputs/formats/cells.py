@@ -12,7 +12,7 @@ from wavematch.common.arrays import FloatArray, IntArray
 from wavematch.common.errors import InputError, listing
 from wavematch.inputs.formats import axes, dates
 from wavematch.inputs.formats.columns import Column
-from wavematch.inputs.formats.delimited import MISSING, cell_value, same_name, split_heading
+from wavematch.inputs.formats.entries import MISSING, cell_value, same_name, split_heading
 from wavematch.inputs.formats.tables import Table
 from wavematch.inputs.formats.units import are_units, conversion
 

@@ -26,25 +26,18 @@ _CLOCK = (
     r"(?:[T _]+(?P<H>\d\d?)(?::(?P<M>\d\d)(?::(?P<S>\d\d(?:\.\d*)?))?)?(?: ?(?P<half>[AP]M))?"
     r" ?(?:Z|UTC|GMT|(?P<zone>[+-]\d\d)(?::?(?P<zone_M>\d\d))?)?)?Z?"
 )
-_WORD, _DAY, _YEAR = r"(?P<m>[a-z]{3,9})\.?", r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<Y>\d{4}|\d\d)"
-# In 01/02/2001, p and q are the day and the month in either order.
-_FORMS = [
-    re.compile(each, re.IGNORECASE)
-    for each in (
-        r"(?P<Y>\d{3,4})[-/M](?P<m>\d\d?)",
-        r"(?P<Y>\d{3,4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)" + _CLOCK,
-        r"(?P<Y>\d{4})[-/ ]?" + _WORD + rf"(?:[-/ ]?{_DAY}{_CLOCK})?",
-        rf"{_DAY}[-/. ]*{_WORD}[-/, ]*{_YEAR}{_CLOCK}",
-        rf"{_WORD}[-/ ]*{_DAY}[-/, ]+{_YEAR}{_CLOCK}",
-        rf"{_WORD}[-/, ]*{_YEAR}",
-        r"(?P<m>\d\d?)[-/](?P<Y>\d{4})",
-        rf"(?P<d>\d\d?)\.(?P<m>\d\d?)\.{_YEAR}{_CLOCK}",
-        rf"(?P<p>\d\d?)[-/](?P<q>\d\d?)[-/]{_YEAR}{_CLOCK}",
-        r"(?P<Y>\d{4})(?P<m>\d\d)(?P<d>\d\d)[T_ ](?P<H>\d\d):?(?P<M>\d\d)?:?(?P<S>\d\d)?Z?",
-    )
-]
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.IGNORECASE)
-_PLAIN_CLOCK = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?")
+_PART = r"(\d{1,4}(?!\d)|[a-z]{3,9})(?:st|nd|rd|th)?"
+# Two or three numbers or words, in any order, with any weekday before them and any time after.
+# pandas is of no use here: it knows no 30 February, and does not say whether a day was written.
+_DATE = re.compile(
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?{_PART}([-/., ]*|M){_PART}"
+    rf"(?:[-/., ]*{_PART}{_CLOCK})?",
+    re.IGNORECASE,
+)
+# What those parts are, by their kinds.
+_ORDERS = {"Ls": "Ym", "Lw": "Ym", "sL": "mY", "wL": "mY", "ws": "mY", "Lss": "Ymd", "Lws": "Ymd"}
+_ORDERS |= {"swL": "dmY", "sws": "dmY", "wsL": "mdY", "wss": "mdY", "ssL": "pqY", "sss": "pqY"}
+_ISO_CLOCK = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?")
 # Columns or dimensions that make a date between them, by the names that they may have.
 _PARTS = {
     "year": ("year", "yr", "yyyy", "yy"),
@@ -90,30 +83,60 @@ def from_text(labels: Sequence[str], form: str | None = None) -> Dated | None:
     """None if they are no dates. form: their strptime format, if the config gives one."""
     if form:
         return _by_format(labels, form)
-    if len(labels) and _PLAIN_CLOCK.fullmatch(labels[0]) and len(set(map(len, labels))) == 1:
+    if len(labels) and _ISO_CLOCK.fullmatch(labels[0]) and len(set(map(len, labels))) == 1:
         with suppress(ValueError):  # the quick way, for a long record
             return np.array(labels, dtype="datetime64[s]"), {}
     if len(labels) and all(re.fullmatch(r"\d{4}-\d{3}", each) for each in labels):
         return from_numbers(np.array([each.replace("-", "") for each in labels]))
-    found = []
-    for label in (_WEEKDAY.sub("", each) for each in labels):
-        if not (parts := next(filter(None, (each.fullmatch(label) for each in _FORMS)), None)):
+    spelled = []
+    for label in labels:
+        if (parts := _parts_of(label)) is None:
             return None
-        found.append(parts.groupdict())
-    is_either = any("p" in each for each in found)
+        spelled.append(parts)
+    is_either = any("p" in each for each in spelled)
     readings = [
         dated
         for day, month in ([("p", "q"), ("q", "p")] if is_either else [("d", "m")])
-        if (dated := _of_parts(found, day, month))
+        if (dated := _of_parts(spelled, day, month))
     ]
     if len(readings) == 2 and list(map(str, readings[0][0])) != list(map(str, readings[1][0])):
-        doubtful = next(k for k, each in enumerate(found) if each.get("p") != each.get("q"))
+        doubtful = next(k for k, each in enumerate(spelled) if each.get("p") != each.get("q"))
         raise InputError(
             f"in {labels[doubtful]} and the other dates, either the day or the month could come "
             "first. Write them as 2001-01-31 or, for observations, give their form as "
             "{file: ..., date_format: '%d/%m/%Y'}."
         )
     return readings[0] if readings else None
+
+
+def are_dates(labels: Sequence[str]) -> bool:
+    """Even if it is unclear whether their days or their months come first."""
+    try:
+        return from_text(labels) is not None
+    except InputError:
+        return True
+
+
+def _parts_of(label: str) -> dict[str, Any] | None:
+    """Its year Y, month m, day d and clock. p and q are the day and the month in either order."""
+    label = re.sub(r"^(\d{4})(\d\d)(\d\d)[T_ ](\d\d):?(\d\d)?:?(\d\d)?", _with_marks, label)
+    if not (date := _DATE.fullmatch(label)):
+        return None
+    first, mark, second, third = date.group(1, 2, 3, 4)
+    parts = [first, second, third] if third else [first, second]
+    # Each is a word, a long number, which only a year is, or a short one.
+    kinds = "".join("w" if v.isalpha() else "L" if len(v) > 2 else "s" for v in parts)
+    if "w" not in kinds and mark.upper() not in ("-", "/", "." if third else "M"):
+        return None
+    order = _ORDERS.get(kinds, "").replace("pq", "dm" if mark == "." else "pq")
+    named = dict(zip(order, parts, strict=False))
+    # A year of three digits has to come first, and be followed by a number.
+    is_year = len(named.get("Y", "")) in (2, 4) or kinds in ("Ls", "Lss")
+    return date.groupdict() | named if is_year else None
+
+
+def _with_marks(digits: re.Match[str]) -> str:
+    return "-".join(digits.groups()[:3]) + " " + ":".join(filter(None, digits.groups()[3:]))
 
 
 def from_numbers(values: np.ndarray) -> Dated | None:

@@ -10,7 +10,7 @@ import numpy as np
 from wavematch.common.errors import InputError, listing
 from wavematch.inputs.formats import axes, dates
 from wavematch.inputs.formats.columns import Column
-from wavematch.inputs.formats.delimited import cell_value, folded, same_name, split_heading
+from wavematch.inputs.formats.entries import cell_value, folded, same_name, split_heading
 from wavematch.inputs.formats.ids import ids_by_row, is_id_name, rows_meant, rows_of
 from wavematch.inputs.formats.pivot import is_coordinate
 from wavematch.inputs.formats.tables import Table
@@ -85,17 +85,10 @@ def cells_across(table: Table, sought: Sought) -> Across | None:
     months = {key: k for key, name in names.items() if (k := dates.month_number(name))}
     if len(months) > 2:
         return Across("month", list(months), Column(np.array([*months.values()], dtype=float)))
-    dated = [key for key, name in names.items() if _dates([name])]
+    dated = [key for key, name in names.items() if dates.are_dates([name])]
     if len(dated) > 1 and (found := dates.from_text([names[key] for key in dated])):
         return Across("time", dated, Column(found[0], None, found[1]))
     return _labels_across(names, sought) or _numbers_across(table, sought)
-
-
-def _dates(labels: list[str]) -> bool:
-    try:
-        return dates.from_text(labels) is not None
-    except InputError:
-        return True
 
 
 def _labels_across(names: Mapping[str, str], sought: Sought) -> Across | None:

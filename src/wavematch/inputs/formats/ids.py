@@ -7,7 +7,7 @@ import numpy as np
 
 from wavematch.common.text import parse_number
 from wavematch.inputs.formats.axes import as_labels
-from wavematch.inputs.formats.delimited import folded
+from wavematch.inputs.formats.entries import folded
 
 _THING = "run|ens|ensemble|member|ensemble_member|sim|simulation|case|sample|experiment|exp|job"
 # A first column with no heading holds the row names of R or pandas.

@@ -12,7 +12,7 @@ import numpy as np
 from wavematch.common.errors import InputError, listing, suggestion
 from wavematch.inputs.formats.cells import Cells, coordinates_in, with_stated_units
 from wavematch.inputs.formats.columns import Column
-from wavematch.inputs.formats.delimited import cell_value, folded, same_name, split_heading
+from wavematch.inputs.formats.entries import cell_value, folded, same_name, split_heading
 from wavematch.inputs.formats.headings import (
     Across,
     Sought,

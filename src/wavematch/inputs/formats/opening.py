@@ -12,7 +12,7 @@ from wavematch.config.sources import Observed, Source
 from wavematch.inputs.formats import axes, layouts
 from wavematch.inputs.formats.cells import Cells, coordinates_in
 from wavematch.inputs.formats.dating import in_format
-from wavematch.inputs.formats.delimited import same_name
+from wavematch.inputs.formats.entries import same_name
 from wavematch.inputs.formats.faults import Lacking
 from wavematch.inputs.formats.fills import blank_fills, fill_warning
 from wavematch.inputs.formats.headings import HEADINGS, Sought

@@ -12,7 +12,7 @@ from wavematch.config.limits import require_cells
 from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.cells import Cells
 from wavematch.inputs.formats.columns import Column, combined, count_distinct, first_rows
-from wavematch.inputs.formats.delimited import same_name
+from wavematch.inputs.formats.entries import same_name
 from wavematch.inputs.formats.notes import noted
 
 _KNOWN = {

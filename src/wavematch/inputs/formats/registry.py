@@ -9,17 +9,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wavematch.common.arrays import FloatArray
 from wavematch.common.errors import InputError
-from wavematch.common.paths import is_npy, is_zarr, require_data
+from wavematch.common.paths import is_npy, is_zarr, read_text, require_data, require_file
 from wavematch.config.sources import InMemory
 from wavematch.inputs.formats.axes import as_labels, is_text
+from wavematch.inputs.formats.delimited import parse_table
 from wavematch.inputs.formats.design_matrix import columns_of, design_matrix
 from wavematch.inputs.formats.grib import is_grib, open_grib
 from wavematch.inputs.formats.kept import kept
 from wavematch.inputs.formats.netcdf import is_netcdf, open_netcdf, open_zarr
 from wavematch.inputs.formats.npy import open_npy
-from wavematch.inputs.formats.tables import Table, parse_table, read_table
-from wavematch.inputs.formats.workbooks import is_workbook
+from wavematch.inputs.formats.tables import Table
+from wavematch.inputs.formats.workbooks import is_workbook, read_sheet
 
 # Whatever its format, a file holds one of these.
 Content = xr.Dataset | Table | np.ndarray
@@ -63,7 +65,7 @@ def table_in(file: str | Path, wanted: Sequence[str] = ()) -> Table:
         columns = _columns(content, wanted)
     if not columns:
         raise InputError(f"{file} has no variable with a value for each run. Give a table.")
-    return parse_table(pd.DataFrame(columns).to_csv(index=False), Path(file))
+    return parse_table(pd.DataFrame(columns).to_csv(index=False), Path(file), ",")
 
 
 def _columns(dataset: xr.Dataset, wanted: Sequence[str]) -> Mapping[Any, Any]:
@@ -89,3 +91,35 @@ def grid_file(file: str | None) -> Iterator[dict[str, xr.Dataset]]:
         if not isinstance(content, xr.Dataset):
             raise InputError(f"grid: {file} has no variables. Name a NetCDF file or a Zarr store.")
         yield {file: content}
+
+
+def read_table(file: str | Path, wanted: Sequence[str] = ()) -> Table:
+    """wanted: headings or titles that mark the sheet to take, if a workbook has several."""
+    if isinstance(file, InMemory):
+        if not isinstance(file.content, Table):
+            raise InputError(f"{file} is no table. Give a pandas DataFrame.")
+        return file.content
+    require_file(path := Path(file))
+    return read_sheet(path, wanted) if is_workbook(path) else parse_table(read_text(path), path)
+
+
+def read_matrix(file: str | Path) -> FloatArray:
+    """A matrix from a .npy file, or from text that holds nothing but its numbers."""
+    if is_npy(path := Path(file)):
+        try:
+            values = (
+                file.content if isinstance(file, InMemory) else np.load(path, allow_pickle=False)
+            )
+            return np.atleast_2d(values).astype(float, casting="same_kind")
+        except (ValueError, TypeError, OSError, EOFError):
+            raise InputError(
+                f"{path} is not an array of real numbers. Write it again with numpy.save."
+            ) from None
+    table = parse_table(read_text(path), path)
+    table = table.without_header() if table.may_lack_header else table
+    if "V1" not in table.columns:
+        raise InputError(
+            f"{path} does not start with a row of numbers. Give the matrix alone, with no header "
+            "and no row names."
+        )
+    return np.column_stack([table.numbers(name) for name in table.columns])

@@ -10,7 +10,7 @@ from wavematch.common.errors import counted
 from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.cells import Cells
 from wavematch.inputs.formats.columns import Column, combined, count_distinct, first_rows
-from wavematch.inputs.formats.delimited import folded
+from wavematch.inputs.formats.entries import folded
 from wavematch.inputs.formats.pivot import is_coordinate
 
 _OF_A_READING = re.compile(

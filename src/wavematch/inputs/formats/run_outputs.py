@@ -14,7 +14,7 @@ from wavematch.config.sources import FileFacts
 from wavematch.inputs.formats import axes, dates, layouts
 from wavematch.inputs.formats.cells import Cells
 from wavematch.inputs.formats.dating import with_dates
-from wavematch.inputs.formats.delimited import same_name
+from wavematch.inputs.formats.entries import same_name
 from wavematch.inputs.formats.faults import Damaged, lacking
 from wavematch.inputs.formats.grib import NeedsExtra
 from wavematch.inputs.formats.headings import Sought

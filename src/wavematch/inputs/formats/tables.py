@@ -1,7 +1,6 @@
-"""Read a table as people and spreadsheets save it, and write a plain one."""
+"""A table's columns, as text, labels or numbers."""
 
-import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
@@ -9,21 +8,16 @@ from typing import Self
 import numpy as np
 
 from wavematch.common.arrays import FloatArray
-from wavematch.common.errors import InputError
-from wavematch.common.paths import is_npy, require_file
-from wavematch.common.text import read_text
-from wavematch.config.sources import InMemory
+from wavematch.common.errors import InputError, listing, suggestion
 from wavematch.inputs.formats.axes import as_labels
 from wavematch.inputs.formats.columns import Column, factorize
-from wavematch.inputs.formats.delimited import (
-    TextTable,
+from wavematch.inputs.formats.entries import (
     cell_value,
-    has_decimal_commas,
-    parse_text,
-    split_rows,
+    from_text_cell,
+    only_alike,
+    same_name,
+    split_heading,
 )
-from wavematch.inputs.formats.large_tables import LARGE, read_quickly
-from wavematch.inputs.formats.workbooks import is_workbook, read_sheet
 
 
 class Unreadable(InputError):
@@ -31,44 +25,92 @@ class Unreadable(InputError):
 
 
 @dataclass(frozen=True)
-class Table(TextTable):
-    """One whose columns can be had as arrays. parsed: by heading, any that are arrays already."""
+class Table:
+    """Columns of text by heading, and the line of the file that each row came from.
 
+    units: by heading, from any row of them below the header.
+    parsed: by heading, any columns that are arrays already.
+    """
+
+    path: Path
+    columns: Mapping[str, Sequence[str]]
+    lines: Sequence[int]
+    decimal_comma: bool
+    units: Mapping[str, str]
     parsed: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def number_hint(self) -> str:
+        return f"Write a plain number, such as {'1234,5' if self.decimal_comma else '1234.5'}."
+
+    @property
+    def may_lack_header(self) -> bool:
+        """Whether all its headings are numbers, and so may be its first row."""
+        return all(cell_value(each, self.decimal_comma) is not None for each in self.columns)
+
+    def heading(self, name: str) -> str:
+        if heading := self.column_of(name):
+            return heading
+        if self.may_lack_header:
+            raise InputError(
+                f"{self.path} has no header: its first line is all numbers. Add a line above that "
+                f"names the columns, with `{name}` among them."
+            )
+        raise InputError(
+            f"{self.path} has no column `{name}`; it has {listing(self.columns, 20)}."
+            f"{suggestion(name, self.columns)} Add the column, or make the names agree."
+        )
+
+    def text(self, name: str) -> Sequence[str]:
+        return self.columns[self.heading(name)]
+
+    def column_of(self, name: str) -> str | None:
+        """The heading that is this name, or the only one that differs by its case or its units."""
+        if name in self.columns:
+            return name
+        bare = {heading: split_heading(heading)[0] for heading in self.columns}
+        alike = [heading for heading in bare if bare[heading] == name]
+        return (
+            alike[0] if len(alike) == 1 else same_name(name, self.columns) or only_alike(name, bare)
+        )
+
+    def units_of(self, heading: str) -> str | None:
+        return self.units.get(heading) or split_heading(heading)[1]
 
     def labels(self, name: str) -> Column:
         """A column as it was written."""
         cells = self.parsed.get(heading := self.heading(name))
         if cells is None or cells.dtype != object:
-            cells = np.asarray(self.columns[heading], dtype=object)
-        codes, distinct = factorize(cells)
+            codes, distinct = factorize(np.asarray(self.columns[heading], dtype=object))
+        else:
+            codes, distinct = factorize(cells)
+            distinct = np.array([from_text_cell(each.strip()) for each in distinct], dtype=object)
         return Column(np.array(as_labels(distinct), dtype=str), codes)
 
     def column(self, name: str) -> Column:
         """As numbers if it has nothing else, and otherwise as labels."""
         cells = self.parsed.get(heading := self.heading(name))
         if cells is not None and cells.dtype != object:
-            return Column(cells.astype(float, copy=False), as_written=lambda: self.labels(heading))
+            return Column(_finite(cells), as_written=lambda: self.labels(heading))
         labels = self.labels(heading)
         if len(labels.entries) and cell_value(labels.entries[0], self.decimal_comma) is None:
             return labels
         numbers = [cell_value(each, self.decimal_comma) for each in labels.entries.tolist()]
-        return labels if None in numbers else labels.reading(np.array(numbers, dtype=float), {})
+        return labels if None in numbers else labels.reading(_finite(np.array(numbers, float)), {})
 
     def numbers(self, name: str, *, complete: bool = False) -> FloatArray:
         """A column's values. Blanks, NA, NaN and inf are missing, which `complete` forbids."""
         column = self.column(name)
-        if column.dtype.kind == "f":
-            if (finite := np.isfinite(column.values)).all():
-                return column.values
-            if not complete:
-                return np.where(finite, column.values, np.nan)
+        if column.dtype.kind == "f" and not (complete and np.isnan(column.values).any()):
+            return column.values
         for line, cell in zip(self.lines, self.text(name), strict=True):
             value = cell_value(cell.strip(), self.decimal_comma)
             if value is None or (complete and not np.isfinite(value)):
-                found = f"{cell!r}, which is not a number" if cell else "no value"
+                fault = f"{cell!r}, which is not a number" if cell else "no value"
+                is_units = cell[:1].isalpha() and line == self.lines[0] and not self.units
                 raise Unreadable(
-                    f"{self.path}, line {line}: column `{name}` has {found}. {self.number_hint}"
+                    f"{self.path}, line {line}: column `{name}` has {fault}. {self.number_hint}"
+                    + f" If these are its units, write the heading as `{name} ({cell})`." * is_units
                 )
         raise Unreadable(f"{self.path}: column `{name}` is not all numbers. {self.number_hint}")
 
@@ -86,50 +128,5 @@ class Table(TextTable):
         return replace(self, columns=columns, lines=lines, units={}, parsed={})
 
 
-def read_table(file: str | Path, wanted: Sequence[str] = ()) -> Table:
-    """wanted: headings or titles that mark the sheet to take, if a workbook has several."""
-    if isinstance(file, InMemory):
-        if not isinstance(file.content, Table):
-            raise InputError(f"{file} is no table. Give a pandas DataFrame.")
-        return file.content
-    require_file(path := Path(file))
-    if is_workbook(path):
-        return Table(**vars(read_sheet(path, wanted)))
-    if path.stat().st_size > LARGE and (found := read_quickly(lambda: path, path)):
-        return Table(**vars(found[0]), parsed=found[1])
-    return parse_table(read_text(path), path)
-
-
-def parse_table(text: str, path: Path) -> Table:
-    """The path names the table in messages."""
-    if len(text) > LARGE and (found := read_quickly(lambda: io.BytesIO(text.encode()), path)):
-        return Table(**vars(found[0]), parsed=found[1])
-    return Table(**vars(parse_text(text, path)))
-
-
-def read_matrix(file: str | Path) -> FloatArray:
-    """A matrix from a .npy file, or from text that holds nothing but its numbers."""
-    if is_npy(path := Path(file)):
-        try:
-            values = (
-                file.content if isinstance(file, InMemory) else np.load(path, allow_pickle=False)
-            )
-            return np.atleast_2d(values).astype(float, casting="same_kind")
-        except (ValueError, TypeError, OSError, EOFError):
-            raise InputError(
-                f"{path} is not an array of real numbers. Write it again with numpy.save."
-            ) from None
-    rows, _ = split_rows(read_text(path), path)
-    if not any(cells[-1] for _, cells in rows):
-        rows = [(line, cells[:-1]) for line, cells in rows]  # a delimiter ends every line
-    comma, width = has_decimal_commas(path, rows), len(rows[0][1])
-    matrix = np.empty((len(rows), width))
-    for k, (line, cells) in enumerate(rows):
-        values = [cell_value(cell, comma) for cell in cells]
-        if None in values or len(values) != width:
-            raise InputError(
-                f"{path}, line {line}: this is not a row of {width} numbers. Give the matrix "
-                "alone, with no header and no row names."
-            )
-        matrix[k] = values
-    return matrix
+def _finite(numbers: np.ndarray) -> FloatArray:
+    return np.where(np.isinf(numbers), np.nan, numbers)

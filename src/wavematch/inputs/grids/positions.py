@@ -10,7 +10,7 @@ from wavematch.common.arrays import BoolArray, FloatArray, IntArray
 from wavematch.common.errors import InputError, listing
 from wavematch.common.text import parse_number
 from wavematch.inputs.formats import axes
-from wavematch.inputs.formats.delimited import folded
+from wavematch.inputs.formats.entries import folded
 from wavematch.inputs.formats.units import SAME, conversion
 
 # Two values agree within this share of the model's smallest spacing, which allows for rounding.

@@ -13,7 +13,7 @@ from wavematch.common.text import parse_number
 from wavematch.inputs.formats import axes, dates
 from wavematch.inputs.formats.axes import INSIDE
 from wavematch.inputs.formats.cells import spread
-from wavematch.inputs.formats.delimited import folded
+from wavematch.inputs.formats.entries import folded
 from wavematch.inputs.formats.model_levels import model_levels
 from wavematch.inputs.formats.units import conversion
 from wavematch.inputs.grids import times

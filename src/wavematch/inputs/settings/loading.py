@@ -12,7 +12,6 @@ from wavematch.common.paths import require_data
 from wavematch.config.renamed import OLDER_NAMES, with_present_names
 from wavematch.config.schema import Config
 from wavematch.config.sources import InMemory
-from wavematch.inputs.settings.targets import target_fields
 from wavematch.inputs.settings.yaml_files import read_yaml
 
 CONFIG_FILE = Path("config/config.yaml")
@@ -32,6 +31,8 @@ def validated(layers: Sequence[Mapping[str, Any]], root: Path = Path()) -> Confi
     root: the folder that paths start from. The rows of any table of targets lie under them all.
     """
     if (targets := merged(layers).get("targets")) is not None:
+        from wavematch.inputs.settings.targets import target_fields  # slow to import
+
         with blame("targets"):
             layers = [*({"fields": each} for each in target_fields(targets, root)), *layers]
     try:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from wavematch.common.errors import InputError, listing
-from wavematch.common.text import read_text
-from wavematch.config.sources import InMemory, _as_section
-from wavematch.inputs.formats.delimited import TextTable, cell_value, parse_text
-from wavematch.inputs.formats.workbooks import is_workbook, read_sheet
+from wavematch.config.sources import InMemory, targets_section
+from wavematch.inputs.formats.entries import cell_value
+from wavematch.inputs.formats.registry import read_table
+from wavematch.inputs.formats.tables import Table
 
 _logger = logging.getLogger(__name__)
 
@@ -36,19 +36,13 @@ _TEXT = ("name", "variable", "formula", "units")
 def target_fields(given: Any, root: Path) -> list[dict[str, dict[str, Any]]]:
     """The fields that `targets` makes, in two layers: what all share, and each row's own."""
     if not (
-        isinstance(given := _as_section(given), Mapping) and isinstance(given.get("file"), str)
+        isinstance(given := targets_section(given), Mapping) and isinstance(given.get("file"), str)
     ):
         raise InputError("give a table's path, or {file: ...} with the keys that all rows share.")
     shared = {key: each for key, each in given.items() if key not in ("file", "along")}
     file = given["file"]
-    if isinstance(file, InMemory):
-        table = file.content
-    elif is_workbook(root / file):
-        table = read_sheet(root / file, ["targets", *_HEADINGS["value"], *_HEADINGS["min"]])
-    else:
-        table = parse_text(read_text(root / file), Path(file))
-    if not isinstance(table, TextTable):
-        raise InputError(f"{file} is no table. Give a pandas DataFrame.")
+    sheets = ["targets", *_HEADINGS["value"], *_HEADINGS["min"]]
+    table = read_table(file if isinstance(file, InMemory) else root / file, sheets)
     columns, fields = _columns(table), dict[str, dict[str, Any]]()
     for k, line in enumerate(table.lines):
         try:
@@ -61,7 +55,7 @@ def target_fields(given: Any, root: Path) -> list[dict[str, dict[str, Any]]]:
     return [dict.fromkeys(fields, shared), fields]
 
 
-def _columns(table: TextTable) -> dict[str, str]:
+def _columns(table: Table) -> dict[str, str]:
     """The heading of each column that it has."""
     plain = {each: re.sub(r"[ .-]", "_", each.casefold()) for each in table.columns}
     found: dict[str, str] = {}
@@ -84,7 +78,7 @@ def _columns(table: TextTable) -> dict[str, str]:
     return found
 
 
-def _row(cells: Mapping[str, str], table: TextTable) -> dict[str, Any]:
+def _row(cells: Mapping[str, str], table: Table) -> dict[str, Any]:
     """Those of its cells that are filled in. An infinite bound is as good as none."""
     row: dict[str, Any] = {}
     for key, cell in cells.items():

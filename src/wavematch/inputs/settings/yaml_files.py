@@ -9,7 +9,7 @@ from ruamel.yaml.error import YAMLError
 from ruamel.yaml.events import AliasEvent, CollectionEndEvent, CollectionStartEvent, ScalarEvent
 
 from wavematch.common.errors import InputError
-from wavematch.common.text import read_text
+from wavematch.common.paths import read_text
 from wavematch.config import limits
 
 # Windows hides the last of these.
