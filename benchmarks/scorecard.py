@@ -14,10 +14,11 @@ import numpy as np
 import xarray as xr
 from iterative_ensemble_smoother import ESMDA
 from problems import PROBLEMS, Problem
+from rich.console import Console
+from rich.progress import track
 from scipy.stats import qmc
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from wavematch import HistoryMatch
 from wavematch.common.arrays import FloatArray
@@ -193,7 +194,9 @@ def main() -> None:
             rows.append({"Problem": name, "Method": "true NROY", "NROY %": f"{100 * size:.3g}"})
             for method in options.methods:
                 studies = pool.map(partial(one_study, name, method, good, calibrated), seeds)
-                scores = list(tqdm(studies, f"{name}, {method}", len(seeds), disable=None))
+                scores = list(
+                    track(studies, f"{name}, {method}", len(seeds), console=Console(stderr=True))
+                )
                 rows.append({"Method": method, **row(scores, size)})
                 print(name, *rows[-1].values(), sep=" | ", file=sys.stderr, flush=True)
             matches = sum(pool.map(partial(smoother_matches, name), seeds))

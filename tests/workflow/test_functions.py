@@ -83,5 +83,8 @@ def test_the_same_holds_in_a_notebook(cores):
     match = small().reconfigure({"simulator": {"manual": True, "time_limit": "3s"}})
     (wave,) = match.run(fragile, cores=cores).summary["waves"]
     reasons = sorted(each["reason"] for each in wave["left_out"].values())
-    assert reasons == ["it reached the time limit of 0.05 min", "it took Python down with it"]
+    assert reasons == [
+        "it reached the time limit of 0.05 min",
+        "it took Python down with it: it was killed by SIGSEGV",
+    ]
     assert wave["runs"] == 10

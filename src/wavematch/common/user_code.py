@@ -19,7 +19,7 @@ def load_named(target: str, key: str, kind: str, folder: Path = Path()) -> Calla
     _look_first_in(folder.absolute())
     try:
         module = importlib.import_module(module_name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(
             f"{key}: cannot import {module_name} ({type(error).__name__}: {error}). "
             f"{_remedy(module_name, error)}, and see that `python -c 'import {module_name}'` works."
@@ -37,7 +37,7 @@ def find_regressor(target: str, folder: Path = Path()) -> Callable[[], Any]:
     return load_named(target, "emulator.family", "class", folder)
 
 
-def _remedy(module_name: str, error: Exception) -> str:
+def _remedy(module_name: str, error: BaseException) -> str:
     if not isinstance(error, ModuleNotFoundError):
         return "Mend that"
     if f"{module_name}.".startswith(f"{error.name}."):

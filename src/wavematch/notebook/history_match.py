@@ -28,7 +28,6 @@ from wavematch.inputs.settings.loading import merged, validated
 from wavematch.maths.design.space import Space
 from wavematch.maths.nroy.membership import NroySpace
 from wavematch.notebook import progression
-from wavematch.notebook.callers import Callers
 from wavematch.notebook.making_runs import make_runs
 from wavematch.notebook.memory import Memory
 from wavematch.notebook.saving import Home, save_study
@@ -204,10 +203,9 @@ class HistoryMatch(Queries):
         last = self._memory.config.waves if waves is None else _count("waves", waves)
         function, cores = self._function(model), _count("cores", cores)
         self._settings, self._memory = self._with_waves(last)
-        callers = Callers(cores, self._memory.config.simulator)
-        with chdir(self._memory.root if model is None else "."), callers:
+        with chdir(self._memory.root if model is None else "."):
             progression.run_waves(
-                self._memory, last, partial(make_runs, model=function, callers=callers)
+                self._memory, last, partial(make_runs, model=function, cores=cores)
             )
         return self
 

@@ -1,13 +1,10 @@
 """Make a wave's runs with a Python function, and keep each as it finishes."""
 
 import logging
-import multiprocessing
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import chdir
 from typing import Any, NamedTuple
 
-import cloudpickle
 import xarray as xr
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
@@ -18,10 +15,10 @@ from wavematch.common.progress import progress
 from wavematch.engine.frozen_design import predate_seeds
 from wavematch.engine.outcomes import shortfall
 from wavematch.engine.reports import Setting
-from wavematch.notebook.callers import Callers, ProcessLost
 from wavematch.notebook.memory import Memory
 from wavematch.notebook.settings import as_if_read
 from wavematch.runs.first_run import fits_config
+from wavematch.simulators.function_supervisor import ProcessLost, Supervisor, portable
 from wavematch.simulators.functions import Model, call, with_own_seed
 
 _logger = logging.getLogger(__name__)
@@ -34,7 +31,7 @@ class _Outcome(NamedTuple):
     traceback: str = ""
 
 
-def make_runs(memory: Memory, wave: int, model: Model, callers: Callers) -> None:
+def make_runs(memory: Memory, wave: int, model: Model, cores: int) -> None:
     """Make those that are awaited, or have failed. Whatever stops it, the finished ones are kept.
 
     A run that raises has failed. Once too many have, the last one's exception is raised again.
@@ -45,7 +42,7 @@ def make_runs(memory: Memory, wave: int, model: Model, callers: Callers) -> None
     misfits, fits = _misfits(memory, wave)
     # The config may be at fault, so these are given up only once the model has made one that fits.
     if misfits and not fits:
-        fits = _make(memory, wave, [misfits.pop()], model, callers, fits)
+        fits = _make(memory, wave, [misfits.pop()], model, cores, fits)
     for run in misfits if fits else ():
         runs.await_again(run)
     memory.forget(wave)
@@ -53,23 +50,25 @@ def make_runs(memory: Memory, wave: int, model: Model, callers: Callers) -> None
         runs.await_again(run)
     memory.forget(wave)
     due = [run for run in runs.design.ids if run in runs.located.waiting]
-    _make(memory, wave, due, model, callers, fits)
+    _make(memory, wave, due, model, cores, fits)
 
 
 def _make(
-    memory: Memory, wave: int, due: Sequence[str], model: Model, callers: Callers, fits: bool
+    memory: Memory, wave: int, due: Sequence[str], model: Model, cores: int, fits: bool
 ) -> bool:
     """Until one is known to fit the config, each is checked. Returns whether one is."""
     config, runs = memory.config, memory.runs[wave]
     settings, inventory, count = runs.design.settings(), runs.located, len(runs.located)
     seeds, stops = runs.seeds, list[BaseException]()
+    is_apart = cores > 1 or config.simulator.time_limit
 
     def make(run: str) -> _Outcome:
         for _ in range(1 + config.simulator.retries):
             try:
-                outcome = callers.call(_attempt, model, run, settings[run], seeds[run])
+                task = model, run, settings[run], seeds[run]
+                outcome = supervisor.call(_attempt, *task) if is_apart else _attempt(*task)
             except ProcessLost as error:
-                outcome = _Outcome(run, None, error, str(error))
+                outcome = _Outcome(run, None, error, error.trace or str(error))
             if not _is_failure(outcome.error):
                 break
         return outcome
@@ -80,12 +79,13 @@ def _make(
                 yield delayed(make)(run)
 
     with (
+        Supervisor(config.simulator) as supervisor,
         threadpool_limits(config.simulator.threads),
         progress(f"wave {wave}", len(due), "runs", delay=0) as advance,
     ):
         # One at a time, so that a stop waits for the runs under way and starts no more.
         options = {"return_as": "generator_unordered", "batch_size": 1}
-        parallel = Parallel(callers.cores, "threading", pre_dispatch=callers.cores, **options)
+        parallel = Parallel(cores, "threading", pre_dispatch=cores, **options)
         for run, output, error, trace in parallel(tasks()):
             memory.forget(wave)
             if error and not _is_failure(error):
@@ -112,32 +112,18 @@ def _make(
 
 def _attempt(model: Model, run: str, parameters: Setting, seed: int) -> _Outcome:
     try:
-        # The model may wander off into a folder of its own.
-        with chdir("."):
-            return _Outcome(run, as_if_read(call(model, parameters, seed)))
+        return _Outcome(run, as_if_read(call(model, parameters, seed)))
     except KeyboardInterrupt as interrupt:
         return _Outcome(run, None, interrupt)
     except (Exception, SystemExit) as error:
         if cause := disk.cause_in(error):
             return _Outcome(run, None, disk.fault(f"the run {run}", cause))
-        return _Outcome(run, None, _portable(error), traceback.format_exc())
+        return _Outcome(run, None, portable(error), traceback.format_exc())
 
 
 def _is_failure(error: BaseException | None) -> bool:
     """Ctrl-C and a full disk stop the runs, and say nothing of the parameters."""
     return error is not None and not isinstance(error, KeyboardInterrupt | MachineFault)
-
-
-def _portable(error: BaseException) -> BaseException:
-    """The exception, in a form that can leave a worker process with its traceback."""
-    if multiprocessing.parent_process() is None:
-        return error
-    try:
-        portable = cloudpickle.loads(cloudpickle.dumps(error))
-    except Exception:
-        portable = RuntimeError(f"{type(error).__name__}: {error}")
-    portable.add_note(traceback.format_exc())
-    return portable
 
 
 def _fits(memory: Memory, wave: int, run: str) -> bool:

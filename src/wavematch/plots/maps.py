@@ -5,17 +5,18 @@ in Lambert's azimuthal projection, about its own middle.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import MaxNLocator
+from numpy.polynomial import Polynomial
 
 from wavematch.common.arrays import FloatArray
 from wavematch.inputs.grids.edges import edges_around
-from wavematch.plots.coasts import coastlines
+from wavematch.plots.coasts import coastlines, has_coasts
 
 # In degrees: a region this wide goes round the globe, and one this wide counts as a band.
 _ALL_ROUND, _BAND = 300, 130
@@ -69,9 +70,9 @@ class Map:
     def project(self, lon: Any, lat: Any) -> FloatArray:
         """x and y (2, ...), in radii of the Earth. They are NaN where there are none."""
         lon, lat = np.broadcast_arrays(self._from_middle(lon), np.asarray(lat, float))
-        centre = None if self.is_band else 90 * self.pole or (self.south + self.north) / 2
-        found = np.array(_projection(centre)(lon, np.clip(lat, -90, 90)))
-        return np.where(np.isfinite(found), found, np.nan)
+        lon, lat = np.radians(lon), np.radians(np.clip(lat, -90, 90))
+        centre = np.radians(90 * self.pole or (self.south + self.north) / 2)
+        return _equal_earth(lon, lat) if self.is_band else _lambert(lon, lat, centre)
 
     def _from_middle(self, lon: Any) -> FloatArray:
         lon = np.asarray(lon, float) - self.middle
@@ -128,6 +129,8 @@ class Map:
         plot.plot(x, y, color="0.2", linewidth=0.8, clip_on=False)
         plot.plot(*self._coasts, color="white", linewidth=1.3, alpha=0.45)  # for dark colours
         plot.plot(*self._coasts, color="0.1", linewidth=0.5)
+        if not has_coasts():
+            plot.figure.supxlabel("For coastlines, install wavematch's extra `maps`.", size=7)
         self._graticule(plot)
         plot.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect="equal")
         plot.spines[:].set_visible(False)
@@ -177,12 +180,19 @@ def unbroken(lon: FloatArray) -> FloatArray:
     return np.where(turned <= meridians[gaps.argmax()], turned + 360, turned)
 
 
-@lru_cache(maxsize=16)
-def _projection(centre: float | None) -> Any:
-    """Equal Earth, or Lambert's about that latitude."""
-    from pyproj import Proj  # slow to import
+def _equal_earth(lon: FloatArray, lat: FloatArray) -> FloatArray:
+    """From radians (Savric, Patterson and Jenny 2019, equations 1 to 3)."""
+    height = Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796])
+    angle = np.arcsin(3**0.5 / 2 * np.sin(lat))
+    return np.array([2 / 3**0.5 * lon * np.cos(angle) / height.deriv()(angle), height(angle)])
 
-    return Proj(proj="eqearth", R=1) if centre is None else Proj(proj="laea", R=1, lat_0=centre)
+
+def _lambert(lon: FloatArray, lat: FloatArray, centre: float) -> FloatArray:
+    """From radians, about that latitude (Snyder 1987, chapter 24). The antipode is NaN."""
+    towards, up = np.cos(lat) * np.cos(lon), np.sin(lat)
+    nearness = 1 + np.sin(centre) * up + np.cos(centre) * towards
+    sides = np.cos(lat) * np.sin(lon), np.cos(centre) * up - np.sin(centre) * towards
+    return np.array(sides) * np.sqrt(2 / np.where(nearness > 1e-10, nearness, np.nan))
 
 
 def _in_parts(edges: FloatArray) -> tuple[FloatArray, np.ndarray]:

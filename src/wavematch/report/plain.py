@@ -1,15 +1,21 @@
 """Lay sentences and tables out as plain text, to fit the terminal."""
 
+import io
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from tabulate import tabulate
+import rich.table
+from rich.box import Box
+from rich.console import Console
+from rich.text import Text
 
 from wavematch.report.tables import Table
 
 _WIDEST, _NARROWEST = 96, 40
+# Dashes below the headings, and no other line. Two spaces take the place of each NUL.
+_RULED = Box("  \0 \n" * 2 + " -\0 \n" + "  \0 \n" * 5, ascii=True)
 
 
 def as_text(parts: Iterable[str | Table]) -> str:
@@ -37,17 +43,23 @@ def _columns() -> int:
 
 
 def _drawn(table: Table) -> str:
-    """If it is too wide, its headings take a line for each word, and no room to spare."""
-    align = ["left" if k in table.words else "right" for k in range(len(table.headings))]
-    text = tabulate(table.rows, table.headings, disable_numparse=True, colalign=align)
+    """If it is too wide, its headings take a line for each word."""
+    text = _laid_out(table, table.headings, spare=2)
     if len(text.split("\n")[1]) <= _columns():
         return text
-    words = [heading.split() for heading in table.headings]
-    depth = max(map(len, words))
-    headings = zip(*([""] * (depth - len(each)) + each for each in words), strict=True)
-    tight = tabulate([*headings, *table.rows], disable_numparse=True, colalign=align)
-    rule, *lines, _ = tight.split("\n")
-    return "\n".join([*lines[:depth], rule, *lines[depth:]])
+    return _laid_out(table, ["\n".join(heading.split()) for heading in table.headings], spare=0)
+
+
+def _laid_out(table: Table, headings: Sequence[str], spare: int) -> str:
+    drawn = rich.table.Table(box=_RULED, show_edge=False, padding=0)
+    for k, heading in enumerate(map(Text, headings)):
+        least = len(heading) + spare if spare else None
+        drawn.add_column(heading, justify="left" if k in table.words else "right", min_width=least)
+    for row in table.rows:
+        drawn.add_row(*(Text(str(cell)) for cell in row))
+    text = io.StringIO()
+    Console(file=text, width=10**6, force_jupyter=False, color_system=None).print(drawn)
+    return "\n".join(line.replace("\0", "  ").rstrip() for line in text.getvalue().splitlines())
 
 
 def _wrap(line: str) -> str:

@@ -19,13 +19,13 @@ from pathlib import Path
 
 from wavematch.common import disk
 from wavematch.simulators import processes, scheduler
+from wavematch.simulators.processes import GRACE
 from wavematch.storage.files import write_json
 
 RECORDS = ".wavematch"
 LOG = "run.log"
-# Seconds between signs of life, and for a model to end of its own accord once it is told to.
+# Seconds between signs of life.
 HEARTBEAT = 20
-GRACE = 10
 # The shell, not this process, writes the status, so that it is there even if this one is killed.
 # A status of 0 is written beforehand and only renamed, which a full disk still allows.
 _SHELL = """

@@ -2,12 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import chdir
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from wavematch.common.choices import Value
 from wavematch.common.user_code import load_named
+from wavematch.simulators.function_supervisor import timed
 from wavematch.storage.checksums import checksum
 
 # It takes {parameter: value} and, if it has an argument named `seed`, the run's seed.
@@ -19,7 +21,8 @@ def load_function(target: str) -> Model:
 
 
 def call(model: Model, parameters: Mapping[str, Value], seed: int) -> Any:
-    return model(dict(parameters), **{"seed": seed} if _seed_argument(model) else {})
+    with chdir("."), timed():  # the model may wander off into a folder of its own
+        return model(dict(parameters), **{"seed": seed} if _seed_argument(model) else {})
 
 
 def with_own_seed(model: Model) -> Model:

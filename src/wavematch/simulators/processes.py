@@ -4,6 +4,9 @@ import signal
 import time
 from contextlib import suppress
 
+# The seconds that a model has to end of its own accord, once it is told to.
+GRACE = 10
+
 
 def end_tree(pid: int, grace: float) -> None:
     """Tell a process and all of its descendants to end, and kill those that take too long."""

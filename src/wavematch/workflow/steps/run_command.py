@@ -14,7 +14,7 @@ from wavematch.config.schema import Config
 from wavematch.runs import archive, identity, restarts, states
 from wavematch.runs.output_checks import check_output
 from wavematch.runs.seeding import as_begun
-from wavematch.simulators import command_supervisor, commands, scheduler
+from wavematch.simulators import command_supervisor, commands, processes, scheduler
 from wavematch.simulators.parameter_files import hand_out
 from wavematch.storage.files import write_json
 from wavematch.storage.locks import locked
@@ -107,7 +107,7 @@ def _attempt(config: Config, wave: int, run: str, threads: int, lock: int) -> No
         write_json(states.record_file(wave, run, "submitted.json"), {})
     _logger.info("Running, with its log in %s: %s", folder / command_supervisor.LOG, command)
     seconds = 60 * simulator.time_limit if simulator.time_limit else math.inf
-    grace = _TO_WRITE_RESTARTS if simulator.resume else command_supervisor.GRACE
+    grace = _TO_WRITE_RESTARTS if simulator.resume else processes.GRACE
     attempt = command_supervisor.Attempt(command, seconds, grace, simulator.submits)
     command_supervisor.supervise(
         attempt, folder, lock, scheduler.environment(threads, simulator.ranks)
