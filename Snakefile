@@ -2,7 +2,6 @@
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/mends.smk"
 include: "workflow/rules/designs.smk"
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/basis.smk"

@@ -12,9 +12,8 @@ from wavematch.common.layout import in_field, in_wave
 from wavematch.config.schema import Config
 from wavematch.storage.designs import write_design
 from wavematch.storage.files import read_json, write_json
-from wavematch.workflow.steps.basis import rotation, terminal_check
+from wavematch.workflow.steps.analysis import rotation, svd, terminal_check
 from wavematch.workflow.steps.ingest import ingest
-from wavematch.workflow.steps.svd import svd
 
 
 def _write(runs: int, rows: int, steps: int = 0) -> None:

@@ -1,5 +1,7 @@
 """From an ensemble to its verdict, its factor and its proposed regions, without the workflow."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,13 +17,10 @@ from wavematch.common.layout import in_wave
 from wavematch.config.fields import Matching
 from wavematch.config.schema import Config
 from wavematch.inputs.fields.ancillary import Target, read_mask, read_patterns
-from wavematch.plots.mismatch import draw_regions
 from wavematch.storage.designs import write_design
 from wavematch.storage.files import write_json
 from wavematch.storage.folder import Folder
-from wavematch.workflow.steps.basis import rotation, terminal_check
-from wavematch.workflow.steps.structural import structural
-from wavematch.workflow.steps.svd import svd
+from wavematch.workflow.steps.analysis import rotation, structural, svd, terminal_check
 
 pytestmark = pytest.mark.usefixtures("here")
 FOLDER = Folder()
@@ -194,7 +193,8 @@ def grids():
 def propose(**settings):
     """From the runs alone, as in a terminal wave."""
     write_json(in_wave(1, "verdicts.json"), {"terminal": ["v"]})
-    return structural(config_with(discrepancy=NOISE, **settings), 1, "v")
+    structural(config_with(discrepancy=NOISE, **settings), 1, "v")
+    return Path(FOLDER.proposal_report(1, "v")["mask"])
 
 
 @pytest.mark.parametrize("kind", grids())
@@ -205,7 +205,7 @@ def test_a_proposed_mask_is_the_planted_region_and_can_be_used_as_it_is(kind):
     planted.flat[1:4] = True
     ensemble = store(ensemble, 30.0 * planted)
     assert verdict(discrepancy=NOISE)["verdict"] == "terminal"
-    draw_regions(path := propose())
+    path = propose()
     assert imread(path.with_suffix(".png")).std() > 0.05
 
     settings = NOISE | {"regions": [{"mask": str(path), "variance_factor": 1e4}]}

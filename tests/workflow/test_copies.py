@@ -35,7 +35,7 @@ def test_a_copy_heeds_a_changed_setting_before_it_draws_the_next_design(original
     pd.testing.assert_frame_equal(design(folder, 2).set_index("run"), expected, check_exact=True)
     assert not expected.equals(HistoryMatch(original).ask())
     record = json.loads((folder / "results/made_from/wave_1/series/svd.json").read_text())
-    assert record["settings"]["series"]["observation_error"]["sd"]["value"] == 0.4
+    assert "0.4" in [each for way, each in record["settings"].items() if '"sd", "value"' in way]
 
 
 @pytest.mark.xdist_group("copies")

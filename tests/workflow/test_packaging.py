@@ -116,7 +116,9 @@ def test_the_version_is_the_packages():
 
 
 def test_the_manual_explains_every_finding():
-    source = "".join(p.read_text() for p in (CHECKOUT / "src/wavematch/findings").glob("*.py"))
+    source = "".join(
+        p.read_text() for p in (CHECKOUT / "src/wavematch/engine/findings").glob("*.py")
+    )
     kinds = set(re.findall(r'(?:yield|return) \(?\s*"([a-z_]+)",', source))
     manual = (CHECKOUT / "docs/results.md").read_text().split("## Findings")[1].split("\n## ")[0]
     assert kinds == set(re.findall(r"^\| `(\w+)` \|", manual, re.M)) - {"kind"}

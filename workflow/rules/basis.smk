@@ -28,7 +28,7 @@ rule discrepancy:
         mem_mb=lambda wildcards, input: memory(10)(wildcards, input) + 4000 * ANY_DENSE,
         runtime=120,
     script:
-        "../../scripts/discrepancy.py"
+        "../../scripts/step.py"
 
 
 rule svd:
@@ -43,7 +43,7 @@ rule svd:
         mem_mb=covariance_memory,
         runtime=60,
     script:
-        "../../scripts/svd.py"
+        "../../scripts/step.py"
 
 
 rule terminal_check:
@@ -59,7 +59,7 @@ rule terminal_check:
         mem_mb=memory(2),
         runtime=10,
     script:
-        "../../scripts/terminal_check.py"
+        "../../scripts/step.py"
 
 
 rule rotation:
@@ -76,7 +76,7 @@ rule rotation:
         mem_mb=covariance_memory,
         runtime=60,
     script:
-        "../../scripts/rotation.py"
+        "../../scripts/step.py"
 
 
 checkpoint verdicts:
@@ -92,4 +92,4 @@ checkpoint verdicts:
         mem_mb=500,
         runtime=5,
     script:
-        "../../scripts/verdicts.py"
+        "../../scripts/step.py"

@@ -13,4 +13,4 @@ rule calibrate:
         mem_mb=2000,
         runtime=240,
     script:
-        "../../scripts/calibrate.py"
+        "../../scripts/step.py"

@@ -9,6 +9,7 @@ from snakemake.utils import min_version
 
 from wavematch.common.errors import InputError, MachineFault
 from wavematch.workflow.jobs import recipes, made_from, relay
+from wavematch.workflow.internals import Internals
 from wavematch.workflow.jobs.launch import Launch
 from wavematch.workflow.jobs.outputs import Job, output_patterns, outputs
 from wavematch.storage.stored_reports import StoredReports
@@ -18,6 +19,7 @@ from wavematch.workflow.jobs import launches
 from wavematch.storage import locks
 
 min_version("9.27")
+internals = Internals(workflow)
 
 
 def refuse(error):
@@ -29,11 +31,10 @@ def refuse(error):
 # A job on a cluster reads this file again, perhaps days later. It does not read the config again.
 try:
     with disk.faults_at(Path.cwd()):
-        if workflow.is_main_process:
-            relay.connect(logger, is_dry_run=workflow.output_settings.dryrun)
+        if internals.is_main:
+            relay.connect(logger, is_dry_run=internals.is_dry_run)
             # A --configfile stands in for config/config.yaml, and --config is laid over either.
-            given = workflow.overwrite_configfiles, workflow.config_settings.config
-            launch = Launch.of(plan.open_study(*given))
+            launch = Launch.of(plan.open_study(*internals.given_config))
             locks.start_driving()
             launch.hand_down()
         else:
@@ -76,17 +77,11 @@ def log_file(name):
 
 def await_checkpoint(wave, name):
     deciding = {"runs.json": "collect", "verdicts.json": "verdicts", "nroy.json": "implausibility"}
-    if workflow.is_main_process:
+    if internals.is_main:
         getattr(checkpoints, deciding[name]).get(wave=wave)
 
 
 REPORTS = StoredReports(before_reading=await_checkpoint)
-
-
-def redo(paths):
-    """Have the jobs that make these run again if the study needs them, and remove nothing."""
-    if workflow.is_main_process:
-        workflow.dag.forcefiles.update(map(str, paths))
 
 
 def inputs_of(rule, batch=None):
@@ -96,12 +91,12 @@ def inputs_of(rule, batch=None):
         wave = wildcards.get("wave")
         job = Job(rule, wave and int(wave), batch or wildcards.get("field"))
         recipe, settled = recipes.recipe(launch, job, REPORTS), set()
-        if not workflow.is_main_process:
+        if not internals.is_main:
             settled = set(recipe.inputs)  # a submitted job redoes no other
         elif made_from.is_current(launch, job, recipe):
             settled = made_from.misleading_inputs(launch, job, recipe)
         else:
-            redo(outputs(launch, job))
+            internals.redo(outputs(launch, job))
         files = [ancient(str(path)) if path in settled else str(path) for path in recipe.inputs]
         return files + [ancient(str(path)) for path in recipe.after]
 

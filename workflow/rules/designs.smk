@@ -21,8 +21,10 @@ rule design:
     resources:
         mem_mb=1000,
         runtime=10,
+    params:
+        step="design",
     script:
-        "../../scripts/design.py"
+        "../../scripts/step.py"
 
 
 use rule design as adopt_design with:

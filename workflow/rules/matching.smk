@@ -13,7 +13,7 @@ rule emulators:
         mem_mb=covariance_memory,
         runtime=120,
     script:
-        "../../scripts/emulators.py"
+        "../../scripts/step.py"
 
 
 checkpoint implausibility:
@@ -30,7 +30,7 @@ checkpoint implausibility:
         mem_mb=lambda wildcards, input: 1000 + memory(5)(wildcards, input),
         runtime=120,
     script:
-        "../../scripts/implausibility.py"
+        "../../scripts/step.py"
 
 
 rule structural:
@@ -48,4 +48,4 @@ rule structural:
         mem_mb=memory(2),
         runtime=10,
     script:
-        "../../scripts/structural.py"
+        "../../scripts/step.py"

@@ -13,4 +13,4 @@ rule projections:
         mem_mb=4000,
         runtime=120,
     script:
-        "../../scripts/projections.py"
+        "../../scripts/step.py"

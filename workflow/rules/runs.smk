@@ -8,11 +8,11 @@ from wavematch.workflow.jobs import requests
 SIMULATOR = study.simulator
 # By wave, every job's receipt with its runs; and the receipts of the jobs that have work to do.
 RECEIPTS = {wave: resuming.receipts(study, wave) for wave in WAVES}
-TO_RUN = {k: resuming.jobs_to_run(study, k) if workflow.is_main_process else {} for k in WAVES}
+TO_RUN = {k: resuming.jobs_to_run(study, k) if internals.is_main else {} for k in WAVES}
 # No rule offers the other receipts, so not even --forceall queues a job for a finished run.
 SETTLED = [
     str(path).removeprefix(in_wave("", ""))
-    for wave in (WAVES if workflow.is_main_process else ())
+    for wave in (WAVES if internals.is_main else ())
     for path in RECEIPTS[wave]
     if path not in TO_RUN[wave] and path.exists()
 ]
@@ -20,7 +20,7 @@ SETTLED = [
 
 def receipts(wildcards):
     wave = int(wildcards.wave)
-    redo(TO_RUN[wave])
+    internals.redo(TO_RUN[wave])
     return [
         str(path) if path in TO_RUN[wave] else ancient(str(path))
         for path in RECEIPTS[wave]
@@ -41,7 +41,7 @@ def before_running(wildcards):
     """
     wave, receipt = int(wildcards.wave), receipt_of(wildcards)
     awaited = [in_wave(f"receipts/{run}.awaited", wave) for run in TO_RUN[wave].get(receipt, ())]
-    redo([receipt, *awaited])
+    internals.redo([receipt, *awaited])
     return [in_wave("design.csv", wave), *awaited]
 
 
@@ -58,10 +58,9 @@ def request(key):
 
 def job_number(wildcards, attempt):
     """A run that is resumed takes as many jobs as it needs. Snakemake counts them as retries."""
-    if SIMULATOR.resume and workflow.is_main_process:
-        ours = rules.run_command.rule
+    if SIMULATOR.resume and internals.is_main:
         allowed = requests.jobs_allowed(int(wildcards.wave), wildcards.run)
-        ours.restart_times = 0 if launches.is_halted() else max(ours.restart_times, allowed)
+        internals.allow_retries("run_command", 0 if launches.is_halted() else allowed)
     return attempt
 
 
@@ -131,7 +130,7 @@ checkpoint collect:
         mem_mb=2000,
         runtime=120,
     script:
-        "../../scripts/collect.py"
+        "../../scripts/step.py"
 
 
 rule ingest:
@@ -146,4 +145,4 @@ rule ingest:
         mem_mb=4000,
         runtime=120,
     script:
-        "../../scripts/ingest.py"
+        "../../scripts/step.py"

@@ -23,4 +23,4 @@ for batch in launch.batches:
                 step=step,
                 batch=batch,
             script:
-                "../../scripts/scalars.py"
+                "../../scripts/step.py"

@@ -14,7 +14,7 @@ rule summary:
         mem_mb=500,
         runtime=5,
     script:
-        "../../scripts/summary.py"
+        "../../scripts/step.py"
 
 
 rule report:
@@ -36,7 +36,7 @@ rule report:
         mem_mb=2000,
         runtime=30,
     script:
-        "../../scripts/report.py"
+        "../../scripts/step.py"
 
 
 # A hook, not a rule: it must come before every job and depend on every setting, and a rule that
@@ -45,11 +45,10 @@ onstart:
     from wavematch.workflow.checks.study import check_study
     from wavematch.workflow.jobs.running import take_failures
 
-    heed_sigterm_safely()
-    give_up_on_preempted_jobs()
+    internals.mend_hangs()
     take_failures()
-    if workflow.local_exec:
-        relay.send("cores", count=workflow.cores)
+    if internals.local_cores:
+        relay.send("cores", count=internals.local_cores)
     try:
         for line in check_study(study, thorough=False, routine=not relay.is_watched()):
             relay.note(line)

@@ -30,7 +30,6 @@ from wavematch.simulators import processes
 _logger = logging.getLogger("wavematch")
 
 _T = TypeVar("_T")
-_THREADS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 # Whatever Python prints as it starts comes before this line.
 _GREETING = b"wavematch's worker is ready\n"
 
@@ -53,7 +52,7 @@ class Supervisor:
 
     def __init__(self, simulator: Simulator) -> None:
         self._seconds = 60 * (simulator.time_limit or math.inf)
-        self._environment = {f"{name}_NUM_THREADS": str(simulator.threads) for name in _THREADS}
+        self._environment = processes.thread_variables(simulator.threads)
         self._workers: dict[int, _Worker] = {}
         self._is_closed = False
 

@@ -37,3 +37,9 @@ def ending(status: int) -> str:
 
 def at_limit(seconds: float) -> str:
     return f"it reached the time limit of {seconds / 60:g} min"
+
+
+def thread_variables(threads: int) -> dict[str, str]:
+    """The environment's variables that hold the numerical libraries to that many."""
+    libraries = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
+    return {f"{name}_NUM_THREADS": str(threads) for name in libraries}

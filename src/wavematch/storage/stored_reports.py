@@ -29,6 +29,11 @@ class StoredReports:
     def run_list(self, wave: int) -> reports.RunList:
         return cast(reports.RunList, self._of_wave(wave, "runs.json"))
 
+    def run_files(self, wave: int) -> tuple[dict[str, list[Path]], bool]:
+        """Each used run's, by id; and whether they stack the runs."""
+        listed = self._of_wave(wave, "runs.json")
+        return {k: list(map(Path, paths)) for k, paths in listed["used"].items()}, listed["stacked"]
+
     def runs_digest(self, wave: int) -> str:
         """runs.json is written anew for many reasons. This changes only if the runs in use do."""
         return str(self._of_wave(wave, "runs.json")["digest"])

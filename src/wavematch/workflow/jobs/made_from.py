@@ -18,6 +18,7 @@ from wavematch.storage.stored_reports import StoredReports
 from wavematch.workflow.jobs.launch import Launch
 from wavematch.workflow.jobs.outputs import Job, maker, outputs
 from wavematch.workflow.jobs.recipes import Recipe, recipe
+from wavematch.workflow.jobs.watched_config import Settings, are_unchanged
 
 
 def origin(launch: Launch, made: Recipe) -> dict[str, Any]:
@@ -30,20 +31,24 @@ def origin(launch: Launch, made: Recipe) -> dict[str, Any]:
     makers = dict.fromkeys(filter(None, (maker(launch, path) for path in made.inputs)))
     earlier = [path for path in map(_path, makers) if path.exists()]
     inputs = cached_checksums([*made.inputs, *earlier])
-    return {"code": launch.code, "settings": made.settings, "inputs": inputs}
+    return {"code": launch.code, "facts": made.facts, "inputs": inputs}
 
 
-def write_record(launch: Launch, job: Job, made_from: dict[str, Any]) -> None:
-    write_json(_path(job), made_from | {"outputs": cached_checksums(outputs(launch, job))})
+def write_record(launch: Launch, job: Job, origin: dict[str, Any], settings: Settings) -> None:
+    """settings: those that its step has read."""
+    made = {"outputs": cached_checksums(outputs(launch, job))}
+    write_json(_path(job), origin | made | {"settings": dict(sorted(settings.items()))})
 
 
 def is_current(launch: Launch, job: Job, made: Recipe) -> bool:
     """Whether its results are there, and are those of the settings and inputs as they now are."""
     with suppress(InputError, FileNotFoundError):
         recorded = read_json(_path(job))
+        settings = recorded.pop("settings")
         now = origin(launch, made) | {"outputs": cached_checksums(outputs(launch, job))}
         # As text, since the order of the parameters matters.
-        return json.dumps(recorded) == json.dumps(now) and not made.is_overtaken()
+        is_same = json.dumps(recorded) == json.dumps(now)
+        return is_same and are_unchanged(settings, launch.config) and not made.is_overtaken()
     return False
 
 

@@ -2,10 +2,12 @@
 
 import gc
 import logging
+import os
 import sys
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any, NoReturn
@@ -16,13 +18,21 @@ from wavematch.common import disk
 from wavematch.common.errors import InputError, Interrupted, MachineFault
 from wavematch.common.layout import ARCHIVE, FAILURES, RESULTS
 from wavematch.config.schema import Config
+from wavematch.simulators.processes import thread_variables
 from wavematch.storage.stored_reports import StoredReports
 from wavematch.workflow.jobs import launches, made_from
 from wavematch.workflow.jobs.launch import Launch
 from wavematch.workflow.jobs.outputs import Job
 from wavematch.workflow.jobs.recipes import recipe
+from wavematch.workflow.jobs.watched_config import watched
 
 _logger = logging.getLogger("wavematch")
+
+# By rule, the module of its step, if that is not `analysis`.
+_MODULES = {"design": "design", "collect": "collect", "ingest": "ingest"}
+_MODULES |= dict.fromkeys(("verdicts", "summary", "report"), "summary")
+# These steps are told how many cores they have.
+_THREADED = ("implausibility", "report")
 
 
 def prepare(dask: bool = False, distributed: bool = False) -> None:
@@ -43,19 +53,37 @@ def prepare(dask: bool = False, distributed: bool = False) -> None:
     gc.disable()
 
 
-def may_join_files(config: Mapping[str, Any]) -> bool:
-    """Whether a run may be in several files, which need dask. A function's has no folder."""
-    return bool(config["existing_runs"]) or any(map(Path.is_dir, ARCHIVE.glob("wave_*/w*")))
-
-
-@contextmanager
-def job(log: str, rule: str, wave: str | None = None, part: str | None = None) -> Iterator[Launch]:
-    """Run one step of the analysis, and record what its results were made from."""
+def take_step(job: Job, log: str, threads: int) -> None:
+    """Run the step that the job's rule is named after, and record what it was made from."""
     with _logged(log) as launch:
-        this = Job(rule, int(wave) if wave else None, part)
-        origin = made_from.origin(launch, recipe(launch, this, StoredReports()))
-        yield launch
-        made_from.write_record(launch, this, origin)
+        config, rule = launch.config, job.rule
+        is_remote = bool(config.screening.scheduler or config.screening.jobqueue)
+        # A run that is in several files needs dask. A function's has no folder.
+        may_join = bool(config.existing_runs) or any(map(Path.is_dir, ARCHIVE.glob("wave_*/w*")))
+        screens, reads_runs = rule == "implausibility", rule in ("collect", "ingest", "projections")
+        prepare(dask=screens or (reads_runs and may_join), distributed=screens and is_remote)
+        os.environ.update(thread_variables(1))  # for the libraries that are still to be loaded
+        step = getattr(
+            import_module(f"wavematch.workflow.steps.{_MODULES.get(rule, 'analysis')}"), rule
+        )
+        gc.freeze()
+        gc.enable()
+        origin = made_from.origin(launch, recipe(launch, job, StoredReports()))
+        # A design is frozen once it is drawn, so no later change of a setting bears on it.
+        handed, settings = (config, {}) if rule == "design" else watched(config)
+        arguments = [handed, *filter(None, [job.wave]), *[threads] * (rule in _THREADED)]
+        with _keeping_files(job.part in launch.batches):
+            for field in launch.fields(job.part) if job.part else [None]:
+                step(*arguments, *filter(None, [field]))
+        made_from.write_record(launch, job, origin, settings)
+
+
+def _keeping_files(is_batch: bool) -> AbstractContextManager[object]:
+    if not is_batch:
+        return nullcontext()
+    from wavematch.inputs.formats.kept import keeping_files  # slow to import
+
+    return keeping_files()
 
 
 @contextmanager

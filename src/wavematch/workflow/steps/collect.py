@@ -21,13 +21,15 @@ from wavematch.storage.files import write_json
 _logger = logging.getLogger(__name__)
 
 
-def collect(config: Config, wave: int, settle: float) -> None:
+def collect(config: Config, wave: int, settle: float | None = None) -> None:
     """For a manual simulator, first give each run that has none its folder and parameter files."""
     runs = read_design(in_wave(wave, "design.csv"), space_of(config)).settings()
     if config.simulator.manual and wave not in config.existing_runs:
         _hand_out(config, wave, runs)
     seen, inventory = survey(config, wave), locate(config, wave, runs)
-    at_rest = examine(config, wave, inventory, settle)
+    at_rest = examine(
+        config, wave, inventory, config.simulator.settle if settle is None else settle
+    )
     stop = refusal(config, wave, inventory)
     if wave not in config.existing_runs:
         reject_disturbed(config, wave, inventory.waiting)

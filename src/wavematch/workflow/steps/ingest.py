@@ -1,24 +1,22 @@
 """Gather one field of a wave's runs, and put the observations on its cells."""
 
 import logging
-from pathlib import Path
 
-from wavematch.common.layout import in_field, in_wave
+from wavematch.common.layout import in_field
 from wavematch.common.progress import progress
 from wavematch.config.schema import Config
 from wavematch.inputs.fields.reading import read_field
-from wavematch.storage.files import read_json
 from wavematch.storage.netcdf import write_dataset
+from wavematch.storage.stored_reports import StoredReports
 
 _logger = logging.getLogger(__name__)
 
 
 def ingest(config: Config, wave: int, field: str) -> None:
-    listed = read_json(in_wave(wave, "runs.json"))
-    files = {run: list(map(Path, paths)) for run, paths in listed["used"].items()}
+    files, stacked = StoredReports().run_files(wave)
     with progress(f"wave {wave}, reading {field}", len(files), "runs") as advance:
         settings, sampled = config.fields[field], config.sampled(field, wave)
-        ensemble = read_field(field, settings, files, listed["stacked"], advance, sampled)
+        ensemble = read_field(field, settings, files, stacked, advance, sampled)
     write_dataset(in_field(wave, field, "ensemble.nc"), ensemble)
     sizes = dict(ensemble["output"].sizes)
     _logger.info("Read %s; %d cells are observed.", sizes, ensemble["observed"].count())

@@ -31,6 +31,13 @@ def summary(config: Config) -> None:
     write_json(SUMMARY, found)
 
 
+def report(config: Config, workers: int) -> None:
+    from wavematch.plots.results import Results  # slow to import
+    from wavematch.report.page import write_report
+
+    write_report(Results.of("."), workers)
+
+
 def stopped_summary(config: Config) -> Summary | None:
     """The summary, if failed runs have stopped the study with all the results before them made."""
     try:
