@@ -31,14 +31,14 @@ rule study:
 def examples() -> dict[str, dict[Path, Path]]:
     """Each example's files, as {place in a study: source}."""
     config = _ROOT / "config"
-    found = {"idealised": {Path("config", p.name): p for p in config.iterdir() if p.is_file()}}
+    studies = {"idealised": {Path("config", p.name): p for p in config.iterdir() if p.is_file()}}
     for folder in sorted((config / "examples").iterdir()):
-        found[folder.name] = {
+        studies[folder.name] = {
             Path(path.name if path.suffix == ".py" else f"config/{path.name}"): path
             for path in folder.iterdir()
             if path.is_file()
         }
-    return found
+    return studies
 
 
 def create_study(directory: Path, example: str) -> None:

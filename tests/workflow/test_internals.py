@@ -49,7 +49,9 @@ rule flaky:
     resources: attempt=retried
     shell: "test {resources.attempt} = 2 && touch retried"
 """
-CHANGED = "Snakemake has changed, so mend src/wavematch/workflow/internals.py or jobs/relay.py: "
+CHANGED = (
+    "Snakemake has changed, so mend src/wavematch/workflow/internals.py or workflow/jobs/relay.py: "
+)
 
 
 def test_snakemake_still_has_what_we_use(tmp_path):

@@ -66,9 +66,9 @@ def init(
     if files:
         from wavematch.cli.drafting.first_config import draft
 
-        text, found = draft(directory, Path(files[0]), files[1], observed)
+        text, contents = draft(directory, Path(files[0]), files[1], observed)
         bundle.create_own_study(directory, text)
-        click.echo(f"Wrote a study of {found}.\nRead {config}, fill in any empty values, then:")
+        click.echo(f"Wrote a study of {contents}.\nRead {config}, fill in any empty values, then:")
         click.echo(f"  wavematch check {quoted}")
         return
     bundle.create_study(directory, example := example or "idealised")
@@ -247,17 +247,20 @@ def best(directory: Path, output: Path | None, wave: int | None) -> None:
     from wavematch.storage.study import Study
 
     study = Study.open(directory)
-    found = study._best(wave := study._chosen(wave))
-    click.echo(as_text([verdict(found, wave), comparison(found), *gains(found)]) + "\n")
+    recommendation = study._best(wave := study._chosen(wave))
+    click.echo(
+        as_text([verdict(recommendation, wave), comparison(recommendation), *gains(recommendation)])
+        + "\n"
+    )
     if output:
         _require_harmless(directory, output)
-        settings = {name: each["parameters"] for name, each in suggested(found).items()}
+        settings = {name: each["parameters"] for name, each in suggested(recommendation).items()}
         write_design(output, settings)
         click.echo(f"Wrote {output}. Its first row is the recommended setting.")
     with chdir(directory):
         summary = study.summary if SUMMARY.exists() else {}
         config = Config.model_validate(summary["config"]) if "config" in summary else open_study()
-        files = hand_out_best(config, wave, found)
+        files = hand_out_best(config, wave, recommendation)
     click.echo(f"Its parameter files are {', '.join(str(directory / each) for each in files)}.")
 
 

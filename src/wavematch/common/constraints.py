@@ -39,10 +39,10 @@ class Constraints:
         The sizes only guide a search. Raises ValueError, which names the rule and its fault.
         """
         judge = _Judge(self.choices, values)
-        found = np.empty((len(next(iter(values.values()))), len(self.rules)))
+        breaches = np.empty((len(next(iter(values.values()))), len(self.rules)))
         for k, rule in enumerate(self.rules):
             try:
-                found[:, k] = judge.breach(parse(rule), wanted=True)
+                breaches[:, k] = judge.breach(parse(rule), wanted=True)
             except (SyntaxError, RecursionError, OverflowError):
                 raise ValueError(
                     f"{rule[:200]!r} is no rule. Compare formulas by < <= > >= == or !=, as in "
@@ -50,7 +50,7 @@ class Constraints:
                 ) from None
             except ValueError as error:
                 raise ValueError(f"in {rule[:200]!r}, {error}") from None
-        return found
+        return breaches
 
     def trees(self, names: Sequence[str]) -> list[Any]:
         """Each rule as nested lists, for a program that has no parser. names: the parameters'.
@@ -111,8 +111,8 @@ class _Judge:
             case ast.UnaryOp(ast.Not(), operand):
                 return self.breach(operand, not wanted)
             case ast.BoolOp(op, parts):
-                found = [self.breach(each, wanted) for each in parts]
-                return reduce(np.add if isinstance(op, ast.And) == wanted else np.minimum, found)
+                breaches = [self.breach(each, wanted) for each in parts]
+                return reduce(np.add if isinstance(op, ast.And) == wanted else np.minimum, breaches)
             case ast.Compare(left, [op], [right]) if type(op) in _COMPARISONS:
                 return self._compared(type(op), left, right, wanted)
             case ast.Name(id=name) if set(map(type, self.choices.get(name, ()))) == {bool}:

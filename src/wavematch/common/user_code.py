@@ -24,13 +24,13 @@ def load_named(target: str, key: str, kind: str, folder: Path = Path()) -> Calla
             f"{key}: cannot import {module_name} ({type(error).__name__}: {error}). "
             f"{_remedy(module_name, error)}, and see that `python -c 'import {module_name}'` works."
         ) from None
-    found = getattr(module, name, None)
-    if not callable(found):
+    named = getattr(module, name, None)
+    if not callable(named):
         raise InputError(
             f"{key}: {module_name} has no {kind} `{name}`."
             f"{suggestion(name, dir(module))} Correct the name after the colon."
         )
-    return found
+    return named
 
 
 def find_regressor(target: str, folder: Path = Path()) -> Callable[[], Any]:

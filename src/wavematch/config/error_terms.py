@@ -219,8 +219,8 @@ class Sampled(Section):
         """Those that it names, by key."""
         if not (name := self.samples and self.samples.file):
             return {}
-        found = sorted(glob.glob(name)) if "*" in name else []  # noqa: PTH207
-        return {f"samples.{k}": path for k, path in enumerate(found)} or {"samples": name}
+        paths = sorted(glob.glob(name)) if "*" in name else []  # noqa: PTH207
+        return {f"samples.{k}": path for k, path in enumerate(paths)} or {"samples": name}
 
 
 class Discrepancy(Sampled, ErrorTerm):

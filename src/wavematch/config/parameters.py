@@ -127,16 +127,16 @@ class Parameter(Section):
         """What defines its part of the parameter space, and nothing that merely describes it."""
         fixed = self.number(self.fixed)
         if self.choices:
-            found = Range(min=0, max=len(self.choices) - 1, scale="linear", choices=self.choices)
+            bounds = Range(min=0, max=len(self.choices) - 1, scale="linear", choices=self.choices)
         elif self.min is None or self.max is None:
-            found = Range(min=fixed, max=fixed, scale="linear")
+            bounds = Range(min=fixed, max=fixed, scale="linear")
         else:
-            found = Range(min=self.min, max=self.max, scale=self.scale)
+            bounds = Range(min=self.min, max=self.max, scale=self.scale)
         if self.fixed is not None:
-            found["fixed"] = fixed
+            bounds["fixed"] = fixed
         if self.integer:
-            found["integer"] = True
-        return found
+            bounds["integer"] = True
+        return bounds
 
     def number(self, value: Value | None) -> float:
         """One of its values as arrays hold it: a choice as its position, and none as NaN."""

@@ -22,17 +22,17 @@ def with_present_names(field: Any, section: tuple[str, ...] = ()) -> Any:
     """
     if not isinstance(field, Mapping):
         return field
-    found = {key: with_present_names(each, (*section, key)) for key, each in field.items()}
+    renamed = {key: with_present_names(each, (*section, key)) for key, each in field.items()}
     if not section and isinstance(changes := field.get("from_wave"), Mapping):
-        found["from_wave"] = {wave: with_present_names(each) for wave, each in changes.items()}
+        renamed["from_wave"] = {wave: with_present_names(each) for wave, each in changes.items()}
     for older, name in _RENAMED.get(section, {}).items():
-        if older in found:
-            value = found.pop(older)
-            if found.setdefault(name, value) != value:
+        if older in renamed:
+            value = renamed.pop(older)
+            if renamed.setdefault(name, value) != value:
                 raise ValueError(
                     f"`{older}` is an older name for `{name}`, and they differ. Keep one."
                 )
-    return found
+    return renamed
 
 
 def older_name(name: str) -> Any:

@@ -48,14 +48,14 @@ def learn_discrepancies(config: Config, history: History, wave: int) -> Discrepa
         about[name] = used, axes, field.units, len(pooled.ensemble.get(OTHER_MODELS, ()))
 
     learnt = learn(list(targets.values()), space, starting_points(config, history, wave, space))
-    found = {}
+    discrepancies = {}
     for (name, target), each in zip(targets.items(), learnt, strict=True):
         if each:
             used, axes, units, samples = about[name]
             sds, gap = _on_grid(each.sds, used), _on_grid(each.gap, used)
             report = _report(target, each, axes, units, samples)
-            found[name] = FieldDiscrepancy(sds, each.parts, gap, report)
-    return found
+            discrepancies[name] = FieldDiscrepancy(sds, each.parts, gap, report)
+    return discrepancies
 
 
 def starting_points(config: Config, history: History, wave: int, space: Space) -> FloatArray:

@@ -49,16 +49,16 @@ def feasible_part(space: Space, seed: int, samples: int = 5 * CHUNK) -> Measured
     p = int(space.free.sum())
     if not space.rules:
         return Measured(1.0, (1.0, 1.0), "sampling", sample_chunk(seed, 0, p))
-    found = measure(
+    measured = measure(
         screen(space.is_feasible, p, samples, seed),
         space.is_feasible,
         lambda free: 1 + _PENALTY * space.breach(free),
         np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(4,))),
         hints=np.empty((0, p)),
     )
-    if not len(found.points):
+    if not len(measured.points):
         raise InputError(_nothing_left(space, sample_chunk(seed, 0, p)))
-    return found
+    return measured
 
 
 def _nothing_left(space: Space, probe: FloatArray) -> str:

@@ -52,8 +52,8 @@ def interval_of(check: TerminalCheck, axes: FloatArray) -> Interval | None:
     """The field's interval, if it has one, along an axis (1, 1) in the SVD's coordinates."""
     if "interval" not in check or not axes.size:
         return None
-    found = check["interval"]
-    return Interval(found["share"], found["open_side"] * int(np.sign(axes[0, 0])))
+    ends = check["interval"]
+    return Interval(ends["share"], ends["open_side"] * int(np.sign(axes[0, 0])))
 
 
 def run_mismatches(svd: Decomposition, check: TerminalCheck, widening: float = 1.0) -> FloatArray:

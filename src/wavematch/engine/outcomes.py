@@ -21,10 +21,10 @@ def shortfall(config: Config, wave: int, runs: int, failed: int) -> Literal["fai
 
 
 def gather_verdicts(config: Config, reports: Reports, wave: int) -> Verdicts:
-    found = {field: reports.basis_report(wave, field) for field in config.matched(wave)}
+    bases = {field: reports.basis_report(wave, field) for field in config.matched(wave)}
     return Verdicts(
-        terminal=[field for field, each in found.items() if each["verdict"] == "terminal"],
-        doubted=[field for field, each in found.items() if _may_have_structural_error(each)],
+        terminal=[field for field, each in bases.items() if each["verdict"] == "terminal"],
+        doubted=[field for field, each in bases.items() if _may_have_structural_error(each)],
     )
 
 

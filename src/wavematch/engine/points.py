@@ -22,7 +22,7 @@ def values_of(points: pd.DataFrame, space: Space, name: str = "points") -> Float
         )
     spare = [each for each in points.columns if each not in space.names]
     absent = [each for each in space.names if each not in points.columns]
-    if alike := {found: each for each in absent if (found := same_name(each, spare))}:
+    if alike := {namesake: each for each in absent if (namesake := same_name(each, spare))}:
         points = points.rename(columns=alike)
     values = np.empty((len(points), len(space.names)), order="F")
     for k, column in enumerate(space.names):

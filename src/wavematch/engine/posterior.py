@@ -110,10 +110,10 @@ def _quantities(
         else:
             described[name] = _figures(values[name]) | described[name]
     for name, formula in derived.items():
-        found = draws[name] = evaluate(formula, space.numbers(values)) + np.zeros(shape)
-        described[name] = Quantity(undefined_share=float(np.mean(~np.isfinite(found))))
-        if np.isfinite(found).all():
-            described[name] = _figures(found) | _convergence(found)
+        derived_values = draws[name] = evaluate(formula, space.numbers(values)) + np.zeros(shape)
+        described[name] = Quantity(undefined_share=float(np.mean(~np.isfinite(derived_values))))
+        if np.isfinite(derived_values).all():
+            described[name] = _figures(derived_values) | _convergence(derived_values)
     return draws, described
 
 
@@ -125,12 +125,12 @@ def _figures(draws: FloatArray) -> Quantity:
 
 
 def _convergence(draws: FloatArray) -> Quantity:
-    found = diagnostics(draws[..., None])
+    figures = diagnostics(draws[..., None])
     return Quantity(
-        r_hat=_finite(found["r_hat"][0]),
-        ess_bulk=_finite(found["ess_bulk"][0]),
-        ess_tail=_finite(found["ess_tail"][0]),
-        converged=bool(has_converged(found)[0] or not np.ptp(draws)),
+        r_hat=_finite(figures["r_hat"][0]),
+        ess_bulk=_finite(figures["ess_bulk"][0]),
+        ess_tail=_finite(figures["ess_tail"][0]),
+        converged=bool(has_converged(figures)[0] or not np.ptp(draws)),
     )
 
 

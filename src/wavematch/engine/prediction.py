@@ -113,11 +113,11 @@ def side_by_side(
 
 def variable_names(names: Iterable[str], taken: Iterable[Hashable]) -> dict[str, str]:
     """For each of the user's names, one that NetCDF allows and that is not taken."""
-    found, used = {}, set(taken)
+    variables, used = {}, set(taken)
     for name in names:
         label = (name if name[0].isalpha() else f"parameter_{name}").replace("/", "_").rstrip()
         while label in used:
             label = f"parameter_{label}"
         used.add(label)
-        found[name] = label
-    return found
+        variables[name] = label
+    return variables

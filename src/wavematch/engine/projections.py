@@ -41,20 +41,20 @@ def project(
     )
     everywhere = space.embed(feasible_part(space, config.seed).points)
     left = space.to_inputs(history.nroy(wave).settings(space.names))
-    found, wrong = Projections({}, {}, {}, {}), _share_wrong(config, history, wave)
+    projections, wrong = Projections({}, {}, {}, {}), _share_wrong(config, history, wave)
     for name, own in new.items():
-        by_wave = found.values[name] = earlier.values.get(name, {}) | {wave: own.values}
+        by_wave = projections.values[name] = earlier.values.get(name, {}) | {wave: own.values}
         designs = {k: history.design(k, space) for k in by_wave}
         rows = [designs[k].values[designs[k].ids.index(run)] for k in by_wave for run in by_wave[k]]
         values = np.array([value for each in by_wave.values() for value in each.values()])
         lacking = [run for run in history.run_list(wave)["used"] if run not in own.values]
-        report = found.report[name] = ProjectionReport(
+        report = projections.report[name] = ProjectionReport(
             units=own.units, runs=len(values), lacking=lacking
         )
         with blame(f"projections.{name}"):
             field = pooled_field(earlier.fields.get(name), own.arrays)
         if field is not None:
-            found.fields[name], report["cells"] = field, field["output"][0].size
+            projections.fields[name], report["cells"] = field, field["output"][0].size
         if len(np.unique(rows, axis=0)) < config.fewest_runs:
             continue
         strays, ids = far_from_the_rest(values[:, None]), [*chain(*by_wave.values())]
@@ -67,13 +67,13 @@ def project(
             report["discrepancy"] = wrong * float(emulator.predict(everywhere[:_REGION])[0].std())
             emulator = replace(emulator, discrepancy=report["discrepancy"])
         if field is not None:
-            found.fields[name] = with_ranges(field, ~strays, inputs, everywhere, left, wrong)
-        found.emulators[name], process = emulator, emulator.process
+            projections.fields[name] = with_ranges(field, ~strays, inputs, everywhere, left, wrong)
+        projections.emulators[name], process = emulator, emulator.process
         report["emulator"] = scores(*process.leave_one_out(), float(np.var(process.outputs)))
         report["original"] = spread_over(emulator, everywhere)
         if len(left):
             report["nroy"] = spread_over(emulator, left)
-    return found
+    return projections
 
 
 def _share_wrong(config: Config, history: History, wave: int) -> float:

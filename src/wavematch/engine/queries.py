@@ -210,15 +210,15 @@ class Queries(ABC):
     def _projected(self, wave: int, inputs: FloatArray) -> dict[str, Prediction]:
         if not self._has_projections(wave):
             return {}
-        projections, found = self._history.projections(wave), {}
+        projections, predictions = self._history.projections(wave), {}
         for name, emulator in projections.emulators.items():
             units, (means, variances) = projections.report[name]["units"], emulator.predict(inputs)
-            found[name] = (
+            predictions[name] = (
                 xr.DataArray(0.0, attrs={"units": units} if units else {}),
                 means,
                 variances**0.5,
             )
-        return found
+        return predictions
 
     def _unmatched(self, wave: int, inputs: FloatArray) -> dict[str, Prediction]:
         """The validation fields, and the projections that are more than one number."""
@@ -233,11 +233,11 @@ class Queries(ABC):
             if each["is_validation"]:
                 field = FieldSurrogate.of(self._config(), self._history, wave, name)
                 surrogates[name] = field.observed, field.surrogate
-        found = {}
+        predictions = {}
         for name, (grid, surrogate) in surrogates.items():
             means, sds = (each.reshape(-1, *grid.shape) for each in surrogate.predict(inputs))
-            found[name] = grid, means, sds
-        return found
+            predictions[name] = grid, means, sds
+        return predictions
 
     def _config(self) -> Config:
         """The one that the results were made with."""
@@ -271,8 +271,10 @@ class Queries(ABC):
                 "analysed, so no conflicts are known. The study's status says how far it is."
             )
         entry = waves[wave - 1]
-        found = entry.get("conflicts") or conflicts_in(self._config(), self._history, wave, entry)
-        rows = {name: as_row(each) for name, each in found.items()}
+        conflicts = entry.get("conflicts") or conflicts_in(
+            self._config(), self._history, wave, entry
+        )
+        rows = {name: as_row(each) for name, each in conflicts.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("field")
 
     def posterior(self, wave: int | None = None) -> xr.Dataset:
@@ -415,8 +417,8 @@ class Queries(ABC):
         >>> study.proposed_regions("series")["mask"].sum()
         """
         for each in reversed(self._summary()["waves"]):
-            doubted = field in each["fields"] and "structural_error" in each["fields"][field]
-            if doubted and wave in (None, each["wave"]):
+            is_searched = field in each["fields"] and "structural_error" in each["fields"][field]
+            if is_searched and wave in (None, each["wave"]):
                 regions = self._history.proposal(each["wave"], field).regions
                 if regions is not None:
                     return regions.copy(deep=True)
@@ -424,8 +426,8 @@ class Queries(ABC):
         raise InputError(f"{which} region for `{field}`. The study's findings name any that do.")
 
     def _calibrated(self, wave: int | None) -> int:
-        found = [each["wave"] for each in self._summary()["waves"] if has_posterior(each)]
-        if (wave := wave or max(found, default=0)) not in found:
+        calibrated = [each["wave"] for each in self._summary()["waves"] if has_posterior(each)]
+        if (wave := wave or max(calibrated, default=0)) not in calibrated:
             raise InputError(
                 f"{f'Wave {wave} has no' if wave else 'No wave has a'} posterior. Ask for one by "
                 "`calibration` in the config; if you have, the study's status says what is amiss."

@@ -130,10 +130,10 @@ class HistoryMatch(Queries):
         --------
         >>> seeds = match.seeds()[design.index]
         """
-        found = {
+        seeds = {
             run: seed for each in self._memory.runs.values() for run, seed in each.seeds.items()
         }
-        return pd.Series(found, name="seed", dtype="int64").rename_axis(RUN_COLUMN)
+        return pd.Series(seeds, name="seed", dtype="int64").rename_axis(RUN_COLUMN)
 
     def tell(self, design: pd.DataFrame, outputs: xr.Dataset) -> Self:
         """Give the next wave its runs, and analyse it.

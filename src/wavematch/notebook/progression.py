@@ -103,8 +103,8 @@ def check(memory: Memory, first: int = 1) -> None:
             check_design(config, wave, design, f"wave {wave}'s design", "design")
     with memory.working():
         for field in config.fields:
-            found = {k: memory.ensemble(k, field) for k in waves if field in config.read(k)}
-            check_field(config, field, found, total, memory.factors)
+            ensembles = {k: memory.ensemble(k, field) for k in waves if field in config.read(k)}
+            check_field(config, field, ensembles, total, memory.factors)
 
 
 def drawn(memory: Memory, wave: int) -> WaveRuns:

@@ -149,17 +149,17 @@ def sensitivity(study: Source, wave: int | None = None) -> Figure:
     wave = results.wave(wave, "emulators", lambda each: each["nroy_fraction"] is not None)
     space, fields = results.space, results.waves[wave - 1]["fields"]
     strictest = sorted(fields, key=lambda name: fields[name]["passing_fraction"])[:_FIELDS]
-    found = {name: _indices(Field(results, name, wave)) for name in fields if name in strictest}
+    indices = {name: _indices(Field(results, name, wave)) for name in fields if name in strictest}
     names = np.array(space.names)[space.free]
-    order = np.argsort(-np.max([each[1] for each in found.values()], axis=0), kind="stable")
+    order = np.argsort(-np.max([each[1] for each in indices.values()], axis=0), kind="stable")
     rows = order[:_PARAMETERS]
     some = f" ({len(rows)} of {len(names)})" if len(rows) < len(names) else ""
     which = (
-        f"the {_FIELDS} fields that rule out the most" if fields.keys() - found else "each field"
+        f"the {_FIELDS} fields that rule out the most" if fields.keys() - indices else "each field"
     )
     title = f"Wave {wave}: which parameters drive {which}{some}"
-    figure, plots = panels(title, len(found), 4, 0.8 + 0.2 * len(rows), 0.8)
-    for k, (plot, (name, (alone, total))) in enumerate(zip(plots, found.items(), strict=True)):
+    figure, plots = panels(title, len(indices), 4, 0.8 + 0.2 * len(rows), 0.8)
+    for k, (plot, (name, (alone, total))) in enumerate(zip(plots, indices.items(), strict=True)):
         places = np.arange(len(rows))
         plot.barh(places, total[rows], color=SKY, label="with its interactions (total)")
         plot.barh(places, alone[rows], 0.45, color=BLUE, label="alone (first order)")

@@ -196,5 +196,5 @@ def diverging(arrays: Sequence[xr.DataArray], tolerance: xr.DataArray | None) ->
 
 
 def _flattened(arrays: Arrays, worst: bool = False) -> tuple[dict[str, xr.DataArray], str]:
-    found = {name: flattened(values, worst) for name, values in arrays.items()}
-    return {name: each[0] for name, each in found.items()}, next(iter(found.values()))[1]
+    flat = {name: flattened(values, worst) for name, values in arrays.items()}
+    return {name: each[0] for name, each in flat.items()}, next(iter(flat.values()))[1]

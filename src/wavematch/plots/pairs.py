@@ -219,5 +219,5 @@ def sample_density(
     for i in range(len(widths)):
         counts = counted(i)
         pairs.profile(i, counts / counts.max(), fill=True)
-    found = {(i, j): counted(i, j) for i, j in pairs.pairs()}
-    return {(i, j): v / (v.mean() * widths[i] * widths[j]) for (i, j), v in found.items()}
+    densities = {(i, j): counted(i, j) for i, j in pairs.pairs()}
+    return {(i, j): v / (v.mean() * widths[i] * widths[j]) for (i, j), v in densities.items()}

@@ -155,8 +155,8 @@ def posterior_pairs(
     points = results.scattered(space.completed(np.column_stack(np.broadcast_arrays(*columns))))
     title = _title(results, wave, "the posterior by pairs")
     pairs = Pairs(results, title, columns_for(results, parameters, points), windows(points, space))
-    found = sample_density(pairs, points)
-    pairs.images({key: DENSITY(np.where(v > 0, v / v.max(), -1)) for key, v in found.items()})
+    densities = sample_density(pairs, points)
+    pairs.images({key: DENSITY(np.where(v > 0, v / v.max(), -1)) for key, v in densities.items()})
     pairs.mark_settings()
     return pairs.figure
 

@@ -26,11 +26,11 @@ def projections(study: Source) -> Figure:
     --------
     >>> figure = plots.projections(study)
     """
-    if not (found := projected_ranges(Results.of(study).waves)):
+    if not (by_name := projected_ranges(Results.of(study).waves)):
         raise NothingToDraw("No wave has emulated a projection. Name some under `projections`.")
-    most = max(len(ranges) for _, ranges in found.values())
-    figure, plots = panels("The projections", len(found), 2, 0.9 + 0.28 * most, 0.8)
-    for plot, (name, (units, ranges)) in zip(plots, found.items(), strict=True):
+    most = max(len(ranges) for _, ranges in by_name.values())
+    figure, plots = panels("The projections", len(by_name), 2, 0.9 + 0.28 * most, 0.8)
+    for plot, (name, (units, ranges)) in zip(plots, by_name.items(), strict=True):
         for row, (over, each) in enumerate(ranges.items()):
             colour = GREEN if "posterior" in over else BLUE if row else "0.55"
             plot.plot(
@@ -70,8 +70,8 @@ def projected_field(study: Source, field: str | None = None, wave: int | None = 
     """
 
     def names(entry: WaveSummary) -> list[str]:
-        found = entry.get("projections", {}).items()
-        return [k for k, v in found if "cells" in v and "nroy" in v and field in (None, k)]
+        reports = entry.get("projections", {}).items()
+        return [k for k, v in reports if "cells" in v and "nroy" in v and field in (None, k)]
 
     results = Results.of(study)
     wave = results.wave(wave, f"a range of {field or 'a projection'} as a series or a map", names)

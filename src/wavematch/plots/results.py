@@ -65,12 +65,14 @@ class Results:
 
     def wave(self, wave: int | None, what: str, has: Callable[[WaveSummary], object]) -> int:
         """That wave or the last, of those whose entry in the summary has what is wanted."""
-        found = [each["wave"] for each in self.waves if has(each)]
-        if not found:
+        numbers = [each["wave"] for each in self.waves if has(each)]
+        if not numbers:
             raise NothingToDraw(f"No wave has {what}. The study's status says how far it is.")
-        if wave is not None and wave not in found:
-            raise NothingToDraw(f"Only wave {listing(found)} has {what}. Choose that, not {wave}.")
-        return wave or found[-1]
+        if wave is not None and wave not in numbers:
+            raise NothingToDraw(
+                f"Only wave {listing(numbers)} has {what}. Choose that, not {wave}."
+            )
+        return wave or numbers[-1]
 
     def nroy_wave(self, wave: int | None) -> int:
         return self.wave(wave, "an NROY space", lambda each: each["nroy_fraction"])
@@ -106,14 +108,16 @@ class Results:
     @cached_property
     def runs(self) -> dict[int, Runs]:
         """By wave, with any that has a design and no analysis."""
-        found, last = {}, len(self.waves)
+        by_wave, last = {}, len(self.waves)
         if self.summary["status"] in UNANALYSED and self.history.has_design(last + 1):
             last += 1
         for wave in range(1, last + 1):
             design = self.history.design(wave, self.space)
             listed = self.history.run_list(wave)
-            found[wave] = Runs(design, list(listed["used"]), listed["waiting"], listed["left_out"])
-        return found
+            by_wave[wave] = Runs(
+                design, list(listed["used"]), listed["waiting"], listed["left_out"]
+            )
+        return by_wave
 
     def inputs(self, wave: int) -> FloatArray:
         """The wave's own runs that are used (n, d), as the emulators take them."""
@@ -124,11 +128,11 @@ class Results:
     def marks(self) -> dict[str, FloatArray]:
         """The default and the true setting (p,) in the user's units, with NaN where not given."""
         given = self.config.parameters.values()
-        found = {
+        settings = {
             "default": [each.number(each.default) for each in given],
             "true": [each.number(each.truth) for each in given],
         }
-        values = {kind: np.array(each, dtype=float) for kind, each in found.items()}
+        values = {kind: np.array(each, dtype=float) for kind, each in settings.items()}
         return {
             kind: np.where(self.space.is_fixed, self.space.fixed, each)
             for kind, each in values.items()

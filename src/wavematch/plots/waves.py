@@ -37,13 +37,15 @@ def progress(study: Source) -> Figure:
     _sizes(left, results)
     handles = {}
     for k, name in enumerate(results.config.fields):
-        found = {
+        by_wave = {
             each["wave"]: each["fields"][name] for each in results.waves if name in each["fields"]
         }
-        ratios = [max(v["best_run_implausibility"] / v["threshold"], 1e-3) for v in found.values()]
-        if found:
+        ratios = [
+            max(v["best_run_implausibility"] / v["threshold"], 1e-3) for v in by_wave.values()
+        ]
+        if by_wave:
             marker, colour = MARKERS[k % len(MARKERS)], COLOURS[k % len(COLOURS)]
-            handles[name] = right.plot(list(found), ratios, marker=marker, color=colour)[0]
+            handles[name] = right.plot(list(by_wave), ratios, marker=marker, color=colour)[0]
     if len(handles) > _NAMED:
         furthest = sorted(handles, key=lambda name: -np.asarray(handles[name].get_ydata())[-1])
         for name in furthest[_NAMED:]:

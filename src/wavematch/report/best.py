@@ -32,39 +32,47 @@ def recommendation(waves: Sequence[WaveSummary], directions: Directions) -> list
 
 def gains(best: Best) -> list[str | Table]:
     """What the recommended setting does to each field's error, if that was asked for."""
-    if not (found := best.get("gains")):
+    if not (predicted := best.get("gains")):
         return []
     rows, rmse = [], best["recommended"]["rmse"]
-    for name, each in found["fields"].items():
+    for name, each in predicted["fields"].items():
         weight = "validation" if each["is_validation"] else number(each["weight"], 2)
         errors = map(number, (each["reference"], rmse[name]))
         rows.append([with_units(name, each["units"]), weight, *errors, *_change(each)])
-    rows.append(["score", "", "1", number(best["recommended"]["score"]), *_change(found)])
+    rows.append(["score", "", "1", number(best["recommended"]["score"]), *_change(predicted)])
     text = (
         "These are the root mean square errors that a run at the recommended setting is predicted "
-        f"to have, against those of the {found['against']}. The score is the weighted mean of "
+        f"to have, against those of the {predicted['against']}. The score is the weighted mean of "
         "their ratios. The noise is the sd of a change, going by the runs that are held out."
     )
-    headings = ("field", "weight", found["against"], "recommended", "change", "noise", "which is")
+    headings = (
+        "field",
+        "weight",
+        predicted["against"],
+        "recommended",
+        "change",
+        "noise",
+        "which is",
+    )
     return [text, Table(headings, rows, (0, 6))]
 
 
-def _change(found: Gain) -> list[str]:
-    word = "within the noise" if _is_noise(found) else "a gain" if found["gain"] > 0 else "a loss"
-    return [f"{-found['gain']:+.1%}", f"{found['noise']:.1%}", word]
+def _change(gain: Gain) -> list[str]:
+    word = "within the noise" if _is_noise(gain) else "a gain" if gain["gain"] > 0 else "a loss"
+    return [f"{-gain['gain']:+.1%}", f"{gain['noise']:.1%}", word]
 
 
-def _is_noise(found: Gain) -> bool:
-    return abs(found["gain"]) <= _SURE * found["noise"]
+def _is_noise(gain: Gain) -> bool:
+    return abs(gain["gain"]) <= _SURE * gain["noise"]
 
 
-def _by_score(found: Gains, wave: int) -> str:
-    side = "lower" if found["gain"] >= 0 else "higher"
-    doubt = " That is within the noise, so one run there may do no better." * _is_noise(found)
+def _by_score(gains: Gains, wave: int) -> str:
+    side = "lower" if gains["gain"] >= 0 else "higher"
+    caveat = " That is within the noise, so one run there may do no better." * _is_noise(gains)
     return (
         f"This is the recommended setting after wave {wave}: of those that are not ruled out, it "
-        f"has the least error. Its score is predicted to be {abs(found['gain']):.1%} {side} than "
-        f"that of the {found['against']}.{doubt}"
+        f"has the least error. Its score is predicted to be {abs(gains['gain']):.1%} {side} than "
+        f"that of the {gains['against']}.{caveat}"
     )
 
 

@@ -21,8 +21,8 @@ def _table(table: Table) -> Markup:
     def row(tag: str, cells: Sequence[object]) -> Markup:
         cell = Markup('<{0} style="text-align: {1}; padding: 0.2em 0.6em">{2}</{0}>')
         sides = ("left" if k in table.words else "right" for k in range(len(cells)))
-        found = (cell.format(tag, side, each) for side, each in zip(sides, cells, strict=True))
-        return Markup("<tr>{}</tr>").format(Markup("").join(found))
+        tags = (cell.format(tag, side, each) for side, each in zip(sides, cells, strict=True))
+        return Markup("<tr>{}</tr>").format(Markup("").join(tags))
 
     body = Markup("\n").join(row("td", cells) for cells in table.rows)
     form = Markup("<table>\n<thead>{}</thead>\n<tbody>\n{}\n</tbody>\n</table>")

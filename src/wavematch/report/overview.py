@@ -79,7 +79,7 @@ def headline(results: Results) -> str:
 def answers(results: Results) -> list[Answer]:
     sized = [each for each in results.waves if each["nroy_fraction"]]
     emulated = [each for each in results.waves if each["nroy_fraction"] is not None]
-    found = {
+    lines_by_question = {
         CONFLICTS: _conflicts(results),
         "How much space is left?": _space(results, sized),
         "Which parameters are constrained?": _parameters(results, sized[-1]) if sized else (),
@@ -87,7 +87,7 @@ def answers(results: Results) -> list[Answer]:
         "Can the emulators be trusted?": _trust(emulated[-1]) if emulated else (),
         "What should I do next?": _next(results),
     }
-    texts = {question: "\n".join(lines) for question, lines in found.items()}
+    texts = {question: "\n".join(lines) for question, lines in lines_by_question.items()}
     return [Answer(question, text) for question, text in texts.items() if text]
 
 
@@ -117,7 +117,7 @@ def _space(results: Results, sized: Sequence[WaveSummary]) -> Iterator[str]:
     yield from filter(
         None, [how_much_is_kept(results.waves[: last["wave"]]), how_much_matches(last)]
     )
-    yield from _found(last, _REASONS)
+    yield from _findings(last, _REASONS)
     if factors := rescaled(sized).strip():
         yield f"{factors} So these settings come closest, but need not be within your errors."
     for kind, values in results.marks.items():
@@ -243,13 +243,13 @@ def _trust(wave: WaveSummary) -> Iterator[str]:
 def _next(results: Results) -> Iterator[str]:
     yield results.summary["message"].removeprefix(rescaled(results.waves))
     if results.waves:
-        yield from _found(last := results.waves[-1], _WARNINGS)
+        yield from _findings(last := results.waves[-1], _WARNINGS)
         if "calibration" in last and last["calibration"]["status"] == "sampled":
             count = len(last["calibration"]["next_runs"])
             place = results.directions.next_runs.format(wave=last["wave"])
             yield f"{place} has {count} settings worth running."
 
 
-def _found(wave: WaveSummary, kinds: Sequence[str]) -> Iterator[str]:
-    found = ((each["field"], each["text"]) for each in wave["findings"] if each["kind"] in kinds)
-    return (f"- {text}" for text in by_field(found))
+def _findings(wave: WaveSummary, kinds: Sequence[str]) -> Iterator[str]:
+    findings = ((each["field"], each["text"]) for each in wave["findings"] if each["kind"] in kinds)
+    return (f"- {text}" for text in by_field(findings))

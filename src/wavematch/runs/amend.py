@@ -164,7 +164,7 @@ def _waves(config: Config, wave: int | None) -> Iterable[int]:
 def _find(config: Config, runs: Sequence[str], wave: int | None) -> list[tuple[int, str]]:
     """The wave of each run."""
     ids = {k: design.ids for k in _waves(config, wave) if (design := known_design(config, k))}
-    found = []
+    located = []
     for run in dict.fromkeys(runs):
         holding = [k for k in ids if run in ids[k]]
         if len(holding) > 1:
@@ -174,8 +174,8 @@ def _find(config: Config, runs: Sequence[str], wave: int | None) -> list[tuple[i
             raise InputError(
                 f"No design has a run {run}.{suggestion(run, every)} Ids: {listing(every, 4)}."
             )
-        found.append((holding[0], run))
-    return found
+        located.append((holding[0], run))
+    return located
 
 
 def _listed(wave: int) -> RunList:
@@ -193,11 +193,11 @@ def _failures(config: Config, wave: int) -> dict[str, str]:
     if wave in config.existing_runs:
         return reasons
     for run in archive.frozen_runs(wave):
-        found = states.state(config, wave, run)
-        is_queued = found.kind == "submitted" and reasons.get(run, "").startswith(WROTE_NO)
-        if found.kind == "failed":
-            reasons[run] = found.reason
-        elif found.kind == "unmade" or is_queued or _is_newer(config, wave, run):
+        state = states.state(config, wave, run)
+        is_queued = state.kind == "submitted" and reasons.get(run, "").startswith(WROTE_NO)
+        if state.kind == "failed":
+            reasons[run] = state.reason
+        elif state.kind == "unmade" or is_queued or _is_newer(config, wave, run):
             reasons.pop(run, None)
     return reasons
 

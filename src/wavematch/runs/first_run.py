@@ -39,11 +39,11 @@ def check_first_run(config: Config, wave: int, run: str) -> bool:
 @keeping_files()
 def fits_config(config: Config, wave: int, files: Mapping[str, Sequence[File]]) -> bool:
     """Raises InputError if a run's output does not fit. False if it is too faulty to say."""
-    found = inspect_runs(config, wave, files)
-    if found.faults:
+    inspected = inspect_runs(config, wave, files)
+    if inspected.faults:
         return False
-    if found.misfit:
-        raise found.misfit
+    if inspected.misfit:
+        raise inspected.misfit
     _require_fit(config, wave, files)
     return True
 

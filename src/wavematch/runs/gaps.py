@@ -37,10 +37,10 @@ def gappy_runs(
         lost = {
             run: int(np.unpackbits(each & np.packbits(usual)).sum()) for run, each in gaps.items()
         }
-        found = {
+        reasons = {
             run: f"`{reader.variable}` lacks {counted(count, 'value')} that most other runs have"
             for run, count in lost.items()
             if count > _NEGLIGIBLE * usual.sum()
         }
-        return found if len(found) <= most else {}
+        return reasons if len(reasons) <= most else {}
     return {}

@@ -48,8 +48,8 @@ def read_given(config: Config, wave: int) -> tuple[Design, list[str]]:
 
 def id_column(table: Table, others: list[str], stacked: bool, is_output: bool) -> str | None:
     """Of the `others`, which are no parameters. None if the runs are to be known by their rows."""
-    if found := table.column_of(RUN_COLUMN):
-        return found
+    if heading := table.column_of(RUN_COLUMN):
+        return heading
     named = [each for each in others if is_id_name(each)]
     columns = {each: table.column(each) for each in others}
     distinct = [each for each in others if len(columns[each].entries) == len(table.lines)]

@@ -82,14 +82,14 @@ def accept(config: Config) -> list[str]:
 def recorded(config: Config) -> Iterator[tuple[int, Identity]]:
     """Each model that has made a run, or a part of one that is to be kept, wave by wave."""
     for wave in config.simulated_waves:
-        found = []
+        models = []
         if _has_function_runs(wave):
-            found.append(optional_json(in_archive(wave, "simulator.json")))
+            models.append(optional_json(in_archive(wave, "simulator.json")))
         for run in states.wanted_runs(wave):
             made_by = (states.record(wave, run, "started") or {}).get("simulator")
-            if made_by not in found and _is_under_way_or_finished(config, wave, run):
-                found.append(made_by)
-        yield from ((wave, each) for each in found if each)
+            if made_by not in models and _is_under_way_or_finished(config, wave, run):
+                models.append(made_by)
+        yield from ((wave, each) for each in models if each)
 
 
 def _is_under_way_or_finished(config: Config, wave: int, run: str) -> bool:

@@ -41,29 +41,31 @@ class Inspected:
 def inspect_runs(
     config: Config, wave: int, files: Mapping[str, Sequence[File]], stacked: bool = False
 ) -> Inspected:
-    found = Inspected()
+    inspected = Inspected()
     for name in config.read(wave):
         settings = config.fields[name]
         sound = {
-            run: each for run, each in files.items() if run not in {*found.faults, *found.absent}
+            run: each
+            for run, each in files.items()
+            if run not in {*inspected.faults, *inspected.absent}
         }
         with (
             blame(f"fields.{name}"),
             run_reader(name, settings, sound, stacked) as reader,
         ):
-            found.absent |= reader.absent
-            found.notes += [note for note in reader.notes if len(sound) == len(files)]
-            if misfit := _inspect_field(reader, name, settings, found):
+            inspected.absent |= reader.absent
+            inspected.notes += [note for note in reader.notes if len(sound) == len(files)]
+            if misfit := _inspect_field(reader, name, settings, inspected):
                 hint = ""
                 if isinstance(misfit, Lacking) and name not in config.matched(wave):
                     hint = " If only later waves' runs have it, name the first as `pool_from`."
-                found.misfit = found.misfit or InputError(f"fields.{name}: {misfit}{hint}")
-    found.notes = list(dict.fromkeys(found.notes))
-    return found
+                inspected.misfit = inspected.misfit or InputError(f"fields.{name}: {misfit}{hint}")
+    inspected.notes = list(dict.fromkeys(inspected.notes))
+    return inspected
 
 
 def _inspect_field(
-    reader: RunReader, key: str, settings: Reading, found: Inspected
+    reader: RunReader, key: str, settings: Reading, inspected: Inspected
 ) -> InputError | None:
     sizes, unfit, unfinished, gaps = {}, {}, [], {}
     name = f"`{reader.variable}`"
@@ -75,24 +77,24 @@ def _inspect_field(
                     array = select(array, settings.reduce.select)
                 some, last, gaps[run] = _survey(array, reader.source(run), fills)
         except Damaged as error:
-            found.faults[run] = error.reason
+            inspected.faults[run] = error.reason
         except InputError as error:
             unfit[run] = error
         else:
             if not some:
-                found.faults[run] = f"{name} has no valid value" + "".join(
+                inspected.faults[run] = f"{name} has no valid value" + "".join(
                     f", but only {each:g}" for each in fills[:1]
                 )
-                found.blank.add(run)
+                inspected.blank.add(run)
                 continue
             sizes[run] = dict(array.sizes)
             if not last:
                 unfinished.append(run)
     if unfit and not sizes:
         return next(iter(unfit.values()))
-    found.faults |= {run: str(error).split(". ")[0] for run, error in unfit.items()}
+    inspected.faults |= {run: str(error).split(". ")[0] for run, error in unfit.items()}
     if len(unfinished) < len(sizes):
-        found.faults |= dict.fromkeys(unfinished, f"{name} has no valid value at its last step")
+        inspected.faults |= dict.fromkeys(unfinished, f"{name} has no valid value at its last step")
     longest: dict[object, str] = {}
     for run, each in sizes.items():
         longest |= {d: run for d in each if d not in longest or each[d] > sizes[longest[d]][d]}
@@ -102,12 +104,12 @@ def _inspect_field(
         each = each if each.keys() - usual else dict.fromkeys(usual, 1) | each
         if short := [dim for dim in each if each[dim] < sizes[longest[dim]][dim]]:
             dim, other = short[0], longest[short[0]]
-            found.faults[run] = (
+            inspected.faults[run] = (
                 f"{name} is cut short, with {each[dim]} of the {sizes[other][dim]} values of "
                 f"{dim} that {other} has"
             )
-    if len({gaps[run] for run in sizes if run not in found.faults}) > 1:
-        found.uneven.append(key)
+    if len({gaps[run] for run in sizes if run not in inspected.faults}) > 1:
+        inspected.uneven.append(key)
     return None
 
 

@@ -68,18 +68,18 @@ def locate(config: Config, wave: int, runs: Runs) -> Inventory:
         return locate_existing(config, wave, list(runs), ids, overdue)
     inventory, done_file = Inventory(dispensable=overdue), config.simulator.done_file
     for run in ids:
-        found, folder = states.state(config, wave, run), archive.run_folder(wave, run)
+        state, folder = states.state(config, wave, run), archive.run_folder(wave, run)
         files = states.output_files(config, wave, run)
-        is_unseen = found.kind in ("by_hand", "submitted")
+        is_unseen = state.kind in ("by_hand", "submitted")
         marked = is_unseen and done_file is not None
-        absence = found.reason or (SUBMITTED if found.kind == "submitted" else NO_OUTPUT)
-        if found.kind == "failed":
-            inventory.failed[run] = found.reason
+        absence = state.reason or (SUBMITTED if state.kind == "submitted" else NO_OUTPUT)
+        if state.kind == "failed":
+            inventory.failed[run] = state.reason
         elif marked and not (folder / str(done_file)).exists():
             inventory.leave_out(run, f"no {done_file} yet" if files else absence, awaited=True)
-        elif not files and (found.kind == "finished" or marked):
+        elif not files and (state.kind == "finished" or marked):
             inventory.failed[run] = f"{folder} has no {listing(config.simulator.output)}"
-        elif not files or found.kind == "unmade":
+        elif not files or state.kind == "unmade":
             inventory.leave_out(run, absence, awaited=True)
         else:
             inventory.used[run] = [*files]
@@ -89,7 +89,7 @@ def locate(config: Config, wave: int, runs: Runs) -> Inventory:
             if is_unseen and not marked:
                 inventory.by_hand.add(run)
                 inventory.late.add(run)
-            if found.kind == "finished" and states.disturbance(wave, run):
+            if state.kind == "finished" and states.disturbance(wave, run):
                 inventory.disturbed.add(run)
     return inventory
 
@@ -105,12 +105,12 @@ def examine(config: Config, wave: int, inventory: Inventory, settle: float = 0.0
     busy = _open_for_writing(list(stamps))
     ready = {run: files for run, files in inventory.used.items() if not busy & set(files)}
     try:
-        found = inspect_runs(config, wave, ready, inventory.stacked)
+        inspected = inspect_runs(config, wave, ready, inventory.stacked)
     except InputError as error:
         raise InputError(f"existing_runs.{wave}.output, for {error}") from None
-    for run, reason in found.faults.items():
-        inventory.leave_out(run, reason, run in inventory.late and run not in found.blank)
-    if absent := [run for run in ready if run in found.absent]:
+    for run, reason in inspected.faults.items():
+        inventory.leave_out(run, reason, run in inventory.late and run not in inspected.blank)
+    if absent := [run for run in ready if run in inspected.absent]:
         source = listing(ready[absent[0]], 2)
         if not inventory.late:
             raise InputError(
@@ -119,8 +119,8 @@ def examine(config: Config, wave: int, inventory: Inventory, settle: float = 0.0
             )
         for run in absent:
             inventory.leave_out(run, f"it is not in {source}", awaited=True)
-    inventory.notes += found.notes
-    for name in () if inventory.waiting or found.misfit else found.uneven:
+    inventory.notes += inspected.notes
+    for name in () if inventory.waiting or inspected.misfit else inspected.uneven:
         failed = len(inventory.failed)
         spare = len(inventory.used) - config.runs_needed(wave)
         most = min(config.allowed_failed(len(inventory)) - failed, spare)
@@ -135,8 +135,8 @@ def examine(config: Config, wave: int, inventory: Inventory, settle: float = 0.0
     for run, files in theirs.items():
         if moving := sorted(busy & set(files)):
             inventory.leave_out(run, f"{moving[0]} is still being written", awaited=True)
-    if found.misfit and not busy:
-        raise found.misfit
+    if inspected.misfit and not busy:
+        raise inspected.misfit
     return not busy
 
 

@@ -13,11 +13,11 @@ from wavematch.common.errors import InputError, listing
 
 def candidates(patterns: Sequence[str]) -> list[Path]:
     """Whatever the patterns match, with any text in place of {run}."""
-    found: set[str] = set()
+    paths: set[str] = set()
     for pattern in patterns:
         wide = pattern.replace("{run}", "*")
-        found |= {pattern} if Path(pattern).exists() else set(glob.glob(wide))  # noqa: PTH207
-    return sorted(map(Path, found))
+        paths |= {pattern} if Path(pattern).exists() else set(glob.glob(wide))  # noqa: PTH207
+    return sorted(map(Path, paths))
 
 
 def files_by_run(
@@ -29,7 +29,7 @@ def files_by_run(
         readings = [_expression(pattern, ids, star) for star in ("[^/]*", "[^/]*?")]
         for path in candidates([pattern]):
             matches = (reading.fullmatch(str(path)) for reading in readings)
-            owners.setdefault(path, set()).update(found["run"] for found in matches if found)
+            owners.setdefault(path, set()).update(fit["run"] for fit in matches if fit)
     files: dict[str, list[Path]] = {run: [] for run in ids}
     for path, runs in sorted(owners.items()):
         if len(runs) > 1:

@@ -43,8 +43,8 @@ def write_provenance(config: Config, last: int) -> None:
 def _versions() -> dict[str, str]:
     """Of wavematch, and of those of its requirements that are installed."""
     names = (re.split(r"[^\w.-]", each)[0] for each in metadata.requires("wavematch") or ())
-    found = {}
+    versions = {}
     for name in ["wavematch", *names]:
         with suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
-    return found
+            versions[name] = metadata.version(name)
+    return versions

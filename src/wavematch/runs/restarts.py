@@ -58,11 +58,11 @@ def history(config: Config, wave: int, run: str, resumes: bool) -> dict[str, Any
     if not config.simulator.resume:
         return {}
     started = states.record(wave, run, "started") or {}
-    found = {"jobs": started.get("jobs", 0) + 1, "idle": _idle(config, wave, run)}
+    record = {"jobs": started.get("jobs", 0) + 1, "idle": _idle(config, wave, run)}
     if resumes:
-        found["resumed_from"] = [*started.get("resumed_from", []), _progress(config, wave, run)]
-        found["met_fault"] = states.disk_fault(wave, run)
-    return found
+        record["resumed_from"] = [*started.get("resumed_from", []), _progress(config, wave, run)]
+        record["met_fault"] = states.disk_fault(wave, run)
+    return record
 
 
 def forget_ending(wave: int, run: str) -> None:
@@ -96,10 +96,10 @@ def stall(config: Config, wave: int, run: str) -> str | None:
 
 def refusal(config: Config, wave: int, awaited: Iterable[str]) -> str | None:
     """What to tell the user of those runs that a command began, and that are cut off."""
-    found = {run: states.state(config, wave, run) for run in awaited}
-    cut_off = [run for run in found if found[run].kind == "unmade"]
+    by_run = {run: states.state(config, wave, run) for run in awaited}
+    cut_off = [run for run in by_run if by_run[run].kind == "unmade"]
     stalls = {run: stall(config, wave, run) for run in cut_off}
-    reasons = {run: stalls[run] or found[run].reason for run in cut_off}
+    reasons = {run: stalls[run] or by_run[run].reason for run in cut_off}
     if not config.simulator.command or not any(reasons.values()):
         return None
     lines = [f"- {run}: {reason}" for run, reason in reasons.items() if reason]

@@ -70,9 +70,9 @@ def survey(config: Config, wave: int) -> str:
     if existing := config.existing_runs.get(wave):
         return digest([*seen, *map(stamp, patterns.candidates(existing.output))])
     for run in states.wanted_runs(wave):
-        folder, found = archive.run_folder(wave, run), states.state(config, wave, run)
+        folder, state = archive.run_folder(wave, run), states.state(config, wave, run)
         files: list[Path] = states.output_files(config, wave, run)
         marks = [config.simulator.done_file, *config.simulator.parameter_names]
         files += [folder / name for name in marks if name and (folder / name).exists()]
-        seen.append([run, found.kind, found.reason, *map(stamp, files)])
+        seen.append([run, state.kind, state.reason, *map(stamp, files)])
     return digest(seen)

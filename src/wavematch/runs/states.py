@@ -61,17 +61,17 @@ def state(config: Config, wave: int, run: str) -> State:
         return State("by_hand" if archive.run_folder(wave, run).exists() else "unmade")
     failures, failed = started["failures"], record(wave, run, "failed")
     if has_exited_well(wave, run):
-        found = _by_its_output(config, wave, run, failures)
+        reached = _by_its_output(config, wave, run, failures)
     elif failed and not (failed.get("at_limit") and config.simulator.resume):
-        found = State("failed", failed["reason"], failures + 1)
+        reached = State("failed", failed["reason"], failures + 1)
     elif record(wave, run, "submitted") is not None and not disk_fault(wave, run):
         # It may have got as far as the queue, and a second job would share this one's folder.
-        found = State("submitted", "its command was interrupted, perhaps before it was submitted")
+        reached = State("submitted", "its command was interrupted, perhaps before it was submitted")
     else:
-        found = State("unmade", failures=failures)
-    if found.kind == "failed" and (cause := disturbance(wave, run)):
-        return State("unmade", f"{cause}, and {found.reason}", failures)
-    return found
+        reached = State("unmade", failures=failures)
+    if reached.kind == "failed" and (cause := disturbance(wave, run)):
+        return State("unmade", f"{cause}, and {reached.reason}", failures)
+    return reached
 
 
 def _by_its_output(config: Config, wave: int, run: str, failures: int) -> State:
@@ -135,11 +135,11 @@ def runs_elsewhere(wave: int, run: str) -> bool:
 
 def is_due(config: Config, wave: int, run: str) -> bool:
     """Whether the simulator has yet to make it, or to try it again."""
-    found = state(config, wave, run)
-    if found.kind == "by_hand":
+    reached = state(config, wave, run)
+    if reached.kind == "by_hand":
         return not output_files(config, wave, run)
-    retry = found.kind == "failed" and found.failures <= config.simulator.retries
-    return found.kind == "unmade" or retry
+    retry = reached.kind == "failed" and reached.failures <= config.simulator.retries
+    return reached.kind == "unmade" or retry
 
 
 def wanted_runs(wave: int) -> list[str]:
@@ -156,9 +156,11 @@ def awaited_runs(wave: int) -> list[str]:
 
 def given_up(config: Config, wave: int) -> list[str]:
     """The runs that have failed, with no retry left."""
-    found = {run: state(config, wave, run) for run in wanted_runs(wave)}
+    by_run = {run: state(config, wave, run) for run in wanted_runs(wave)}
     retries = config.simulator.retries
-    return [run for run, each in found.items() if each.kind == "failed" and each.failures > retries]
+    return [
+        run for run, each in by_run.items() if each.kind == "failed" and each.failures > retries
+    ]
 
 
 def is_stopped(config: Config, wave: int) -> bool:

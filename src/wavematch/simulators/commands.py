@@ -66,7 +66,11 @@ def fill(
 
 
 def placeholders(simulator: Simulator) -> set[str]:
-    return {found[2] for found in _PLACEHOLDER.finditer(simulator.command or "") if found[2]}
+    return {
+        placeholder[2]
+        for placeholder in _PLACEHOLDER.finditer(simulator.command or "")
+        if placeholder[2]
+    }
 
 
 def programs(simulator: Simulator) -> list[Path]:
@@ -102,21 +106,21 @@ def _fill_piece(piece: str, values: Mapping[str, str]) -> str:
     """Within the user's own quotes, those are closed around the value and opened again."""
     quote = piece[0] if piece[0] in "'\"" else ""
 
-    def value(found: re.Match[str]) -> str:
-        if found[2] in values:
-            return quote + shlex.quote(values[found[2]]) + quote
-        if found[2] and found[2].isidentifier():
+    def value(placeholder: re.Match[str]) -> str:
+        if placeholder[2] in values:
+            return quote + shlex.quote(values[placeholder[2]]) + quote
+        if placeholder[2] and placeholder[2].isidentifier():
             raise InputError(
-                f"{found[0]} is unknown.{suggestion(found[2], values)} Use one of "
-                f"{listing(values, 30)}; or for the braces themselves, write {{{found[0]}}}."
+                f"{placeholder[0]} is unknown.{suggestion(placeholder[2], values)} Use one of "
+                f"{listing(values, 30)}; or for the braces themselves, write {{{placeholder[0]}}}."
             )
-        meant = re.fullmatch(r" *(\w+)([:!]\S+)? *", found[2] or "")
+        meant = re.fullmatch(r" *(\w+)([:!]\S+)? *", placeholder[2] or "")
         if meant and meant[1] in values:
             raise InputError(
-                f"{found[0]} would reach the model as it is. Write {{{meant[1]}}}, which has every "
+                f"{placeholder[0]} would reach the model as it is. Write {{{meant[1]}}}, which has every "
                 "digit: a rounded value would not be the one that the design records."
             )
-        return found[1] or found[0]
+        return placeholder[1] or placeholder[0]
 
     return _PLACEHOLDER.sub(value, piece)
 

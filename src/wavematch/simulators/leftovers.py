@@ -14,5 +14,5 @@ def unfilled(text: str, names: Iterable[str]) -> Iterator[tuple[int, str, str]]:
             forms.append(f"<{word}>")
         if not re.search(rf"\b{word}=|\b(set|setenv|for) +{word}\b", text, re.IGNORECASE):
             forms.append(rf"\$(\{{{word}\}}|(?-i:{word})\b)")  # no variable of a shell
-        for found in re.finditer("|".join(forms), text, re.IGNORECASE):
-            yield text.count("\n", 0, found.start()) + 1, found[0], name
+        for placeholder in re.finditer("|".join(forms), text, re.IGNORECASE):
+            yield text.count("\n", 0, placeholder.start()) + 1, placeholder[0], name

@@ -65,9 +65,9 @@ def variables(text: str) -> list[str]:
 
 
 def has_one_integer(text: str, name: str) -> bool:
-    found = [each for group in groups_in(text) for each in group.of(name)]
-    is_one = len(found) == 1 and found[0].target == name and found[0].is_single
-    return is_one and type(_first_value(found[0])) is int
+    assignments = [each for group in groups_in(text) for each in group.of(name)]
+    is_one = len(assignments) == 1 and assignments[0].target == name and assignments[0].is_single
+    return is_one and type(_first_value(assignments[0])) is int
 
 
 def _group(groups: list[Group], named: str | None, target: str) -> Group | None:
@@ -77,15 +77,17 @@ def _group(groups: list[Group], named: str | None, target: str) -> Group | None:
         return variable_of(designator).split("%")[0]
 
     holding = [g for g in groups if root(target) in (root(each.target) for each in g.assignments)]
-    found = [each.name for each in (groups if named else holding) if named in (None, each.name)]
-    if len(found) > 1:
-        remedy = f"Say which, as `namelist: {found[0]}.{target}`."
-        if len(set(found)) == 1:
+    candidates = [
+        each.name for each in (groups if named else holding) if named in (None, each.name)
+    ]
+    if len(candidates) > 1:
+        remedy = f"Say which, as `namelist: {candidates[0]}.{target}`."
+        if len(set(candidates)) == 1:
             remedy = "A group that is repeated cannot be patched, so make the file a `template`."
-        raise InputError(f"the groups {listing(found)} could each take it. {remedy}")
-    same = [each for each in groups if each.name in found]
+        raise InputError(f"the groups {listing(candidates)} could each take it. {remedy}")
+    same = [each for each in groups if each.name in candidates]
     if len(same) > 1:
-        raise InputError(f"&{found[0]} is repeated, so cannot be patched. Use a `template`.")
+        raise InputError(f"&{candidates[0]} is repeated, so cannot be patched. Use a `template`.")
     return same[0] if same else None
 
 
@@ -94,8 +96,8 @@ def _present_value(group: Group, target: str) -> object:
     variable = variable_of(target)
     if parts := [each.target for each in group.assignments if each.target.startswith(f"{target}%")]:
         raise InputError(f"`{target}` has components. Name one, as `namelist: {parts[0]}`.")
-    found = group.of(variable)
-    for each in found:
+    assignments = group.of(variable)
+    for each in assignments:
         if target == variable and (each.target != target or (each.values and not each.is_single)):
             example = f"{variable}(1)" if each.target == target else each.target
             raise InputError(
@@ -107,10 +109,10 @@ def _present_value(group: Group, target: str) -> object:
                     f"the namelist gives `{variable}` {theirs} index(es), as in {each.target}. "
                     "Give as many."
                 )
-    if not (values := [_first_value(each) for each in found if each.values]):
+    if not (values := [_first_value(each) for each in assignments if each.values]):
         return None
     # One decimal point among an array's values shows that it is real.
-    written_values = (value[0] for each in found for value in each.values)
+    written_values = (value[0] for each in assignments for value in each.values)
     is_real = type(values[0]) is int and any("." in each for each in written_values)
     return float(str(values[0])) if is_real else values[0]
 

@@ -41,9 +41,9 @@ def render(
             elif source is not None:
                 text, names = _fill(source, run, parameters, seed)
                 notes += [
-                    f"Warning: line {line} of {each.source} has {found}, which reaches the model "
+                    f"Warning: line {line} of {each.source} has {placeholder}, which reaches the model "
                     f"as it is. If it stands for the parameter, write {{{{ {name} }}}}."
-                    for line, found, name in unfilled(_without_values(source), parameters)
+                    for line, placeholder, name in unfilled(_without_values(source), parameters)
                 ]
             else:
                 text, names = as_json, list(parameters)
@@ -110,10 +110,10 @@ def _patched(
         place = "seed"
     if not place:
         return namelists.patch(source, parameters, places)
-    found = namelists.patch(source, {**parameters, _SEED: seed}, {**places, _SEED: place})
-    if _SEED not in found[1]:
+    patched = namelists.patch(source, {**parameters, _SEED: seed}, {**places, _SEED: place})
+    if _SEED not in patched[1]:
         raise InputError(f"it has no `{place}` for the run's seed. Add it, or correct `seed`.")
-    return found
+    return patched
 
 
 def _without_values(template: str) -> str:

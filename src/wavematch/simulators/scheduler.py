@@ -46,9 +46,9 @@ def has_left_the_queue(job: str) -> bool:
 
 def environment(threads: int, tasks: int) -> dict[str, str]:
     """For a command. Snakemake hides Slurm's variables, from which a launcher takes its ranks."""
-    found = os.environ | {"OMP_NUM_THREADS": str(threads)}
+    variables = os.environ | {"OMP_NUM_THREADS": str(threads)}
     if tasks == 1 or not (job := os.environ.get("SLURM_JOB_ID")):
-        return found
+        return variables
     import psutil
 
     for parent in psutil.Process().parents():
@@ -57,5 +57,5 @@ def environment(threads: int, tasks: int) -> dict[str, str]:
             if theirs.get("SLURM_JOB_ID") == job and "SLURM_JOB_NODELIST" in theirs:
                 hidden = {name: each for name, each in theirs.items() if name.startswith("SLURM_")}
                 # Since Slurm 22.05, srun does not take this one from the job.
-                return {"SRUN_CPUS_PER_TASK": str(threads)} | hidden | found
-    return found
+                return {"SRUN_CPUS_PER_TASK": str(threads)} | hidden | variables
+    return variables

@@ -45,10 +45,10 @@ def cached_checksum(path: Path) -> str:
     with suppress(OSError, ValueError):
         if (kept := cache.read_text(encoding="utf-8")).startswith(key):
             return kept.removeprefix(key)
-    found = checksum(path)
+    fresh = checksum(path)
     with suppress(OSError), whole(cache) as scratch:
-        scratch.write_text(key + found, encoding="utf-8")
-    return found
+        scratch.write_text(key + fresh, encoding="utf-8")
+    return fresh
 
 
 def cached_checksums(paths: Iterable[Path]) -> dict[str, str]:

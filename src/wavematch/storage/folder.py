@@ -124,9 +124,9 @@ class Folder(StoredReports):
 
     def projections(self, wave: int) -> Projections:
         path = self._in_wave(wave, "projections.nc")
-        found, nroy_checksum = read_projections(path, self.projection_report(wave))
+        projections, nroy_checksum = read_projections(path, self.projection_report(wave))
         _require_unchanged(self._in_wave(wave, "nroy.nc"), nroy_checksum)
-        return found
+        return projections
 
     def save_projections(self, wave: int, projections: Projections) -> None:
         nroy_checksum = checksum(self._in_wave(wave, "nroy.nc"))
@@ -151,9 +151,11 @@ class Folder(StoredReports):
         return mask
 
     def calibration(self, wave: int) -> Calibration:
-        found, checksums = read_calibration(self._in_wave(wave), self.calibration_report(wave))
+        calibration, checksums = read_calibration(
+            self._in_wave(wave), self.calibration_report(wave)
+        )
         self._require_emulators(wave, checksums)
-        return found
+        return calibration
 
     def save_calibration(self, wave: int, calibration: Calibration) -> None:
         checksums = self._checksums(wave, calibration.report["share_predicted_to_match"])

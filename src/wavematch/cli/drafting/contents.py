@@ -31,8 +31,8 @@ def pattern_for(runs: str, ids: Sequence[str]) -> str:
     if "{run}" in runs:
         return runs
     wide = [f"{glob.escape(runs)}/*", f"{glob.escape(runs)}/*/*"] if Path(runs).is_dir() else [runs]
-    found = [Path(each) for pattern in wide for each in sorted(glob.glob(pattern))]  # noqa: PTH207
-    files = [str(path) for path in found if path.is_file() or is_zarr(path)]
+    matches = [Path(each) for pattern in wide for each in sorted(glob.glob(pattern))]  # noqa: PTH207
+    files = [str(path) for path in matches if path.is_file() or is_zarr(path)]
     start = len(str(Path(runs))) if Path(runs).is_dir() else str(Path(runs)).find("*")
     token = re.compile(
         rf"(?<!\d)({'|'.join(map(re.escape, sorted(ids, key=len)[::-1]))})(?![^\W_])"
@@ -105,7 +105,7 @@ def _of_table(table: Table, but: Collection[str]) -> dict[str, str]:
         )
     ]
     wide = {stem: each for stem, each in families.items() if len(each) > 3 or not stem}
-    found = {
+    variables = {
         name: _words(listing(along) * bool(along), each.attrs.get("units"))
         for name, each in columns.items()
         if each.dtype.kind == "f"
@@ -115,7 +115,7 @@ def _of_table(table: Table, but: Collection[str]) -> dict[str, str]:
         if not any(name == split_heading(k)[0] for each in wide.values() for k in each)
     }
     stems = [stem for stem in wide if len(stem) > 1 and not headings.is_plain_stem(stem)]
-    return found | {stem: f"In {len(wide[stem])} columns" for stem in stems}
+    return variables | {stem: f"In {len(wide[stem])} columns" for stem in stems}
 
 
 def _words(along: str, units: object) -> str:

@@ -95,11 +95,11 @@ def draft(directory: Path, design: Path, runs: str, observed: Path | None) -> tu
         lines += _field_lines(made, pairs, observed and from_study(observed), seen)
         lines.append(_BEST)
         matched = list(pairs)
-    found = (
+    contents = (
         f"{len(table.lines)} runs of {counted(len(headings), 'parameter')}, and "
         f"{counted(len(matched), 'field')}: {listing(matched)}"
     )
-    return "".join(lines), found
+    return "".join(lines), contents
 
 
 def _runs(runs: str, ids: list[str], parameters: list[str]) -> tuple[str, dict[str, str]]:
@@ -158,11 +158,11 @@ def _one_row(observed: Path | None) -> list[str]:
 def _outputs_among(table: Table, headings: list[str], observed: list[str]) -> list[str]:
     """In one table of both, the outputs are taken to follow the parameters, or to come first."""
     columns = [table.column_of(name) for name in observed]
-    found = [k for k, heading in enumerate(headings) if heading in columns]
-    if not found:
+    positions = [k for k, heading in enumerate(headings) if heading in columns]
+    if not positions:
         # A dataset's outputs have more dimensions, and so are not among these.
         return [] if is_netcdf(table.path) else headings[-1:]
-    return headings[: found[-1] + 1] if found[0] == 0 else headings[found[0] :]
+    return headings[: positions[-1] + 1] if positions[0] == 0 else headings[positions[0] :]
 
 
 def _target_lines(targets: Mapping[str, Mapping[str, Any]], file: str) -> Iterator[str]:
@@ -212,7 +212,7 @@ def _pairs(
     made: Mapping[str, str], seen: Mapping[str, str], observed: Path | None
 ) -> dict[str, str | None]:
     """By the model's variable, the observations'. With none in common, all are left to the user."""
-    pairs: dict[str, str | None] = {k: found for k in made if (found := same_name(k, seen))}
+    pairs: dict[str, str | None] = {k: namesake for k in made if (namesake := same_name(k, seen))}
     if not pairs and len(made) == 1 and observed:
         return dict.fromkeys(made, next(iter(seen)) if len(seen) == 1 else next(iter(made)))
     return pairs or dict.fromkeys(made)

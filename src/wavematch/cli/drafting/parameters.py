@@ -38,8 +38,8 @@ def parameter_of(table: Table, heading: str) -> dict[str, Any]:
 
 def _rounded(value: float, width: float, outwards: Any) -> float:
     step = 10.0 ** math.floor(math.log10(_STEP * width))
-    found = float(f"{outwards(round(value / step, 9)) * step:.12g}")
-    return min(found, value) if outwards is math.floor else max(found, value)
+    rounded = float(f"{outwards(round(value / step, 9)) * step:.12g}")
+    return min(rounded, value) if outwards is math.floor else max(rounded, value)
 
 
 def _unevenness(values: FloatArray) -> float:

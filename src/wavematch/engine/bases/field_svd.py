@@ -125,9 +125,9 @@ def _patterns_in_place(
     patterns = runs[: svd.rank] if in_place else np.empty((svd.rank, cells))
     leftover = np.empty(cells)
     for part in blocks(cells, n):
-        found = svd.patterns(runs[:, part], None if physical is None else physical[:, part])
-        misses = centre(runs[:, part]) - svd.coordinates @ found
-        patterns[:, part], leftover[part] = found, np.sum(misses**2, axis=0) / (n - 1)
+        vectors = svd.patterns(runs[:, part], None if physical is None else physical[:, part])
+        misses = centre(runs[:, part]) - svd.coordinates @ vectors
+        patterns[:, part], leftover[part] = vectors, np.sum(misses**2, axis=0) / (n - 1)
     return patterns, leftover
 
 

@@ -16,14 +16,14 @@ def noise_of(pooled: Pooled, svd: Decomposition, inputs: FloatArray, factor: flo
     """
     cells = int(pooled.used.sum())
     if scatter := pooled.errors.scatter(factor):
-        found = _noise(np.array(scatter.distances), cells)
-        found |= {"source": "variability", "others": scatter.others}
-        found["distances"] = list(scatter.distances)
+        noise = _noise(np.array(scatter.distances), cells)
+        noise |= {"source": "variability", "others": scatter.others}
+        noise["distances"] = list(scatter.distances)
         if pooled.replicates is not None and len(rows := np.flatnonzero(pooled.replicates)) > 1:
             seen = float(np.var(svd.coordinates[rows], axis=0, ddof=1).sum())
             unseen = seen * scatter.noise / pooled.errors.fitted_distance(factor)
-            found |= {"replicates": rows.tolist(), "hidden": max(unseen - seen, 0.0)}
-        return found
+            noise |= {"replicates": rows.tolist(), "hidden": max(unseen - seen, 0.0)}
+        return noise
     if len(distances := repeat_distances(inputs, svd.coordinates)):
         return _noise(distances, cells)
     if size := white_noise(pooled.sampled_runs(), svd, cells):

@@ -51,7 +51,7 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
 
     def plain(family: str) -> FieldImplausibility:
         recipe = replace(Recipe(**dict(settings.emulator)), family=family)
-        found = fit_implausibility(
+        fitted = fit_implausibility(
             recipe,
             basis,
             inputs[pool.rows],
@@ -60,8 +60,8 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
             advance,
             earlier is not None,
         )
-        axes = basis.vectors[:, : basis.q] @ found.emulators.axes
-        return replace(found, interval=interval_of(check, axes))
+        axes = basis.vectors[:, : basis.q] @ fitted.emulators.axes
+        return replace(fitted, interval=interval_of(check, axes))
 
     def own_runs() -> Pooled:
         return every().of_runs(pool.rows)
@@ -76,14 +76,14 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         focusing = kind(
             basis, inputs[pool.rows], bound, check, own_runs, was_focused, family, loss, advance
         )
-        found, choice = choose(settings, plain, focusing, space)
+        fitted, choice = choose(settings, plain, focusing, space)
 
     too_few = (
         settings.is_automatic and not is_noisy(check) and too_few_to_tell(basis.svd, usual, bound)
     )
     if too_few:
-        constant = min(found.constant, focusing.focus.floor)
-        found = replace(found, constant=constant, set_aside=np.ones_like(found.set_aside))
+        constant = min(fitted.constant, focusing.focus.floor)
+        fitted = replace(fitted, constant=constant, set_aside=np.ones_like(fitted.set_aside))
 
     revision, tested, outputs = None, list[NewRunScores](), None
     replaces = was_focused or choice["focused"] or settings.is_learnt
@@ -101,12 +101,12 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
     if choice["focused"]:
         constant, discarded = focusing.unreachable, focusing.discarded
     report = Diagnostics(
-        implausibility_threshold=found.threshold,
-        allowance=float(found.allowance[:1].sum()),
-        credit=constant - found.constant if on_field else 0.0,
-        discarded_share_of_room=float(discarded / found.emulated_threshold),
-        distinct_runs=len(found.emulators.inputs),
-        emulators=list(_scores(found)),
+        implausibility_threshold=fitted.threshold,
+        allowance=float(fitted.allowance[:1].sum()),
+        credit=constant - fitted.constant if on_field else 0.0,
+        discarded_share_of_room=float(discarded / fitted.emulated_threshold),
+        distinct_runs=len(fitted.emulators.inputs),
+        emulators=list(_scores(fitted)),
         out_of_sample=tested,
         choice=choice,
         replaces_wave_before=replaces,
@@ -114,15 +114,15 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         free_parameters=int(space.free.sum()),
         tied={space.names[k]: space.names[tie[0]] for k, tie in space.ties.items()},
     )
-    if found.axes_in_use and focusing.is_possible:
-        overshoots = focusing.overshoots(found)
-        low, high = (overshoots.kept_at(found.margin, level) for level in (0.05, 0.95))
-        share = overshoots.kept(found.margin)
+    if fitted.axes_in_use and focusing.is_possible:
+        overshoots = focusing.overshoots(fitted)
+        low, high = (overshoots.kept_at(fitted.margin, level) for level in (0.05, 0.95))
+        share = overshoots.kept(fitted.margin)
         report["kept"] = Kept(share=share, low=min(low, share), high=min(high, 1.0))
     if choice["family"] == "smoother":
-        report["credit"], report["noise_widening"] = 0.0, found.widening
+        report["credit"], report["noise_widening"] = 0.0, fitted.widening
         report["discarded_share_of_room"] = 0.0
-    return FieldEmulators(found, ranges, revision, report, outputs if was_focused else None)
+    return FieldEmulators(fitted, ranges, revision, report, outputs if was_focused else None)
 
 
 def _new_outputs(

@@ -31,9 +31,10 @@ _AXES = 32
 _FEWEST_RUNS = 4
 # Runs that are bunched together count this much each.
 _BUNCHED = 1 / 3
-# A setting may lie short of a jump until it is predicted to be some share of the way across. That
-# share is halved by this many near matches, but is never less than this.
-_HALVED_BY, _LEAST_DOUBTED = 35, 0.4
+# Near a discontinuity the emulator smooths the step, so we also predict from the runs on the
+# matching side alone. That holds for a share of the step's height, which this many near matches
+# halve, but which is never less than this.
+_HALVED_BY, _LEAST_SHARE = 35, 0.4
 
 
 @dataclass(frozen=True)
@@ -178,9 +179,9 @@ class Focusing:
         near, beyond = replace(self, only=self.rows[gap[0]]), gap[1] - self.focus.floor
         if not near.is_possible:
             return None
-        doubted = max(_LEAST_DOUBTED, 1 / (1 + self.evidence / _HALVED_BY))
+        share = max(_LEAST_SHARE, 1 / (1 + self.evidence / _HALVED_BY))
         near_side = near.implausibility(near.candidates(transform))
-        return Jump(near_side, self.focus.floor + doubted**2 * beyond)
+        return Jump(near_side, self.focus.floor + share**2 * beyond)
 
     def _scales(self, wanted: str) -> list[tuple[Transform, Cells]]:
         """Each transform to try, with the cells to fit it on."""

@@ -35,15 +35,15 @@ def axes_of(ensemble: xr.Dataset, used: BoolArray) -> dict[str, Axis]:
     A map has its distance and its latitude, since a flaw may reach further east than north.
     Levels are counted, as they lie closer where more happens. Labels have no order.
     """
-    grid, known, found = ensemble["observed"], coordinates_of(ensemble), dict[str, Axis]()
+    grid, known, by_name = ensemble["observed"], coordinates_of(ensemble), dict[str, Axis]()
     values = {k: spread(xr.DataArray(v), grid)[used] for k, v in known.items() if v.ndim}
     distances = {k: as_distance(v) for k, v in values.items() if not axes.is_helper(k)}
     numbers = {k: v for k, v in distances.items() if v is not None and np.isfinite(v).all()}
     numbers, covered = {k: v for k, v in numbers.items() if np.ptp(v)}, set()
     if (places := axes.horizontal(known)) and all(name in numbers for name in places):
         latitude, longitude = (numbers.pop(name) for name in places)
-        found["distance"] = _axis(EARTH_RADIUS_KM * on_sphere([latitude, longitude]), "km")
-        found[places[0]] = _axis(latitude[:, None], "degrees")
+        by_name["distance"] = _axis(EARTH_RADIUS_KM * on_sphere([latitude, longitude]), "km")
+        by_name[places[0]] = _axis(latitude[:, None], "degrees")
         covered = {dim for name in places for dim in known[name].dims}
     for dim in map(str, grid.dims):
         along = [name for name in numbers if dim in known[name].dims]
@@ -57,12 +57,12 @@ def axes_of(ensemble: xr.Dataset, used: BoolArray) -> dict[str, Axis]:
             units = "days" if axes.is_dates(values[name]) else known[name].attrs.get("units", "")
             if name == axes.vertical_dimension(grid):
                 numbers[name], units = _ranks(numbers[name]), "levels"
-            found[name] = _axis(numbers[name][:, None], str(units))
+            by_name[name] = _axis(numbers[name][:, None], str(units))
         steps = _ranks(values[dim] if dim in values else spread(grid[dim], grid)[used])
         if not along and dim not in covered and steps.any():
             labelled = Axis(Kernel(KERNEL, steps[:, None] / 4, farthest=1 / 4), 0.0, "")
-            found[dim] = labelled if dim in values else _axis(steps[:, None], "steps")
-    return found
+            by_name[dim] = labelled if dim in values else _axis(steps[:, None], "steps")
+    return by_name
 
 
 def _axis(positions: FloatArray, units: str) -> Axis:

@@ -62,8 +62,8 @@ def _names(settings: Correlation, known: Coordinates, renamed: Mapping[str, str]
     if isinstance(settings.length, dict):
         return [_known_as(name, known, renamed) for name in settings.length]
     latitude = axes.counterpart("latitude", {}, known)
-    if found := axes.horizontal(known) or (latitude and [latitude]):
-        return list(found)
+    if place := axes.horizontal(known) or (latitude and [latitude]):
+        return list(place)
     raise InputError(
         f"a {settings.distance} distance needs latitudes, but the field's coordinates are "
         f"{listing(known)}. Have the model write them, or give a `length` for each coordinate."
@@ -71,8 +71,8 @@ def _names(settings: Correlation, known: Coordinates, renamed: Mapping[str, str]
 
 
 def _known_as(name: str, known: Coordinates, renamed: Mapping[str, str]) -> str:
-    if found := axes.counterpart(renamed.get(name, name), {}, known):
-        return found
+    if counterpart := axes.counterpart(renamed.get(name, name), {}, known):
+        return counterpart
     raise InputError(
         f"correlation.length names `{name}`, but the field's coordinates are {listing(known)}."
         f"{suggestion(name, known)} Use those."

@@ -45,12 +45,12 @@ _LAST = (
 
 
 def diagnose(waves: Sequence[WaveSummary]) -> list[Finding]:
-    found: list[tuple[str | None, tuple[str, str]]] = []
-    found += [(None, each) for find in _FIRST for each in find(waves)]
+    findings: list[tuple[str | None, tuple[str, str]]] = []
+    findings += [(None, each) for find in _FIRST for each in find(waves)]
     for field in waves[-1]["fields"]:
-        found += [(field, each) for find in _OF_EACH_FIELD for each in find(waves, field)]
-    found += [(None, each) for find in _LAST for each in find(waves)]
-    return [Finding(kind=kind, field=field, text=text) for field, (kind, text) in found]
+        findings += [(field, each) for find in _OF_EACH_FIELD for each in find(waves, field)]
+    findings += [(None, each) for find in _LAST for each in find(waves)]
+    return [Finding(kind=kind, field=field, text=text) for field, (kind, text) in findings]
 
 
 def by_field(remarks: Iterable[tuple[str | None, str]]) -> list[str]:

@@ -45,14 +45,14 @@ def projected_ranges(
 
     That over the original space is by the latest emulator, which has the most runs.
     """
-    found: dict[str, tuple[str | None, dict[str, Spread]]] = {}
+    ranges_of: dict[str, tuple[str | None, dict[str, Spread]]] = {}
     for wave in waves:
         for name, each in wave.get("projections", {}).items():
             if "original" in each:
-                ranges = found.setdefault(name, (each["units"], {}))[1]
+                ranges = ranges_of.setdefault(name, (each["units"], {}))[1]
                 ranges["original space"] = each["original"]
                 if "nroy" in each:
                     ranges[f"NROY space, wave {wave['wave']}"] = each["nroy"]
                 if "posterior" in each:
                     ranges[f"posterior, wave {wave['wave']}"] = each["posterior"]
-    return found
+    return ranges_of

@@ -29,12 +29,12 @@ def summarise(config: Config, reports: Reports, directions: Directions) -> Summa
         elif wave in calibrated:
             entry["calibration"] = CalibrationReport(status="declined", obstacle=status)
         if is_projected(config, reports, wave):
-            found = entry["projections"] = {
+            projected = entry["projections"] = {
                 k: v.copy() for k, v in reports.projection_report(wave).items()
             }
             calibration = entry.get("calibration")
             for name, spread in (calibration.get("projections", {}) if calibration else {}).items():
-                found[name]["posterior"] = spread
+                projected[name]["posterior"] = spread
         entry["findings"] = diagnose(waves)
     explanations = [
         field.pop("explanation", None) for wave in waves for field in wave["fields"].values()

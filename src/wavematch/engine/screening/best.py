@@ -57,9 +57,9 @@ def recommend(
         tried, points = map(space.free_inputs, (np.vstack([runs, crashed]), space.settings(sample)))
         sample = sample[safer_points(tried, np.arange(len(tried)) >= len(runs), points, 1, random)]
     # A search could stray to where runs crash.
-    found = search.best_of_each_piece(sample, refine=not len(crashed))
-    settings = [search.predicted(space.settings(free[None])[0]) for free, _ in found]
-    for setting, (_, share) in zip(settings, found, strict=True):
+    candidates = search.best_of_each_piece(sample, refine=not len(crashed))
+    settings = [search.predicted(space.settings(free[None])[0]) for free, _ in candidates]
+    for setting, (_, share) in zip(settings, candidates, strict=True):
         setting["share"] = share
 
     def of_run(row: int) -> JudgedSetting:
@@ -80,7 +80,7 @@ def recommend(
             s for s in settings[1:] if s["chance"] > _WORTH_TRYING * settings[0]["chance"]
         ],
         best_run=of_run(allowed[np.argmin(ranks)]),
-        at_ends=_at_ends(space, found[0][0], None if by_rmse else sample),
+        at_ends=_at_ends(space, candidates[0][0], None if by_rmse else sample),
     )
     if default is not None and not np.isnan(default).any():
         same = complete[np.isclose(runs[complete], default, rtol=1e-6, atol=0).all(axis=1)]
@@ -135,13 +135,13 @@ class _Search:
             pieces[kinds == kind] = numbers + (pieces.max() + 1 if kind else 0)
         shares, order = np.bincount(pieces) / len(pieces), np.argsort(scores, kind="stable")
         first, *others = dict.fromkeys(pieces[order])
-        found = []
+        bests = []
         for piece in [first, *(k for k in others if shares[k] >= _LEAST_SHARE)][
             : 1 + _ALTERNATIVES
         ]:
             ranked = sample[order[pieces[order] == piece]]
-            found.append((self._refined(ranked) if refine else ranked[0], float(shares[piece])))
-        return sorted(found, key=lambda each: self._score(each[0][None])[0])
+            bests.append((self._refined(ranked) if refine else ranked[0], float(shares[piece])))
+        return sorted(bests, key=lambda each: self._score(each[0][None])[0])
 
     def _refined(self, ranked: FloatArray) -> FloatArray:
         """A better NROY point than the first of a piece's, if one lies within their bounds."""
@@ -149,7 +149,7 @@ class _Search:
 
         if len(ranked) < _POPULATION or not np.ptp(ranked, axis=0).all():
             return np.asarray(ranked[0])
-        found = differential_evolution(
+        optimum = differential_evolution(
             lambda columns: self._score(columns.T),
             np.column_stack([ranked.min(axis=0), ranked.max(axis=0)]),
             init=ranked[:_POPULATION],
@@ -162,7 +162,7 @@ class _Search:
             updating="deferred",
             rng=self.random,
         )
-        points = np.vstack([found.population[self._contains(found.population)], ranked[:1]])
+        points = np.vstack([optimum.population[self._contains(optimum.population)], ranked[:1]])
         return np.asarray(points[self._score(points).argmin()])
 
     def _score(self, points: FloatArray) -> FloatArray:

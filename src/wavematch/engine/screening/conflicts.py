@@ -32,7 +32,7 @@ def conflicts_in(
 ) -> dict[str, Conflict]:
     """By field. If no space is left, the closest setting stands in for the recommended one."""
     compromise = Compromise.of(config, history, wave, nroy, scores)
-    failing, found = nroy.get("least_implausible", {"failing_fields": []})["failing_fields"], {}
+    failing, conflicts = nroy.get("least_implausible", {"failing_fields": []})["failing_fields"], {}
     for name, error in compromise.errors.items():
         field, report = compromise.scores.fields[name], history.basis_report(wave, name)
         pull, learnt = compromise.pull(error, but=name), report.get("discrepancy")
@@ -43,14 +43,14 @@ def conflicts_in(
             is_beyond |= bool(pull["pulls_against"] and pull["recommended"] - pull["alone"] > noise)
         elif learnt:
             is_beyond |= learnt["beyond_errors"]
-        found[name] = Conflict(**pull, beyond_reach=is_beyond, units=field.units)
+        conflicts[name] = Conflict(**pull, beyond_reach=is_beyond, units=field.units)
         gap = field.gap(compromise.space.embed(compromise.setting[None])[0])
         for patch, cells in marked_patches(gap.where(abs(gap) > pull["recommended"]), 1):
             if report["cells"] > 1:
                 rest = {name: field.rmse(~cells)} if (field.used & ~cells).any() else {}
-                found[name]["worst_region"] = patch
-                found[name]["of_region"] = compromise.pull(field.rmse(cells), name, rest)
-    return found
+                conflicts[name]["worst_region"] = patch
+                conflicts[name]["of_region"] = compromise.pull(field.rmse(cells), name, rest)
+    return conflicts
 
 
 @dataclass(frozen=True)
@@ -124,11 +124,11 @@ class Compromise:
 
     def trade_off(self, first: Rmse, second: Rmse) -> FloatArray:
         """Their errors (2, m) at settings where neither can gain without a loss to the other."""
-        found = [
+        optima = [
             self._lowest({first: share / _usual(first), second: (1 - share) / _usual(second)})
             for share in np.linspace(0.01, 0.99, _COMPROMISES)
         ]
-        return np.array([each.at(self.space.embed(np.array(found))) for each in (first, second)])
+        return np.array([each.at(self.space.embed(np.array(optima))) for each in (first, second)])
 
     def _alone(self, aim: Rmse) -> FloatArray:
         """Its own best setting. Of many that are about as good, the one nearest the compromise."""

@@ -30,13 +30,13 @@ def least_implausible(nroy: NroySpace, space: Space, free: FloatArray) -> LeastI
     k = int(np.argmax([wave.score(point) for wave in nroy.waves]))
     wave = nroy.waves[k]
     deciding = np.argsort(wave.ratios(point)[0])[-1 - wave.allowed_failures]
-    field, found = list(wave.fields.items())[deciding]
+    field, judge = list(wave.fields.items())[deciding]
     return {
         "parameters": space.setting(space.settings(free)[0]),
         "wave": k + 1,
         "field": field,
-        "implausibility": float(found.at(point)[0]),
-        "threshold": found.threshold,
+        "implausibility": float(judge.at(point)[0]),
+        "threshold": judge.threshold,
         "failing_fields": list(dict.fromkeys(name for _, name in _failing(nroy, point))),
     }
 
@@ -97,18 +97,18 @@ def _failing(nroy: NroySpace, point: FloatArray) -> list[tuple[int, str]]:
     ]
 
 
-def _widening(found: FieldImplausibility, basis: Basis, usual: float, point: FloatArray) -> float:
+def _widening(judge: FieldImplausibility, basis: Basis, usual: float, point: FloatArray) -> float:
     """The factor on W at which a point passes, with some to spare."""
 
     def passes(factor: float) -> bool:
         svd, constant = basis.svd.under_wider_errors(factor), 0.0
-        if found.constant:
-            credit = reachable_by_a_new_run(svd, usual) if found.margin else 0.0
+        if judge.constant:
+            credit = reachable_by_a_new_run(svd, usual) if judge.margin else 0.0
             # Focused emulators judge all of the runs' span, and not the kept vectors alone.
-            focused = isinstance(found.emulators, FocusedEmulators)
+            focused = isinstance(judge.emulators, FocusedEmulators)
             constant = (svd.unreachable if focused else replace(basis, svd=svd).constant) - credit
-        value = found.with_wider_errors(point, factor, constant)[0]
-        return bool(value <= found.threshold - _SPARE * abs(found.threshold - constant))
+        value = judge.with_wider_errors(point, factor, constant)[0]
+        return bool(value <= judge.threshold - _SPARE * abs(judge.threshold - constant))
 
     low, high = 0.0, 60.0
     for _ in range(24):

@@ -40,16 +40,16 @@ def find_nroy(config: Config, history: History, wave: int, workers: int = 1) -> 
     probe = space.embed(feasible.points)
     sieve = Sieve(plain, probe)
     runs = used_settings(history, range(1, wave + 1), space)
-    found, histograms = _measure(config, sieve, space, runs, feasible, workers)
+    measured, histograms = _measure(config, sieve, space, runs, feasible, workers)
 
-    nroy, latest, points = sieve.compiled, sieve.compiled.waves[-1], space.embed(found.points)
+    nroy, latest, points = sieve.compiled, sieve.compiled.waves[-1], space.embed(measured.points)
     mismatches = latest.mismatches(points)
     report = NroyReport(
-        nroy_fraction=found.fraction,
-        nroy_interval=list(found.interval),
-        measured_by=found.method,
+        nroy_fraction=measured.fraction,
+        nroy_interval=list(measured.interval),
+        measured_by=measured.method,
         samples=config.nroy.samples,
-        nroy_fraction_without_allowance=found.fraction
+        nroy_fraction_without_allowance=measured.fraction
         * _share(nroy.without_allowance().contains(points)),
         share_predicted_to_match=_share((mismatches > 1).sum(axis=1) <= allowed_failures),
         fields={
@@ -67,19 +67,22 @@ def find_nroy(config: Config, history: History, wave: int, workers: int = 1) -> 
         scores = Scores.of(config, history, wave) if config.is_scored(wave) else None
     if len(points):
         report["runs_that_match"], report["share_that_matches"] = share_that_matches(
-            history, nroy, space.to_inputs(runs), found.fraction
+            history, nroy, space.to_inputs(runs), measured.fraction
         )
         names = compress(space.names, space.free)
-        report["unconstrained"] = list(compress(names, narrowing(found.points) < _HARDLY))
+        report["unconstrained"] = list(compress(names, narrowing(measured.points) < _HARDLY))
         with threadpool_limits(1):
             default = default_values(config)
-            report["best"] = recommend(history, nroy, space, found.points, default, scores)
+            report["best"] = recommend(history, nroy, space, measured.points, default, scores)
             if space.unordered[space.free].any():
-                volume, score = found.fraction * feasible.fraction, Within(space).score(nroy.score)
-                report["choices"] = choice_shares(space, found.points, volume, score)
-    if found.best is not None:
-        report["least_implausible"] = least_implausible(nroy, space, found.best[None])
-        report["levels_that_pass"] = levels_that_pass(history, nroy, space, found.best[None])
+                volume, score = (
+                    measured.fraction * feasible.fraction,
+                    Within(space).score(nroy.score),
+                )
+                report["choices"] = choice_shares(space, measured.points, volume, score)
+    if measured.best is not None:
+        report["least_implausible"] = least_implausible(nroy, space, measured.best[None])
+        report["levels_that_pass"] = levels_that_pass(history, nroy, space, measured.best[None])
     if scores or config.learnt(wave) or (len(fields[-1]) > 1 and not len(points)):
         with threadpool_limits(1):
             report["conflicts"] = conflicts_in(config, history, wave, report, scores)
@@ -89,7 +92,7 @@ def find_nroy(config: Config, history: History, wave: int, workers: int = 1) -> 
         constraints=config.constraints,
         parameters=list(space.names),
         choices=space.choices,
-        points=space.settings(found.points),
+        points=space.settings(measured.points),
         implausibility=latest.ratios(points) * [each.threshold for each in latest.fields.values()],
         mismatch=latest.overall(mismatches),
         free=list(compress(space.names, space.free)),
@@ -118,7 +121,7 @@ def _measure(
         tried = round(len(feasible.points) / feasible.fraction)
         screened = Screened(tried, len(inside), inside, screened.histograms)
     with progress(f"wave {wave}, searching", None, "levels") as advance:
-        found = measure(
+        measured = measure(
             screened,
             contains,
             Within(space).score(sieve.compiled.score),
@@ -128,7 +131,7 @@ def _measure(
             workers=workers,
             progress=advance,
         )
-    return found, screened.histograms
+    return measured, screened.histograms
 
 
 def _share(flags: BoolArray) -> float:

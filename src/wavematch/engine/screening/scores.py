@@ -50,15 +50,15 @@ class Scores:
     @cached_property
     def references(self) -> dict[str, float]:
         """The errors of the default setting or, failing that, of each field's median run."""
-        found = {}
+        errors = {}
         for name, error in self.errors.items():
-            median = found[name] = float(np.median(error.of_runs)) or 1.0
+            median = errors[name] = float(np.median(error.of_runs)) or 1.0
             if self.default is not None:
                 runs = error.of_runs[self._default_runs(name)]
-                found[name] = (
+                errors[name] = (
                     float((runs if len(runs) else error.at(self.default)).mean()) or median
                 )
-        return found
+        return errors
 
     def at(self, points: FloatArray) -> FloatArray:
         """The score (m,) that a run at each point is expected to have."""

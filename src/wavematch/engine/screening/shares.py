@@ -21,7 +21,7 @@ def choice_shares(
     sample: (m, free), spread over that space. volume: its share of the unit cube.
     A choice that the sample lacks may only be rare, so it is searched for before it is given up.
     """
-    values, found = space.settings(sample), {}
+    values, by_parameter = space.settings(sample), {}
     for side, k in enumerate(np.flatnonzero(space.free)):
         if choices := space.choices.get(space.names[k]):
             shares = np.bincount(values[:, k].astype(int), minlength=len(choices)) / len(values)
@@ -29,8 +29,10 @@ def choice_shares(
                 place = (position + 0.5) / len(choices)
                 part = _volume_at(score, sample, side, place) / len(choices)
                 shares[position] = min(part / volume, 1 / len(sample))
-            found[space.names[k]] = dict(zip(map(written, choices), shares.tolist(), strict=True))
-    return found
+            by_parameter[space.names[k]] = dict(
+                zip(map(written, choices), shares.tolist(), strict=True)
+            )
+    return by_parameter
 
 
 def _volume_at(
@@ -42,5 +44,5 @@ def _volume_at(
         return score(np.where(np.arange(free.shape[1]) == side, place, free))
 
     random = np.random.default_rng(0)
-    found = search(held, hints.shape[1], random, size=_POPULATION, hints=hints[:_POPULATION])
-    return found.volume or (1e-300 if len(found.points) else 0.0)
+    region = search(held, hints.shape[1], random, size=_POPULATION, hints=hints[:_POPULATION])
+    return region.volume or (1e-300 if len(region.points) else 0.0)

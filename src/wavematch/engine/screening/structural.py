@@ -27,12 +27,12 @@ def propose_regions(config: Config, history: History, wave: int, field: str) -> 
     svd, sds = history.svd(wave, field), config.matching(field, wave).structural_error_sds
     grid, used = svd.pool.mean, svd.pool.used
     observed, gap, sd = svd.observed[used], svd.runs_gap[used], svd.stated_sd[used]
-    found = {"": gap}
+    by_prefix = {"": gap}
     if not obstacle(history, wave):
         predicted = _predicted_range(history, wave, field)
-        found["nroy_"] = gaps(*predicted, observed)
+        by_prefix["nroy_"] = gaps(*predicted, observed)
         both = [observed + gap, *predicted]
-        found[""] = gaps(np.min(both, axis=0), np.max(both, axis=0), observed)
+        by_prefix[""] = gaps(np.min(both, axis=0), np.max(both, axis=0), observed)
 
     def on_grid(values: np.ndarray, fill: float, **attrs: str) -> xr.Variable:
         whole = np.full(grid.shape, fill, values.dtype)
@@ -41,7 +41,7 @@ def propose_regions(config: Config, history: History, wave: int, field: str) -> 
 
     units = {key: str(each) for key, each in grid.attrs.items() if key == "units"}
     regions = xr.Dataset(coords=grid.coords, attrs={"field": field, "wave": wave, "near": sds})
-    for kind, gap in found.items():
+    for kind, gap in by_prefix.items():
         far = beyond_chance(gap / sd, sds)
         regions[f"{kind}mask"] = on_grid(far.astype(np.int8), 0, long_name=_MASKS[kind])
         regions[f"{kind}gap"] = on_grid(gap, np.nan, long_name="nearest less observed", **units)
@@ -50,7 +50,7 @@ def propose_regions(config: Config, history: History, wave: int, field: str) -> 
     report = ProposalReport(sds=sds, near=sds, cells=cells, patches=patches)
     if units:
         report["units"] = units["units"]
-    if "nroy_" in found:
+    if "nroy_" in by_prefix:
         report["nroy_cells"], report["nroy_patches"] = _marked(
             regions["nroy_mask"], regions["nroy_gap"]
         )

@@ -10,7 +10,7 @@ from wavematch.common.arrays import BoolArray
 from wavematch.common.errors import counted, listing
 from wavematch.common.text import number
 from wavematch.config.fields import Reading, Reduction
-from wavematch.inputs.fields.observations import Found, dates_in
+from wavematch.inputs.fields.observations import Values, dates_in
 from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.cells import Cells
 from wavematch.inputs.grids import times
@@ -21,29 +21,29 @@ from wavematch.inputs.grids.spans import spans_of
 Account = dict[str, str]
 
 
-def of_files(model: xr.DataArray, observed: Found, settings: Reading) -> Account:
+def of_files(model: xr.DataArray, observed: Values, settings: Reading) -> Account:
     """model: the first run's variable, once it is selected from."""
     what = f"`{settings.formula or model.name}`"
-    found = {
+    account = {
         "Runs": f"{what}, {_shape(model)}, {_units(model.attrs.get('units'))}.",
         "Observed": _observed(observed, settings),
     }
     if chosen := [f"{key} {_choice(each)}" for key, each in settings.reduce.select.items()]:
-        found["Selected"] = f"{'; '.join(chosen)}."
+        account["Selected"] = f"{'; '.join(chosen)}."
     sides = {"the runs": model, "the observations": observed}
     places = {
         whose: axes.horizontal(each.coordinates if isinstance(each, Cells) else each)
         for whose, each in sides.items()
     }
     if placed := [f"{whose} by {' and '.join(each)}" for whose, each in places.items() if each]:
-        found["Places"] = _sentence(placed)
+        account["Places"] = _sentence(placed)
     steps = {whose: dates_in(each) for whose, each in sides.items()}
     dated = [
         f"{whose} have {spans_of(each, str(each.name)).described()}"
         for whose, each in steps.items()
         if each is not None
     ]
-    return found | ({"Period": _sentence(dated)} if dated else {})
+    return account | ({"Period": _sentence(dated)} if dated else {})
 
 
 def of_weights(model: xr.DataArray, reduction: Reduction, said: Sequence[str]) -> Account:
@@ -59,11 +59,11 @@ def of_weights(model: xr.DataArray, reduction: Reduction, said: Sequence[str]) -
 
 def account_of(ensemble: xr.Dataset, used: BoolArray) -> Account:
     """With the cells in use (cells,), and each side's mean and range over them."""
-    found: Account = json.loads(ensemble.attrs.get("account", "{}"))
+    account: Account = json.loads(ensemble.attrs.get("account", "{}"))
     output = ensemble["output"]
     runs, observed = output.values.reshape(len(output), -1), ensemble["observed"].values.ravel()
     units = output.attrs.get("units")
-    found["Units"] = (
+    account["Units"] = (
         f"Both sides and the errors are {_units(units)}." if units else "None are stated."
     )
     low, high = runs.min(axis=0), runs.max(axis=0)
@@ -75,23 +75,23 @@ def account_of(ensemble: xr.Dataset, used: BoolArray) -> Account:
     }
     parts = [f"{used.sum()} of {used.size} are used"]
     parts += [f"{each.sum()} {why}" for why, each in dropped.items() if each.any()]
-    found["Cells"] = _sentence(parts) if used.size > 1 else "One number from each run."
+    account["Cells"] = _sentence(parts) if used.size > 1 else "One number from each run."
     ours = _spread(runs.mean(axis=0)[used].mean(), low[used].min(), high[used].max())
     theirs = _spread(observed[used].mean(), observed[used].min(), observed[used].max())
     seen = "" if "interval" in ensemble.attrs else f"; the observations have {theirs}"
     whose = "The one run has" if len(runs) == 1 else f"The {len(runs)} runs have"
-    return found | {"Values": f"{whose} {ours}{seen}."}
+    return account | {"Values": f"{whose} {ours}{seen}."}
 
 
-def _observed(found: Found, settings: Reading) -> str:
-    if not isinstance(found, Cells):
-        units = _units(found.attrs.get("units"))
-        name = f"`{found.name}` in " if found.name else ""
-        return f"{name}{settings.observed.file}, {_shape(found)}, {units}."
+def _observed(observed: Values, settings: Reading) -> str:
+    if not isinstance(observed, Cells):
+        units = _units(observed.attrs.get("units"))
+        name = f"`{observed.name}` in " if observed.name else ""
+        return f"{name}{settings.observed.file}, {_shape(observed)}, {units}."
     if settings.observed.file is None:
         return f"{'An interval' if settings.observed.is_interval else 'A value'} in the config."
-    count = counted(np.count_nonzero(np.isfinite(found.values)), "value")
-    return f"`{found.name}` in {settings.observed.file}, {count}, {_units(found.units)}."
+    count = counted(np.count_nonzero(np.isfinite(observed.values)), "value")
+    return f"`{observed.name}` in {settings.observed.file}, {count}, {_units(observed.units)}."
 
 
 def _shape(array: xr.DataArray) -> str:

@@ -14,7 +14,7 @@ from wavematch.common.errors import InputError, listing
 from wavematch.config.sources import Source
 from wavematch.inputs.fields.ensembles import measured_grid
 from wavematch.inputs.fields.observations import (
-    Found,
+    Values,
     as_model_names,
     bearing_on,
     borrowing,
@@ -89,8 +89,8 @@ def read_sizes(source: Source, ensemble: xr.Dataset, kind: str) -> FloatArray:
         other = None if is_observed else lambda: coordinates_of(target.grid)
         with open_source(
             source, *names, variable, or_only=not taken, other=other, but=taken
-        ) as found:
-            cells = _ready(found, source, target)
+        ) as opened:
+            cells = _ready(opened, source, target)
     except Lacking as error:
         raise Lacking(
             f"{error} The observed values are never taken for their own {kind}."
@@ -114,10 +114,10 @@ def read_sizes(source: Source, ensemble: xr.Dataset, kind: str) -> FloatArray:
 
 def read_mask(source: Source, target: Target) -> BoolArray:
     """The cells (cells,) where a file has a half or more. A missing one is outside."""
-    with open_source(source, "mask", or_only=True) as found:
-        if isinstance(found, xr.DataArray):
-            found = found.copy(data=np.nan_to_num(found.values.astype(float)))
-        cells = _ready(found, source, target)
+    with open_source(source, "mask", or_only=True) as mask:
+        if isinstance(mask, xr.DataArray):
+            mask = mask.copy(data=np.nan_to_num(mask.values.astype(float)))
+        cells = _ready(mask, source, target)
     cells = cells.in_units("1") if is_like(cells.units, "1") else cells
     part = _named_part(target.grid, cells, target.names)
     values = replace(target, grid=part).placed(cells).reshape(part.shape)
@@ -134,8 +134,10 @@ def read_patterns(sources: Sequence[Source], ensemble: xr.Dataset, used: BoolArr
     """Physical patterns (m, cells). Where one is missing in a cell that is not used, it is 0."""
     patterns, variable, target = [], ensemble.attrs["variable"], Target.of(ensemble)
     for source in sources:
-        with open_source(source, f"{variable}_pattern", "pattern", variable, or_only=True) as found:
-            for each in _unstacked(found, target.grid):
+        with open_source(
+            source, f"{variable}_pattern", "pattern", variable, or_only=True
+        ) as opened:
+            for each in _unstacked(opened, target.grid):
                 patterns.append(target.placed(_ready(each, source, target)))
                 if gaps := np.count_nonzero(np.isnan(patterns[-1][used])):
                     raise InputError(
@@ -175,7 +177,7 @@ def read_covariance(
 
 def read_knots(path: str, coordinates: Mapping[str, xr.Variable]) -> list[FloatArray]:
     """The knots' positions along each of these coordinates, in its units."""
-    columns, found = coordinates_in(read_table(path)), []
+    columns, knots = coordinates_in(read_table(path)), []
     for name, ours in coordinates.items():
         if ours.dtype.kind not in "fiu":
             raise InputError(f"a table cannot place knots along `{name}`. Give their number.")
@@ -186,8 +188,8 @@ def read_knots(path: str, coordinates: Mapping[str, xr.Variable]) -> list[FloatA
             raise InputError(f"`{theirs}` in {path} is not a number in every row. Correct it.")
         what = f"`{theirs}` of {path}"
         factor, offset = scale_between(what, name, columns[theirs].attrs, ours.attrs)
-        found.append(factor * values + offset)
-    return found
+        knots.append(factor * values + offset)
+    return knots
 
 
 def _named_part(grid: xr.DataArray, cells: Cells, names: Mapping[str, str]) -> xr.DataArray:
@@ -203,38 +205,38 @@ def _named_part(grid: xr.DataArray, cells: Cells, names: Mapping[str, str]) -> x
     return grid.isel(dict.fromkeys(lacking, 0), drop=True)
 
 
-def _unstacked(found: Found, grid: xr.DataArray) -> Iterator[Found]:
-    if isinstance(found, xr.DataArray):
-        stacks = [d for d in found.dims if str(d).casefold() in _STACKS and d not in grid.dims]
-        if UNLABELLED in found.attrs and found.shape[1:] == grid.shape:
-            stacks = list(found.dims[:1])
+def _unstacked(values: Values, grid: xr.DataArray) -> Iterator[Values]:
+    if isinstance(values, xr.DataArray):
+        stacks = [d for d in values.dims if str(d).casefold() in _STACKS and d not in grid.dims]
+        if UNLABELLED in values.attrs and values.shape[1:] == grid.shape:
+            stacks = list(values.dims[:1])
         if stacks:
             yield from (
-                found.isel({stacks[0]: k}, drop=True) for k in range(found.sizes[stacks[0]])
+                values.isel({stacks[0]: k}, drop=True) for k in range(values.sizes[stacks[0]])
             )
             return
-    yield found
+    yield values
 
 
-def _ready(found: Found, source: Source, target: Target) -> Cells:
+def _ready(values: Values, source: Source, target: Target) -> Cells:
     """Selected from and regridded as the observations were, unless it is on the grid already."""
     grid, name = target.grid, str(source.file)
-    if isinstance(found, xr.DataArray) and UNLABELLED in found.attrs:
-        return cells_of(borrowing(loaded(found), grid, name), name)
-    found = prepared(found, source, grid, target.names, [*target.coordinates, *source.select])
-    if source.select or (target.moved and not _is_on(grid, found)):
-        found = select(as_model_names(found, grid, target.names, name)[0], source.select)
-        if target.regrid and not are_points(found):
-            found = regrid(loaded(found), grid, target.regrid, listed(target.select, grid))
+    if isinstance(values, xr.DataArray) and UNLABELLED in values.attrs:
+        return cells_of(borrowing(loaded(values), grid, name), name)
+    values = prepared(values, source, grid, target.names, [*target.coordinates, *source.select])
+    if source.select or (target.moved and not _is_on(grid, values)):
+        values = select(as_model_names(values, grid, target.names, name)[0], source.select)
+        if target.regrid and not are_points(values):
+            values = regrid(loaded(values), grid, target.regrid, listed(target.select, grid))
         else:
-            found = select(found, bearing_on(found, target.select), every=False)
-    return found if isinstance(found, Cells) else cells_of(loaded(found), name)
+            values = select(values, bearing_on(values, target.select), every=False)
+    return values if isinstance(values, Cells) else cells_of(loaded(values), name)
 
 
-def _is_on(grid: xr.DataArray, found: Found) -> bool:
-    if isinstance(found, Cells) or found.sizes != grid.sizes:
+def _is_on(grid: xr.DataArray, values: Values) -> bool:
+    if isinstance(values, Cells) or values.sizes != grid.sizes:
         return False
     names = [key for key in grid.coords if not axes.is_helper(key)]
     return all(
-        key in found.coords and found[key].variable.equals(grid[key].variable) for key in names
+        key in values.coords and values[key].variable.equals(grid[key].variable) for key in names
     )

@@ -15,7 +15,7 @@ from wavematch.inputs.fields import account
 from wavematch.inputs.fields.bridging import bridged
 from wavematch.inputs.fields.intervals import require_one_number
 from wavematch.inputs.fields.observations import (
-    Found,
+    Values,
     as_model_names,
     bearing_on,
     borrowing,
@@ -72,7 +72,7 @@ class Comparison:
     """
 
     def __init__(
-        self, settings: Reading, first: xr.DataArray, source: str, observed: Found
+        self, settings: Reading, first: xr.DataArray, source: str, observed: Values
     ) -> None:
         self.settings, self.names, self.notes = settings, dict[str, str](), list(notes_of(first))
         self._steps: list[Callable[[xr.DataArray], xr.DataArray]] = []
@@ -132,7 +132,7 @@ class Comparison:
         return pinned(array)
 
     def _plan(
-        self, model: xr.DataArray, observed: Found, source: str
+        self, model: xr.DataArray, observed: Values, source: str
     ) -> tuple[xr.DataArray, Loading]:
         """Settle how the runs load. Returns a run as it then is, and how the observations load."""
         settings, reduction = self.settings, self.settings.reduce
@@ -178,13 +178,13 @@ class Comparison:
             stacked = _bare(part).expand_dims(run=[source])
             return self._native.copy(data=conform(stacked, _bare(self._native), source).values[0])
 
-        found = on_native(run)
+        native = on_native(run)
         own, first = (axes.helper(each, axes.AREA) for each in (run, self._native))
         if own is None or first is None or own.equals(first):
-            return found
+            return native
         spread = run.copy(data=own.set_dims(dict(run.sizes)).values).drop_attrs(deep=False)
         areas = on_native(spread).isel(dict.fromkeys(set(run.dims) - set(first.dims), 0))
-        return found.assign_coords(
+        return native.assign_coords(
             {axes.AREA: first.copy(data=areas.transpose(*first.dims).values)}
         )
 
@@ -204,7 +204,7 @@ class Comparison:
             )
             self._then(lambda run: run.where(inside))
 
-    def _compared(self, observed: Found, model: xr.DataArray, seen: Loading) -> Found:
+    def _compared(self, observed: Values, model: xr.DataArray, seen: Loading) -> Values:
         """Take the runs to the cells compared, and return the observations on those."""
         settings, source = self.settings, self._seen
         if settings.observed.file is None or UNLABELLED in getattr(observed, "attrs", {}):
@@ -223,10 +223,10 @@ class Comparison:
             return self._moved(observed, model, seen)
         return observed if isinstance(observed, Cells) else load_reduced(observed, {}, seen)
 
-    def _moved(self, found: Found, model: xr.DataArray, seen: Loading) -> xr.DataArray:
+    def _moved(self, stated: Values, model: xr.DataArray, seen: Loading) -> xr.DataArray:
         """The observations on the cells compared, once both sides are reduced."""
         settings, source = self.settings, self._seen
-        observed, self.names = as_model_names(found, model, settings.rename, source)
+        observed, self.names = as_model_names(stated, model, settings.rename, source)
         require_reducible(settings.reduce, model, observed)
         reduction = in_common_terms(seen.reduction, model, observed)
         observed = self._reduced(observed, model, replace(seen, reduction=reduction))
@@ -242,7 +242,7 @@ class Comparison:
             self._then(lambda run: run.swap_dims({run[north].dims[0]: north}))
         shared = part_of(reduction, lambda name: not lacked_by(observed)(name))
         if settings.regrid:
-            observed = _with_its_place(observed, found)
+            observed = _with_its_place(observed, stated)
             collapsed = dims_of(self.grid, shared.collapsed)
             steps, observed = bridged(self.grid, observed, settings, collapsed, self.notes)
             for step in steps:
@@ -295,12 +295,12 @@ class Comparison:
         alone = collapsing(observed, part_of(how.reduction, lacked_by(model)), self._weights)
         return alone(observed)
 
-    def _in_units(self, found: Found, stated: str | None) -> Cells:
+    def _in_units(self, observed: Values, stated: str | None) -> Cells:
         """Convert the observations. A change of scale needs `units`, for the errors' sake.
 
         stated: the runs' units, before those were converted.
         """
-        cells = found if isinstance(found, Cells) else cells_of(found, self._seen)
+        cells = observed if isinstance(observed, Cells) else cells_of(observed, self._seen)
         ours = self.grid.attrs.get("units")
         if conversion(cells.source, cells.units, ours)[0] != 1 and self.settings.units is None:
             raise InputError(
@@ -316,13 +316,13 @@ class Comparison:
         return cells.in_units(ours, is_difference(self.grid))
 
 
-def _with_its_place(observed: xr.DataArray, found: Found) -> xr.DataArray:
+def _with_its_place(observed: xr.DataArray, original: Values) -> xr.DataArray:
     """One station's file may give its place as two single values, which loading has dropped."""
-    if isinstance(found, Cells) or axes.horizontal(observed):
+    if isinstance(original, Cells) or axes.horizontal(observed):
         return observed
     single = {
         str(k): each.expand_dims("station").variable
-        for k, each in found.coords.items()
+        for k, each in original.coords.items()
         if not each.ndim
     }
     if (names := axes.horizontal(single)) is None:

@@ -78,8 +78,8 @@ def _reader(
         """What is wrong with the observations is said when they are read."""
         with suppress(InputError):
             if isinstance(settings, Reading):
-                found = peek(settings.observed, variable)
-                return {settings.rename.get(key, key): each for key, each in found.items()}
+                coordinates = peek(settings.observed, variable)
+                return {settings.rename.get(key, key): each for key, each in coordinates.items()}
         return {}
 
     reduction = settings.reduce
@@ -99,7 +99,7 @@ def open_like_runs(
     other = None if run is None or settings.formula else lambda: coordinates_of(run)
     with ExitStack() as stack:
         try:
-            found = stack.enter_context(open_source(source, variable, other=other))
+            part = stack.enter_context(open_source(source, variable, other=other))
         except Lacking as error:
             if not settings.formula or source.variable:
                 raise
@@ -108,8 +108,8 @@ def open_like_runs(
                 parts = {name: stack.enter_context(open_source(source, name)) for name in names}
             except Lacking:
                 raise Lacking(f"{error} Or give it the formula's {listing(names)}.") from None
-            found = _of_parts(settings, parts)
-        yield found
+            part = _of_parts(settings, parts)
+        yield part
 
 
 def require_one_conversion(formula: str, carried: object, wanted: Sequence[object]) -> None:
@@ -132,14 +132,14 @@ def require_one_conversion(formula: str, carried: object, wanted: Sequence[objec
 def _of_parts(settings: Output, parts: Mapping[str, Any]) -> Cells | xr.DataArray:
     if not isinstance(first := next(iter(parts.values())), Cells):
         return _of_arrays(settings, parts, {})
-    found = _evaluated(
+    derived = _evaluated(
         settings, {name: Quantity(each.values, each.units) for name, each in parts.items()}
     )
     coordinates = {name: each for name, each in first.coordinates.items() if name not in parts}
     return replace(
         first,
-        values=found.values,
-        units=found.units,
+        values=derived.values,
+        units=derived.units,
         coordinates=coordinates,
         name=settings.formula,
     )
@@ -171,11 +171,11 @@ def _of_arrays(
             )
         values = array.variable.set_dims(dict(like.sizes)).transpose(*like.dims).values
         terms[name] = Quantity(values, array.attrs.get("units"), is_difference=is_difference(array))
-    found = _evaluated(settings, terms)
-    result = like.copy(data=found.values)
+    derived = _evaluated(settings, terms)
+    result = like.copy(data=derived.values)
     result.attrs = {key: each for key, each in like.attrs.items() if key in (UNLABELLED, NOTES)}
-    result.attrs |= {"units": found.units} if found.units else {}
-    result.attrs |= DIFFERENCE if found.is_difference else {}
+    result.attrs |= {"units": derived.units} if derived.units else {}
+    result.attrs |= DIFFERENCE if derived.is_difference else {}
     return noted(result, fill_warning(listing(arrays), fills)) if fills else result
 
 
@@ -187,5 +187,5 @@ def _lies_on(array: xr.DataArray, like: xr.DataArray) -> bool:
 
 def _evaluated(settings: Output, terms: Mapping[str, Quantity]) -> Quantity:
     with blame("formula"):
-        found: Quantity = evaluate(str(settings.formula), terms, quantities.apply)
-    return found
+        derived: Quantity = evaluate(str(settings.formula), terms, quantities.apply)
+    return derived

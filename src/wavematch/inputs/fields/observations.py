@@ -26,43 +26,43 @@ from wavematch.inputs.grids.positions import in_units_of
 from wavematch.inputs.grids.selection import named
 from wavematch.inputs.grids.spans import pinned
 
-Found = Cells | xr.DataArray
+Values = Cells | xr.DataArray
 
 
 def prepared(
-    found: Found,
+    observed: Values,
     source: Source,
     model: xr.DataArray,
     rename: Mapping[str, str],
     config_names: Collection[str] = (),
     dated: bool = False,
-) -> Found:
+) -> Values:
     """With one value for each cell, and with dates if the model has them or they are `dated`.
 
     config_names: the coordinates that the config selects from or reduces.
     """
     dated = dated or axes.dated_dimension(model) is not None
     months = {key: name for key, name in rename.items() if name == "month"}
-    if isinstance(found, xr.DataArray) and _is_records(found) and axes.dated_dimension(model):
-        found = as_records(loaded(found), str(source.file))
-    if isinstance(found, xr.DataArray):
-        found = _with_month_numbers(found) if dated else found
-        time = axes.time_dimension(found)
-        if dated and time and (time in months or times.has_months(found, time)):
-            return found.rename({time: "month"})
-        found = with_years_dated(found, config_names) if dated else found
-        return pinned(as_stated(found, source))
-    if found.sizes is not None:
-        return found
-    columns = {months.get(key, key): each for key, each in found.coordinates.items()}
-    found = replace(found, coordinates=columns)
-    found = with_dates(found, config_names) if dated else found
-    for name, column in found.coordinates.items():
+    if isinstance(observed, xr.DataArray) and _is_records(observed) and axes.dated_dimension(model):
+        observed = as_records(loaded(observed), str(source.file))
+    if isinstance(observed, xr.DataArray):
+        observed = _with_month_numbers(observed) if dated else observed
+        time = axes.time_dimension(observed)
+        if dated and time and (time in months or times.has_months(observed, time)):
+            return observed.rename({time: "month"})
+        observed = with_years_dated(observed, config_names) if dated else observed
+        return pinned(as_stated(observed, source))
+    if observed.sizes is not None:
+        return observed
+    columns = {months.get(key, key): each for key, each in observed.coordinates.items()}
+    observed = replace(observed, coordinates=columns)
+    observed = with_dates(observed, config_names) if dated else observed
+    for name, column in observed.coordinates.items():
         if source.stamps and column.has_dates:
             stated = column.reading(column.entries, column.attrs | {axes.STAMPS: source.stamps})
-            found = replace(found, coordinates=found.coordinates | {name: stated})
+            observed = replace(observed, coordinates=observed.coordinates | {name: stated})
     wanted = {*rename, *config_names}
-    return with_repeats_averaged(found, [*wanted, *_shared_columns(found, model)])
+    return with_repeats_averaged(observed, [*wanted, *_shared_columns(observed, model)])
 
 
 def is_one_number(settings: Reading, variable: str) -> bool:
@@ -71,17 +71,17 @@ def is_one_number(settings: Reading, variable: str) -> bool:
     chosen = reduction.select | source.select
     gone = [k for k, each in chosen.items() if isinstance(each, list) and len(each) == 1]
     gone += [*reduction.collapsed, *["time"] * bool(reduction.season)]
-    with open_source(source, variable) as found:
-        if isinstance(found, Cells):
+    with open_source(source, variable) as observed:
+        if isinstance(observed, Cells):
             meant = {meaning for name in gone for meaning in axes.meanings(name, {})}
             is_gone = [
                 bool(axes.meanings(name, column.attrs) & meant)
-                for name, column in found.coordinates.items()
+                for name, column in observed.coordinates.items()
                 if name in gone or is_coordinate(name, column)
             ]
-            return len(found.values) == 1 or (any(is_gone) and all(is_gone))
-        lone = [dim for dim, size in found.sizes.items() if size == 1]
-        return set(found.dims) <= {*lone, *dims_of(found, gone)}
+            return len(observed.values) == 1 or (any(is_gone) and all(is_gone))
+        lone = [dim for dim, size in observed.sizes.items() if size == 1]
+        return set(observed.dims) <= {*lone, *dims_of(observed, gone)}
 
 
 def with_years_dated(array: xr.DataArray, config_names: Collection[str] = ()) -> xr.DataArray:
@@ -93,78 +93,78 @@ def with_years_dated(array: xr.DataArray, config_names: Collection[str] = ()) ->
         return array
     if len(parts) > 1:
         array = array.stack(time=list(parts.values()), create_index=False).transpose("time", ...)
-        found = dates.from_parts({part: array[name].values for part, name in parts.items()})
+        dated = dates.from_parts({part: array[name].values for part, name in parts.items()})
         array, dim = array.drop_vars(list(parts.values())), "time"
     elif parts:
-        found, dim = dates.from_parts({"year": array[parts["year"]].values}), parts["year"]
+        dated, dim = dates.from_parts({"year": array[parts["year"]].values}), parts["year"]
     elif (time := axes.time_dimension(array)) and array[time].dtype.kind in "fiu":
-        found, dim = dates.from_numbers(array[time].values), time
+        dated, dim = dates.from_numbers(array[time].values), time
     elif time and axes.is_text(array[time].values):
-        found, dim = dates.from_text(axes.as_labels(array[time].values)), time
+        dated, dim = dates.from_text(axes.as_labels(array[time].values)), time
     else:
         return array
-    array = array.drop_vars(axes.bound_names(dim), errors="ignore") if found else array
-    return array.assign_coords({dim: (dim, *found)}) if found else array
+    array = array.drop_vars(axes.bound_names(dim), errors="ignore") if dated else array
+    return array.assign_coords({dim: (dim, *dated)}) if dated else array
 
 
-def dates_in(found: Found) -> xr.DataArray | None:
+def dates_in(observed: Values) -> xr.DataArray | None:
     """Its coordinate of dates, with their spans."""
-    if isinstance(found, xr.DataArray):
-        return found[time] if (time := axes.dated_dimension(found)) else None
-    dated = [name for name, each in found.coordinates.items() if each.has_dates]
+    if isinstance(observed, xr.DataArray):
+        return observed[time] if (time := axes.dated_dimension(observed)) else None
+    dated = [name for name, each in observed.coordinates.items() if each.has_dates]
     dated = [name for name in dated if "time" in axes.meanings(name, {})] or dated
-    return time_axis(found, dated[0]) if dated else None
+    return time_axis(observed, dated[0]) if dated else None
 
 
-def levels_in(found: Found) -> xr.DataArray | None:
+def levels_in(observed: Values) -> xr.DataArray | None:
     """Its vertical coordinate."""
-    if isinstance(found, Cells):
-        numbers = {k: each for k, each in found.coordinates.items() if each.dtype.kind == "f"}
+    if isinstance(observed, Cells):
+        numbers = {k: each for k, each in observed.coordinates.items() if each.dtype.kind == "f"}
         usual = {
             k: each for k, each in numbers.items() if axes.meanings(k, each.attrs) & axes.VERTICAL
         }
         coords = {k: (k, each.entries[~each.blanks], each.attrs) for k, each in usual.items()}
         return next((xr.Dataset(coords=coords)[name] for name in coords), None)
-    return found[dim] if (dim := axes.vertical_dimension(found)) else None
+    return observed[dim] if (dim := axes.vertical_dimension(observed)) else None
 
 
 def as_model_names(
-    found: Found, model: xr.DataArray, rename: Mapping[str, str], source: str
+    observed: Values, model: xr.DataArray, rename: Mapping[str, str], source: str
 ) -> tuple[xr.DataArray, dict[str, str]]:
     """An array whose coordinates have the model's names and units; also which names changed."""
     ours = axes.named_variables(model)
-    if isinstance(found, Cells):
-        require_places(found)
-        shared = _shared_columns(found, model)
+    if isinstance(observed, Cells):
+        require_places(observed)
+        shared = _shared_columns(observed, model)
         coordinates = {
             name: each.as_labels() if name in shared and axes.is_text(shared[name].values) else each
-            for name, each in found.coordinates.items()
+            for name, each in observed.coordinates.items()
         }
         # A date or a level counts even if every row has the same. Places need no indices.
         across = axes.horizontal_dims(model) if axes.horizontal(coordinates) else []
         along = {dim: ours[dim] for dim in map(str, model.dims) if dim not in across}
         paired = {axes.counterpart(dim, each.attrs, coordinates) for dim, each in along.items()}
         kept = [key for key in coordinates if key in paired and not coordinates[key].blanks.all()]
-        found = pivot(replace(found, coordinates=coordinates), (), [*rename, *shared], kept)
-    theirs = [str(key) for key in {**found.sizes, **found.coords} if not axes.is_helper(key)]
-    names = dict(zip(axes.horizontal(found) or (), axes.horizontal(model) or (), strict=False))
+        observed = pivot(replace(observed, coordinates=coordinates), (), [*rename, *shared], kept)
+    theirs = [str(key) for key in {**observed.sizes, **observed.coords} if not axes.is_helper(key)]
+    names = dict(zip(axes.horizontal(observed) or (), axes.horizontal(model) or (), strict=False))
     names |= {key: value for key, value in rename.items() if key in theirs}
-    if (time := axes.time_dimension(found)) and time.casefold() != "month":
+    if (time := axes.time_dimension(observed)) and time.casefold() != "month":
         names.setdefault(time, axes.time_dimension(model) or time)
-    if (level := axes.vertical_dimension(found)) and level not in ours:
+    if (level := axes.vertical_dimension(observed)) and level not in ours:
         names.setdefault(level, axes.vertical_dimension(model) or level)
     for key in theirs:
         among = {k: each for k, each in ours.items() if k not in names.values()}
-        if key not in names and (name := axes.counterpart(key, found[key].attrs, among)):
+        if key not in names and (name := axes.counterpart(key, observed[key].attrs, among)):
             names[key] = name
     names = {key: name for key, name in names.items() if name not in theirs}
     helpers = {
         old: new
         for key, name in names.items()
         for old, new in zip(axes.bound_names(key), axes.bound_names(name), strict=True)
-        if old in found.coords
+        if old in observed.coords
     }
-    array = found.rename(names | helpers)
+    array = observed.rename(names | helpers)
     for name in set(map(str, array.coords)) & set(ours):
         if not axes.is_helper(name):
             array = in_units_of(array, name, ours[name], source)
@@ -192,10 +192,10 @@ def listed(selection: Mapping[str, Any], grid: xr.DataArray) -> list[str]:
 
 def bearing_on(array: xr.DataArray, selection: Mapping[str, Any]) -> dict[str, Any]:
     """A climatology has no years to select from."""
-    found = {key: named(array, key) for key in selection}
+    counterparts = {key: named(array, key) for key in selection}
     return {
         key: selection[key]
-        for key, name in found.items()
+        for key, name in counterparts.items()
         if name in array.coords and (str(name).casefold() != "month" or name == key)
         if axes.CLIMATOLOGY not in array[name].attrs
     }

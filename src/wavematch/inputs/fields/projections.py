@@ -40,17 +40,17 @@ def read_projections(
     units: Mapping[str, str | None] | None = None,
 ) -> dict[str, Projected]:
     """Of these runs, which are given by id. units: those that earlier waves' values are in."""
-    found = {}
+    projected = {}
     for name in config.projected(wave):
         with blame(f"projections.{name}"):
             try:
-                found[name] = _read(
+                projected[name] = _read(
                     name, config.projections[name], files, stacked, (units or {}).get(name)
                 )
             except Lacking as error:
                 hint = "If only later waves' runs have it, name the first as `pool_from`."
                 raise InputError(f"{error} {hint}") from None
-    return found
+    return projected
 
 
 def _read(

@@ -37,15 +37,15 @@ def read_samples(
     term: Sampled, comparison: Comparison, first: xr.DataArray, variable: str
 ) -> FloatArray:
     """(samples, ...), on the comparison's grid. first: the run that it was worked out from."""
-    found: list[FloatArray] = []
+    samples: list[FloatArray] = []
     for source in _sources(term):
         with _opened(source, term, comparison.settings, variable) as (array, along):
             for sample, selection in _each(array, along, first, comparison.settings, source):
-                found.append(_on_grid(sample, selection, comparison, first, source))
-                require_cells(str(source.file), comparison.grid.size, len(found))
-    if len(found) < FEWEST_SAMPLES:
-        raise InputError(too_few_samples(f"the {counted(len(found), 'sample')} in {_name(term)}"))
-    return np.array(found)
+                samples.append(_on_grid(sample, selection, comparison, first, source))
+                require_cells(str(source.file), comparison.grid.size, len(samples))
+    if len(samples) < FEWEST_SAMPLES:
+        raise InputError(too_few_samples(f"the {counted(len(samples), 'sample')} in {_name(term)}"))
+    return np.array(samples)
 
 
 def require_enough(term: Sampled, settings: Reading, variable: str) -> None:
@@ -73,21 +73,23 @@ def _opened(
 ) -> Iterator[tuple[xr.DataArray, str | None]]:
     """With the dimension that counts its samples. One of many files may be a single sample."""
     wanted = [term.along.casefold()] if term.along else _COUNTING
-    with open_like_runs(source, settings, variable) as found:
-        if isinstance(found, Cells):
-            found = _from_table(found, [k for k in found.coordinates if k.casefold() in wanted])
-        if UNLABELLED in found.attrs and len(term.files) == 1 and found.ndim:
-            yield found, str(found.dims[0])
+    with open_like_runs(source, settings, variable) as samples:
+        if isinstance(samples, Cells):
+            samples = _from_table(
+                samples, [k for k in samples.coordinates if k.casefold() in wanted]
+            )
+        if UNLABELLED in samples.attrs and len(term.files) == 1 and samples.ndim:
+            yield samples, str(samples.dims[0])
             return
-        along = next((str(dim) for dim in found.dims if str(dim).casefold() in wanted), None)
-        along = along or (named(found, term.along) if term.along else None)
-        if along not in found.dims and len(term.files) == 1:
+        along = next((str(dim) for dim in samples.dims if str(dim).casefold() in wanted), None)
+        along = along or (named(samples, term.along) if term.along else None)
+        if along not in samples.dims and len(term.files) == 1:
             raise InputError(
-                f"{source.file} has the dimensions {listing(found.dims)}, and none is named "
+                f"{source.file} has the dimensions {listing(samples.dims)}, and none is named "
                 f"{' or '.join(wanted[:3])}. Name the one that counts the samples as `along`. For "
                 "one long control run, that is its time."
             )
-        yield select(found, source.select), along if along in found.dims else None
+        yield select(samples, source.select), along if along in samples.dims else None
 
 
 def _from_table(cells: Cells, counting: list[str]) -> xr.DataArray:

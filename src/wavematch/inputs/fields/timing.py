@@ -9,7 +9,7 @@ import xarray as xr
 
 from wavematch.common.errors import InputError, listing
 from wavematch.config.fields import Reduction
-from wavematch.inputs.fields.observations import Found, dates_in
+from wavematch.inputs.fields.observations import Values, dates_in
 from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.cells import Cells
 from wavematch.inputs.formats.entries import same_name
@@ -21,7 +21,7 @@ from wavematch.inputs.grids.spans import spans_of
 
 
 def in_step(
-    model: xr.DataArray, observed: Found, runs: Loading, seen: Loading, regrid: str | None
+    model: xr.DataArray, observed: Values, runs: Loading, seen: Loading, regrid: str | None
 ) -> tuple[Loading, Loading]:
     """How to load the runs and the observations, so that the finer are averaged to the coarser."""
     time, theirs = axes.time_dimension(model), dates_in(observed)
@@ -90,7 +90,7 @@ class _Period(NamedTuple):
         return cls(set(months), sizes[used].sum(), times.extent(array, time, np.flatnonzero(used)))
 
 
-def _has_month(observed: Found, source: str) -> bool:
+def _has_month(observed: Values, source: str) -> bool:
     """Whether it is by the month of the year."""
     coordinates = observed.coordinates if isinstance(observed, Cells) else observed.indexes
     if (name := same_name("month", coordinates)) is None:

@@ -73,21 +73,21 @@ def meanings(name: str, attrs: Mapping[Any, Any]) -> frozenset[str]:
 @lru_cache(maxsize=20_000)
 def _meanings(name: str, *telling: tuple[str, str]) -> frozenset[str]:
     attrs = dict(telling)
-    found = {_NAMES.get(name.casefold(), name.casefold())}
+    senses = {_NAMES.get(name.casefold(), name.casefold())}
     if "standard_name" in attrs:
-        found.add(str(attrs["standard_name"]))
+        senses.add(str(attrs["standard_name"]))
     if axis := attrs.get("axis") or attrs.get("cartesian_axis"):
-        found.add(f"axis {axis}")
+        senses.add(f"axis {axis}")
     for meaning, key in (("latitude", "latitude"), ("longitude", "longitude"), ("level", "Z")):
         if any(str(attrs.get(k)) in values for k, values in coordinate_criteria[key].items()):
-            found.add(meaning)
+            senses.add(meaning)
     if str(attrs.get("units")) in ("Pa", "hPa", "mb", "millibars"):
-        found.add("level")
+        senses.add("level")
     if towards := direction(attrs.get("units")):
-        found.add("latitude" if towards in "NS" else "longitude")
-    if NOMINAL in attrs or found & {"grid_latitude", "grid_longitude"}:
-        found = (found - HORIZONTAL - {"axis X", "axis Y"}) | {f"nominal {name.casefold()}"}
-    return frozenset(found)
+        senses.add("latitude" if towards in "NS" else "longitude")
+    if NOMINAL in attrs or senses & {"grid_latitude", "grid_longitude"}:
+        senses = (senses - HORIZONTAL - {"axis X", "axis Y"}) | {f"nominal {name.casefold()}"}
+    return frozenset(senses)
 
 
 def is_named_place(name: str) -> bool:
@@ -97,8 +97,8 @@ def is_named_place(name: str) -> bool:
 
 def direction(units: object) -> str | None:
     """N, S, E or W, for units such as degrees_west."""
-    found = _DEGREES.fullmatch(str(units))
-    return found[1][0].upper() if found else None
+    degrees = _DEGREES.fullmatch(str(units))
+    return degrees[1][0].upper() if degrees else None
 
 
 def meanings_of(coordinate: xr.DataArray) -> frozenset[str]:
@@ -127,7 +127,7 @@ def counterpart(name: str, attrs: Mapping[Any, Any], among: Mapping[str, Coordin
 def horizontal(holder: xr.DataArray | Mapping[str, Coordinate]) -> tuple[str, str] | None:
     """The names of the latitude and the longitude, if there are both."""
     among = holder.coords if isinstance(holder, xr.DataArray) else holder
-    found = [
+    candidates = [
         [
             str(name)
             for name, each in among.items()
@@ -136,7 +136,7 @@ def horizontal(holder: xr.DataArray | Mapping[str, Coordinate]) -> tuple[str, st
         ]
         for wanted in ("latitude", "longitude")
     ]
-    return (found[0][0], found[1][0]) if all(found) else None
+    return (candidates[0][0], candidates[1][0]) if all(candidates) else None
 
 
 def horizontal_dims(array: xr.DataArray) -> list[str]:

@@ -119,14 +119,14 @@ def dated_text(column: Column, form: str | None = None) -> Column:
     labels = column.as_labels()
     filled = np.array([each.casefold() not in MISSING for each in labels.entries.tolist()], bool)
     try:
-        found = dates.from_text(labels.entries[filled].tolist(), form)
+        dated = dates.from_text(labels.entries[filled].tolist(), form)
     except InputError as error:
         return labels.reading(labels.entries, {dates.UNCLEAR: str(error)})
-    if found is None:
+    if dated is None:
         return column
-    entries = np.full(len(filled), "NaT" if found[0].dtype.kind == "M" else None, found[0].dtype)
-    entries[filled] = found[0]
-    return labels.reading(entries, found[1])
+    entries = np.full(len(filled), "NaT" if dated[0].dtype.kind == "M" else None, dated[0].dtype)
+    entries[filled] = dated[0]
+    return labels.reading(entries, dated[1])
 
 
 def _is_spoilt(name: str, column: Column, decimal_comma: bool) -> bool:
@@ -168,9 +168,9 @@ def _as_place(column: Column, units: str | None, is_latitude: bool) -> Column:
 def _angle(text: str, letters: str) -> float | None:
     if text.casefold() in MISSING:
         return np.nan
-    found = _ANGLE.fullmatch(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-    letter = ((found[1] or "") + (found[5] or "")).upper() if found else ""
-    if not found or letter not in ("", *letters) or (letter and found[2][0] == "-"):
+    angle = _ANGLE.fullmatch(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    letter = ((angle[1] or "") + (angle[5] or "")).upper() if angle else ""
+    if not angle or letter not in ("", *letters) or (letter and angle[2][0] == "-"):
         return None
-    size = abs(float(found[2])) + float(found[3] or 0) / 60 + float(found[4] or 0) / 3600
-    return -size if found[2][0] == "-" or letter == letters[1] else size
+    size = abs(float(angle[2])) + float(angle[3] or 0) / 60 + float(angle[4] or 0) / 3600
+    return -size if angle[2][0] == "-" or letter == letters[1] else size

@@ -34,21 +34,21 @@ class Companions:
         for source, dataset in self.datasets.items():
             if name not in dataset.variables or name == self.array.name:
                 continue
-            if (found := self._fitted(source, dataset, str(name), extra)) is not None:
-                return found
+            if (variable := self._fitted(source, dataset, str(name), extra)) is not None:
+                return variable
         return None
 
     def fixed(self, name: str | None, extra: int = 0) -> xr.Variable | None:
         """The same, for what some models repeat at every step although it never changes."""
-        found, time = self.find(name, extra), axes.time_dimension(self.array)
-        if found is None or time not in found.dims or found.ndim == 1 + extra:
-            return found
-        first = found.isel({time: 0})
-        return first if first.equals(found.isel({time: -1})) else found
+        variable, time = self.find(name, extra), axes.time_dimension(self.array)
+        if variable is None or time not in variable.dims or variable.ndim == 1 + extra:
+            return variable
+        first = variable.isel({time: 0})
+        return first if first.equals(variable.isel({time: -1})) else variable
 
     def is_on_cells(self, source: str, name: object) -> bool:
-        found = self._fitted(source, self.datasets[source], str(name), 0)
-        return found is not None and found.ndim > 0
+        variable = self._fitted(source, self.datasets[source], str(name), 0)
+        return variable is not None and variable.ndim > 0
 
     def names(self) -> Iterator[tuple[str, xr.Variable]]:
         """Every variable of its own file, and then of the grid file."""
@@ -59,15 +59,15 @@ class Companions:
     def _fitted(
         self, source: str, dataset: xr.Dataset, name: str, extra: int
     ) -> xr.Variable | None:
-        found, sizes = dataset.variables[name], self.array.sizes
-        lone = [dim for dim, size in found.sizes.items() if size == 1 and sizes.get(dim) != 1]
-        found = found.isel(dict.fromkeys(lone, 0))
-        if found.ndim < extra:
+        variable, sizes = dataset.variables[name], self.array.sizes
+        lone = [dim for dim, size in variable.sizes.items() if size == 1 and sizes.get(dim) != 1]
+        variable = variable.isel(dict.fromkeys(lone, 0))
+        if variable.ndim < extra:
             return None
-        dims = found.dims[: found.ndim - extra]
+        dims = variable.dims[: variable.ndim - extra]
         if dataset is self.own and all(dim in sizes for dim in dims):
-            return found
-        ours = self._our_dims(dims, found.shape, by_size=source == self.grid or len(dims) == 1)
+            return variable
+        ours = self._our_dims(dims, variable.shape, by_size=source == self.grid or len(dims) == 1)
         if ours is None or (dataset is self.own and name not in _LEVEL_TERMS):
             return None
         for theirs, dim in zip(dims, ours, strict=True):
@@ -79,10 +79,10 @@ class Companions:
                             f"`{self.array.name}`. Name the file of the variable's own grid."
                         )
                     return None
-                found = found.isel({theirs: rows})
-        found = found.copy(deep=False)
-        found.dims = (*ours, *found.dims[len(ours) :])
-        return found
+                variable = variable.isel({theirs: rows})
+        variable = variable.copy(deep=False)
+        variable.dims = (*ours, *variable.dims[len(ours) :])
+        return variable
 
     def _our_dims(
         self, dims: Sequence[object], shape: Sequence[int], by_size: bool
@@ -105,8 +105,8 @@ _LEVEL_TERMS = ("hyam", "hybm")
 
 def reference(variable: xr.Variable | xr.DataArray, key: str) -> str | None:
     """One of CF's attributes that name other variables."""
-    found = variable.attrs.get(key) or variable.encoding.get(key)
-    return str(found) if found else None
+    text = variable.attrs.get(key) or variable.encoding.get(key)
+    return str(text) if text else None
 
 
 def named_terms(text: str | None) -> dict[str, str]:

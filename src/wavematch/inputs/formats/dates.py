@@ -75,8 +75,8 @@ def fields_of(dates: np.ndarray) -> Fields:
 def month_number(word: str) -> int | None:
     """1 for Jan or January."""
     word = word.casefold().rstrip(".")
-    found = (k + 1 for k, name in enumerate(_MONTH_NAMES) if name.startswith(word))
-    return next(found, None) if len(word) >= 3 else None
+    numbers = (k + 1 for k, name in enumerate(_MONTH_NAMES) if name.startswith(word))
+    return next(numbers, None) if len(word) >= 3 else None
 
 
 def from_text(labels: Sequence[str], form: str | None = None) -> Dated | None:
@@ -100,9 +100,9 @@ def from_text(labels: Sequence[str], form: str | None = None) -> Dated | None:
         if (dated := _of_parts(spelled, day, month))
     ]
     if len(readings) == 2 and list(map(str, readings[0][0])) != list(map(str, readings[1][0])):
-        doubtful = next(k for k, each in enumerate(spelled) if each.get("p") != each.get("q"))
+        ambiguous = next(k for k, each in enumerate(spelled) if each.get("p") != each.get("q"))
         raise InputError(
-            f"in {labels[doubtful]} and the other dates, either the day or the month could come "
+            f"in {labels[ambiguous]} and the other dates, either the day or the month could come "
             "first. Write them as 2001-01-31 or, for observations, give their form as "
             "{file: ..., date_format: '%d/%m/%Y'}."
         )
@@ -167,14 +167,14 @@ def from_digits(values: np.ndarray, digits: int, in_calendar: str | None = None)
 
 def parts_among(names: Sequence[str]) -> dict[str, str]:
     """The name of the year, the month and so on. There are none without a year."""
-    found = {part: n for part, each in _PARTS.items() for n in names if n.casefold() in each}
-    if "month" in found:
-        found.pop("day of the year", None)
-    elif "day" in found:
-        found["day of the year"] = found.pop("day")
-    if not found.keys() & {"day", "day of the year"}:
-        found = {part: name for part, name in found.items() if part in ("year", "month")}
-    return found if "year" in found else {}
+    columns = {part: n for part, each in _PARTS.items() for n in names if n.casefold() in each}
+    if "month" in columns:
+        columns.pop("day of the year", None)
+    elif "day" in columns:
+        columns["day of the year"] = columns.pop("day")
+    if not columns.keys() & {"day", "day of the year"}:
+        columns = {part: name for part, name in columns.items() if part in ("year", "month")}
+    return columns if "year" in columns else {}
 
 
 def from_parts(parts: Mapping[str, np.ndarray]) -> Dated | None:
@@ -217,8 +217,8 @@ def from_counts(values: np.ndarray, attrs: Mapping[Any, Any]) -> Dated | None:
         return None
     # POP counts from a year 0, which only the calendars without leap years have.
     with suppress(ValueError, OverflowError):
-        found = cftime.num2date(values, units, in_calendar, has_year_zero="since 0000" in units)
-        return _as_numpy_has_them(np.asarray(found)), {}
+        decoded = cftime.num2date(values, units, in_calendar, has_year_zero="since 0000" in units)
+        return _as_numpy_has_them(np.asarray(decoded)), {}
     return None
 
 
@@ -234,9 +234,9 @@ def _from_years(values: np.ndarray) -> Dated | None:
     return made(year, one, one, 86400 * np.floor(days * (values - year) + 0.05), "day")
 
 
-def _of_parts(found: Sequence[Mapping[str, Any]], day: str, month: str) -> Dated | None:
+def _of_parts(spelled: Sequence[Mapping[str, Any]], day: str, month: str) -> Dated | None:
     rows = []
-    for each in found:
+    for each in spelled:
         year, word = int(each["Y"]), each.get(month) or each["m"]
         year += 0 if len(each["Y"]) > 2 else 1900 if year > 68 else 2000
         hour = int(each.get("H") or 0)
@@ -247,8 +247,8 @@ def _of_parts(found: Sequence[Mapping[str, Any]], day: str, month: str) -> Dated
             seconds -= 3600 * int(zone) + 60 * int(zone[0] + (each["zone_M"] or "0"))
         number = int(word) if word.isdecimal() else month_number(word) or 0
         rows.append((year, number, int(each.get(day) or each.get("d") or 1), seconds))
-    has_days = any(each.get("d") or each.get("p") for each in found)
-    written_to = None if any(each.get("H") for each in found) else "day" if has_days else "month"
+    has_days = any(each.get("d") or each.get("p") for each in spelled)
+    written_to = None if any(each.get("H") for each in spelled) else "day" if has_days else "month"
     return made(*np.array(rows).T, written_to) if rows else None  # type: ignore[call-arg]
 
 
@@ -256,13 +256,13 @@ def _by_format(labels: Sequence[str], form: str) -> Dated | None:
     import pandas as pd
 
     try:
-        found = pd.to_datetime(list(labels), format=form, utc=True).tz_localize(None)
+        instants = pd.to_datetime(list(labels), format=form, utc=True).tz_localize(None)
     except ValueError:
         return None
     finest = ("%H", None), ("%I", None), ("%d", "day"), ("%j", "day"), ("%m", "month")
     finest_named = (*finest, ("%b", "month"), ("%B", "month"), ("", "year"))
     written_to = next(unit for code, unit in finest_named if code in form)
-    return found.to_numpy("datetime64[s]"), {WRITTEN_TO: written_to} if written_to else {}
+    return instants.to_numpy("datetime64[s]"), {WRITTEN_TO: written_to} if written_to else {}
 
 
 def made(

@@ -24,8 +24,8 @@ def with_dates(cells: Cells, apart: Collection[str] = ()) -> Cells:
     """
     columns = cells.coordinates
     for name, column in columns.items():
-        if doubt := column.attrs.get(dates.UNCLEAR):
-            raise InputError(f"`{name}` of {cells.source}: {doubt}")
+        if ambiguity := column.attrs.get(dates.UNCLEAR):
+            raise InputError(f"`{name}` of {cells.source}: {ambiguity}")
     if dated := [name for name, each in columns.items() if each.dtype.kind in "MO"]:
         return _with_clock(cells, dated[0])
     parts = dates.parts_among(list(columns))
@@ -33,16 +33,16 @@ def with_dates(cells: Cells, apart: Collection[str] = ()) -> Cells:
         return cells
     if len(parts) > 1:
         codes, rows = _distinct([columns[name] for name in parts.values()], len(cells.values))
-        found = dates.from_parts({part: columns[k].values[rows] for part, k in parts.items()})
-        return _replacing(cells, parts.values(), "time", codes, found)
+        decoded = dates.from_parts({part: columns[k].values[rows] for part, k in parts.items()})
+        return _replacing(cells, parts.values(), "time", codes, decoded)
     named = [
         k for k in columns if "time" in axes.meanings(k, {}) or _DATE_NAMES.fullmatch(k.lower())
     ]
     for name in [*named, *parts.values()]:
         if (column := columns[name]).dtype.kind == "f":
             read = dates.from_numbers if name in named else lambda y: dates.from_parts({"year": y})
-            if found := read(column.entries):
-                return _replacing(cells, [name], name, column.codes, found)
+            if decoded := read(column.entries):
+                return _replacing(cells, [name], name, column.codes, decoded)
     return cells
 
 
@@ -66,8 +66,8 @@ def _with_clock(cells: Cells, name: str) -> Cells:
         if is_clock and day.attrs.get(dates.WRITTEN_TO) == "day":
             codes, rows = _distinct([day, clock], len(cells.values))
             pairs = zip(day.values[rows], clock.values[rows], strict=True)
-            found = dates.from_text([f"{str(date)[:10]} {time}" for date, time in pairs])
-            return _replacing(cells, [name, other], name, codes, found)
+            dated = dates.from_text([f"{str(date)[:10]} {time}" for date, time in pairs])
+            return _replacing(cells, [name, other], name, codes, dated)
     return cells
 
 
@@ -78,10 +78,10 @@ def _distinct(columns: list[Column], count: int) -> tuple[np.ndarray, np.ndarray
 
 
 def _replacing(
-    cells: Cells, old: Collection[str], name: str, codes: np.ndarray, found: dates.Dated | None
+    cells: Cells, old: Collection[str], name: str, codes: np.ndarray, dated: dates.Dated | None
 ) -> Cells:
-    if found is None:
+    if dated is None:
         return cells
     kept = {key: each for key, each in cells.coordinates.items() if key not in old}
-    cells = replace(cells, coordinates=kept | {name: Column(found[0], codes, found[1])})
+    cells = replace(cells, coordinates=kept | {name: Column(dated[0], codes, dated[1])})
     return cells.noting(f"The dates of {cells.source} are taken from {' and '.join(old)}.")

@@ -15,15 +15,15 @@ _NAMES = ("lhs", "design", "inputs", "parameters", "params", "settings", "theta"
 
 def design_matrix(dataset: xr.Dataset, wanted: Sequence[str] = ()) -> xr.DataArray | None:
     """(runs, parameters), if there is one. It has a wanted parameter, or else a telling name."""
-    found = []
+    candidates = []
     for name, each in dataset.data_vars.items():
         labelled = [dim for dim in each.dims if is_text(each[dim].values)] if each.ndim == 2 else []
         for dim in reversed(labelled):
             matrix = each.transpose(..., dim)
             if set(as_labels(each[dim].values)) & set(wanted) and not str(name).endswith(BOUNDS):
                 return matrix
-            found += [matrix] * (str(name).casefold() in _NAMES)
-    return found[0] if found else None
+            candidates += [matrix] * (str(name).casefold() in _NAMES)
+    return candidates[0] if candidates else None
 
 
 def columns_of(matrix: xr.DataArray) -> dict[str, Sequence[object] | np.ndarray]:

@@ -63,8 +63,8 @@ def is_number(cell: str) -> bool:
 
 def _ungrouped(cell: str, decimal_mark: str) -> str:
     """Without the thousands separators of 1,234.5, 1.234,5 or 1 234."""
-    found = _IN_THOUSANDS[decimal_mark].fullmatch(cell)
-    return cell.replace(found["mark"], "") if found else cell
+    grouped = _IN_THOUSANDS[decimal_mark].fullmatch(cell)
+    return cell.replace(grouped["mark"], "") if grouped else cell
 
 
 def is_value(cell: str) -> bool:

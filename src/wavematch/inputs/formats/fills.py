@@ -15,11 +15,11 @@ def blank_fills(values: FloatArray, kelvin: bool = False) -> list[float]:
     It is a usual fill value, and the least or the greatest, and far from all others or else the
     only negative one. Among temperatures in `kelvin`, 0 is one too.
     """
-    found: list[float] = []
+    fills: list[float] = []
     while values.size and (fill := _extreme_fill(values, kelvin)) is not None:
         values[values == fill] = np.nan
-        found.append(float(f"{fill:.7g}"))
-    return found
+        fills.append(float(f"{fill:.7g}"))
+    return fills
 
 
 def fill_warning(whose: str, fills: list[float]) -> str:

@@ -86,8 +86,8 @@ def cells_across(table: Table, sought: Sought) -> Across | None:
     if len(months) > 2:
         return Across("month", list(months), Column(np.array([*months.values()], dtype=float)))
     dated = [key for key, name in names.items() if dates.are_dates([name])]
-    if len(dated) > 1 and (found := dates.from_text([names[key] for key in dated])):
-        return Across("time", dated, Column(found[0], None, found[1]))
+    if len(dated) > 1 and (decoded := dates.from_text([names[key] for key in dated])):
+        return Across("time", dated, Column(decoded[0], None, decoded[1]))
     return _labels_across(names, sought) or _numbers_across(table, sought)
 
 
@@ -200,11 +200,11 @@ def is_plain_stem(stem: str) -> bool:
 
 def families(table: Table) -> dict[str, dict[str, float]]:
     """Headings that are a stem and a number, as 0.5, V1 or day_7 are: by stem, their numbers."""
-    found: dict[str, dict[str, float]] = {}
+    by_stem: dict[str, dict[str, float]] = {}
     for heading in table.columns:
         name = re.sub(r"\s*[(\[][^\d].*[)\]]$", "", heading)
         if (number := cell_value(name, table.decimal_comma)) is not None and np.isfinite(number):
-            found.setdefault("", {})[heading] = number
+            by_stem.setdefault("", {})[heading] = number
         elif (parts := _NUMBERED.fullmatch(name)) and heading != "column_1":
-            found.setdefault(folded(parts["stem"]), {})[heading] = float(parts["number"])
-    return {stem: each for stem, each in found.items() if len(each) > 1}
+            by_stem.setdefault(folded(parts["stem"]), {})[heading] = float(parts["number"])
+    return {stem: each for stem, each in by_stem.items() if len(each) > 1}

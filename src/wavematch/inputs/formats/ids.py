@@ -28,8 +28,8 @@ def ids_by_row(count: int) -> list[str]:
 
 def rows_meant(ids: Sequence[str]) -> int | None:
     """How many rows their design has, if they are such ids."""
-    found = _BY_ROW.fullmatch(ids[0]) if ids else None
-    return int(found[2]) if found else None
+    by_row = _BY_ROW.fullmatch(ids[0]) if ids else None
+    return int(by_row[2]) if by_row else None
 
 
 def order_note(source: object) -> str:

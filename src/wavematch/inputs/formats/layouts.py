@@ -43,18 +43,18 @@ def heading_of(table: Table, variable: str) -> tuple[str, str | None] | None:
     rests = {
         each: each[len(start) :] for each in table.columns if each.casefold().startswith(start)
     }
-    found = [
+    candidates = [
         (heading, rest.replace("_per_", "/"))
         for heading, rest in rests.items()
         if rest[:1].isalpha() and rest not in _NO_UNITS and are_units(rest.replace("_per_", "/"))
     ]
-    return found[0] if len(found) == 1 else None
+    return candidates[0] if len(candidates) == 1 else None
 
 
 def own_cells(table: Table, sought: Sought) -> Cells | None:
     """The variable's, if the table names it: in a heading, or in a column of names."""
-    if found := heading_of(table, sought.variable):
-        return _one_column(table, *found, sought)
+    if named := heading_of(table, sought.variable):
+        return _one_column(table, *named, sought)
     if folded(sought.variable) in families(table):
         return unnamed_cells(table, sought)
     for heading in table.columns:

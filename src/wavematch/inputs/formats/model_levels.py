@@ -153,14 +153,14 @@ def _terms(
     for way in ways:
         names = {key.casefold(): name for key, name in named_terms(way).items()}
         names = {key: key for key in FORMULAS[kind].needs} | names
-        found = {}
+        by_role = {}
         for key, name in names.items():
             with suppress(InputError):
                 if (term := companions.find(name)) is not None:
-                    found[key] = term.to_base_variable()
+                    by_role[key] = term.to_base_variable()
         # The sea's surface moves little, and is often not written.
-        lacking = [name for key, name in names.items() if key not in (*found, "eta")]
+        lacking = [name for key, name in names.items() if key not in (*by_role, "eta")]
         if kind == _HYBRID and "a" in names and "p0" not in names:
             lacking.append("p0")
-        results.append((found, lacking))
+        results.append((by_role, lacking))
     return min(results, key=lambda each: len(each[1]))

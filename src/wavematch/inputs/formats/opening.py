@@ -52,17 +52,17 @@ def open_source(
     but = () if source.variable else but
     with opened(source.file, [*wanted, *_SHEETS]) as content, grid_file(source.grid) as grid:
         if isinstance(content, Table):
-            found = _from_table(content, source, wanted, other, but)
-            yield found if isinstance(found, Cells) else _as_stated(found, source)
+            cells = _from_table(content, source, wanted, other, but)
+            yield cells if isinstance(cells, Cells) else _as_stated(cells, source)
         elif isinstance(content, np.ndarray):
             yield _as_stated(unlabelled(content, source.file), source)
         else:
             held = [str(name) for name in content.data_vars if name not in but]
             only = held if or_only and len(held) == 1 and not source.variable else []
-            found_name = next(filter(None, (same_name(k, held) for k in [*wanted, *only])), None)
-            if found_name is None:
+            held_name = next(filter(None, (same_name(k, held) for k in [*wanted, *only])), None)
+            if held_name is None:
                 raise _lacking(source, wanted, list(content.data_vars))
-            array = variable_of(content, found_name, str(source.file), grid, source.grid)
+            array = variable_of(content, held_name, str(source.file), grid, source.grid)
             yield _as_stated(array, source)
 
 
@@ -102,8 +102,8 @@ def _from_table(
     other: Callable[[], Coordinates] | None,
     but: Collection[str],
 ) -> Cells | xr.DataArray:
-    found = (layouts.own_cells(table, Sought(name, other or dict)) for name in wanted)
-    cells = next((each for each in found if each and each.name not in but), None)
+    candidates = (layouts.own_cells(table, Sought(name, other or dict)) for name in wanted)
+    cells = next((each for each in candidates if each and each.name not in but), None)
     if cells is None and other and wanted[-1] not in but:
         cells = layouts.unnamed_cells(table, Sought(wanted[-1], other))
     if cells is None:

@@ -87,8 +87,8 @@ def require_places(cells: Cells) -> None:
 
 
 def _column_named(cells: Cells, name: str) -> str:
-    if found := same_name(name, cells.coordinates):
-        return found
+    if column := same_name(name, cells.coordinates):
+        return column
     raise InputError(
         f"{cells.source} has no column `{name}`, which `dimensions` names; its others are "
         f"{listing(cells.coordinates, 20)}. Make the names agree."

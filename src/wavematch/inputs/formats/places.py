@@ -23,14 +23,14 @@ ORIGIN = "origin"
 def with_places(array: xr.DataArray, companions: Companions) -> xr.DataArray:
     """It keeps one latitude and one longitude, in degrees north and east."""
     array = _ungathered(array, companions)
-    found = _candidates(array, companions)
+    candidates = _candidates(array, companions)
     pairs = [
         (north, east)
-        for north in found["latitude"]
-        for east in found["longitude"]
-        if _go_together(north, east, found["latitude"][north], found["longitude"][east])
+        for north in candidates["latitude"]
+        for east in candidates["longitude"]
+        if _go_together(north, east, candidates["latitude"][north], candidates["longitude"][east])
     ]
-    every = found["latitude"] | found["longitude"]
+    every = candidates["latitude"] | candidates["longitude"]
     own = (reference(array, "coordinates") or "").split()
     pairs.sort(key=lambda pair: _preference(pair, every, own, array))
     chosen = pairs[0] if pairs else tuple([k for k in every if k in array.coords] or every)
@@ -63,9 +63,10 @@ def with_places(array: xr.DataArray, companions: Companions) -> xr.DataArray:
 def bounds_of(name: str, coordinate: xr.Variable, companions: Companions) -> xr.Variable | None:
     """With one more dimension. They are found by their usual names if no attribute links them."""
     names = [reference(coordinate, "bounds"), *(name + suffix for suffix in BOUNDS)]
-    found = (companions.fixed(each, extra=1) for each in filter(None, names))
+    candidates = (companions.fixed(each, extra=1) for each in filter(None, names))
     return next(
-        (each for each in found if each is not None and each.dims[:-1] == coordinate.dims), None
+        (each for each in candidates if each is not None and each.dims[:-1] == coordinate.dims),
+        None,
     )
 
 
@@ -89,7 +90,7 @@ def _ungathered(array: xr.DataArray, companions: Companions) -> xr.DataArray:
 
 def _candidates(array: xr.DataArray, companions: Companions) -> dict[str, dict[str, xr.Variable]]:
     """By meaning, and then by name: those that lie along its dimensions."""
-    found: dict[str, dict[str, xr.Variable]] = {"latitude": {}, "longitude": {}}
+    candidates: dict[str, dict[str, xr.Variable]] = {"latitude": {}, "longitude": {}}
     coords = {str(name): each.variable for name, each in array.coords.items()}
     for name, each in (coords | dict(companions.names())).items():
         meanings = axes.meanings(name, each.attrs) & axes.HORIZONTAL
@@ -97,8 +98,8 @@ def _candidates(array: xr.DataArray, companions: Companions) -> dict[str, dict[s
             place = companions.fixed(name) if name not in array.dims else None
             place = coords.get(name) if place is None else place
             if place is not None and place.ndim:
-                found[min(meanings)][name] = place
-    return found
+                candidates[min(meanings)][name] = place
+    return candidates
 
 
 def _go_together(north: str, east: str, latitude: xr.Variable, longitude: xr.Variable) -> bool:
@@ -173,11 +174,11 @@ def _corners(
     convention: Places | None,
 ) -> dict[str, xr.Variable]:
     """They are not loaded, and keep their units."""
-    found = [bounds_of(name, every[name], companions) for name in pair]
-    if convention and convention.corners and any(each is None for each in found):
-        found = [companions.fixed(name, extra=1) for name in convention.corners]
+    bounds = [bounds_of(name, every[name], companions) for name in pair]
+    if convention and convention.corners and any(each is None for each in bounds):
+        bounds = [companions.fixed(name, extra=1) for name in convention.corners]
     corners = {}
-    for side, (name, each) in enumerate(zip(pair, found, strict=True)):
+    for side, (name, each) in enumerate(zip(pair, bounds, strict=True)):
         if each is None or each.shape[-1] < 3 or each.dims[:-1] != array[name].dims:
             return {}
         units = each.attrs.get("units") or _units(every[name], convention) or "degrees"

@@ -70,11 +70,13 @@ def _product(function: str, first: Quantity, second: Quantity) -> Quantity:
     left, right = ("1" if each.is_number else each.units for each in (first, second))
     units = product(left, right, 1 if function == "multiply" else -1) if left and right else None
     is_difference = first.is_difference or second.is_difference
-    found = Quantity(with_numpy(function, first.values, second.values), units, False, is_difference)
+    combined = Quantity(
+        with_numpy(function, first.values, second.values), units, False, is_difference
+    )
     if function == "divide" and not (first.is_number or second.is_number):
         is_ratio = left and _converted(replace(second, values=1.0), left) is not None
-        return (_converted(found, "1") or replace(found, units="1")) if is_ratio else found
-    return found
+        return (_converted(combined, "1") or replace(combined, units="1")) if is_ratio else combined
+    return combined
 
 
 def _converted(quantity: Quantity, units: str, shifted: bool = True) -> Quantity | None:

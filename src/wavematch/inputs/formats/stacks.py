@@ -22,7 +22,7 @@ def pick_runs(
         if each.ndim == 1 and not axes.is_helper(name)
     }
     rows = {name: rows_of(ids, each.values) for name, each in labels.items()}
-    counts = {name: sum(row >= 0 for row in found) for name, found in rows.items()}
+    counts = {name: sum(row >= 0 for row in own_rows) for name, own_rows in rows.items()}
     best = [name for name, count in counts.items() if count == max(counts.values()) > 0]
     best = [name for name in best if labels[name].size == len(ids)] or best
     along_run = [name for name in labels if labels[name].dims == ("run",)]
@@ -38,21 +38,23 @@ def pick_runs(
     stored = axes.as_labels(labels[name].values)
     if repeated := repeats(stored):
         raise InputError(f"{source} repeats the run id {listing(repeated)}. Keep one of each.")
-    found = {run: row for run, row in zip(ids, rows[name], strict=True) if row >= 0}
-    if len(set(found.values())) < len(found):
+    own_rows = {run: row for run, row in zip(ids, rows[name], strict=True) if row >= 0}
+    if len(set(own_rows.values())) < len(own_rows):
         raise InputError(f"two of the design's ids are the same number in {source}. Renumber one.")
-    if axes.is_text(labels[name].values) and (odd := [k for k in found if stored[found[k]] != k]):
-        pair = f"{stored[found[odd[0]]]} is taken for {odd[0]}"
+    if axes.is_text(labels[name].values) and (
+        odd := [k for k in own_rows if stored[own_rows[k]] != k]
+    ):
+        pair = f"{stored[own_rows[odd[0]]]} is taken for {odd[0]}"
         array = noted(array, f"{source} writes its ids otherwise than the design: {pair}.")
-    others = [stored[k] for k in sorted(set(range(len(stored))) - set(found.values()))]
-    if list(found.values()) != list(range(len(stored))):
-        array = array.isel({dim: list(found.values())})
+    others = [stored[k] for k in sorted(set(range(len(stored))) - set(own_rows.values()))]
+    if list(own_rows.values()) != list(range(len(stored))):
+        array = array.isel({dim: list(own_rows.values())})
     # Each run has a surface pressure of its own, and may have its own areas.
     own = [k for k, each in array.coords.items() if dim in each.dims]
     array = array.drop_vars(
         [k for k in own if not str(k).startswith((axes.AREA, axes.term_name("")))]
     )
-    return array.rename({dim: "run"}).assign_coords(run=list(found)), others
+    return array.rename({dim: "run"}).assign_coords(run=list(own_rows)), others
 
 
 def _numbered(array: xr.DataArray, ids: Sequence[str], source: str) -> xr.DataArray:

@@ -57,5 +57,5 @@ def as_records(array: xr.DataArray, source: str) -> Cells:
 
 
 def by_station(array: xr.DataArray, source: str) -> xr.DataArray:
-    found = pivot(as_records(array, source))
-    return found.assign_attrs(array.attrs | found.attrs)
+    array_of_stations = pivot(as_records(array, source))
+    return array_of_stations.assign_attrs(array.attrs | array_of_stations.attrs)

@@ -16,9 +16,9 @@ _METHOD = r"(?<!\S)(?:time|{dim}): *(?:\w+: *)*(\w+)"
 
 
 def with_time_axis(array: xr.DataArray, companions: Companions) -> xr.DataArray:
-    if (found := _dates(array, companions)) is None:
+    if (dated := _dates(array, companions)) is None:
         return _as_months(array)
-    name, stored, (values, attrs) = found
+    name, stored, (values, attrs) = dated
     dim = str(stored.dims[0])
     if name != dim or values is not stored.values:
         kept = {k: v for k, v in stored.attrs.items() if k not in ("units", "calendar")}
@@ -60,9 +60,9 @@ def _dates(
         is_free = dim not in array.indexes or name in usual
         if name != dim and (not is_free or dim in places):
             continue
-        found = _decoded(stored.values, stored.attrs, is_text=name != dim)
-        if found and (name == dim or len(set(found[0].tolist())) == stored.size):
-            return name, stored, found
+        dated = _decoded(stored.values, stored.attrs, is_text=name != dim)
+        if dated and (name == dim or len(set(dated[0].tolist())) == stored.size):
+            return name, stored, dated
     return None
 
 
@@ -74,8 +74,8 @@ def _decoded(values: np.ndarray, attrs: dict, is_text: bool = True) -> dates.Dat
             return dates.from_text(axes.as_labels(values)) if is_text else None
         except InputError:
             return None
-    found = dates.from_counts(values, attrs)
-    return found if found and len(set(found[0].tolist())) == len(set(values.tolist())) else None
+    dated = dates.from_counts(values, attrs)
+    return dated if dated and len(set(dated[0].tolist())) == len(set(values.tolist())) else None
 
 
 def _bounds(name: str, stored: xr.Variable, companions: Companions) -> np.ndarray | None:
@@ -96,11 +96,11 @@ def _bounds(name: str, stored: xr.Variable, companions: Companions) -> np.ndarra
             continue
         values = np.column_stack([variables[each].values for each in names])
         if values.shape == (stored.size, 2):
-            found = _decoded(values.ravel(), counted | variables[names[0]].attrs)
-            if found is None and values.dtype.kind in "fiu":
-                found = dates.from_counts(values.ravel(), counted)
-            if found and not (found[0] != found[0]).any():
-                return found[0].reshape(-1, 2)
+            dated = _decoded(values.ravel(), counted | variables[names[0]].attrs)
+            if dated is None and values.dtype.kind in "fiu":
+                dated = dates.from_counts(values.ravel(), counted)
+            if dated and not (dated[0] != dated[0]).any():
+                return dated[0].reshape(-1, 2)
     return None
 
 
@@ -112,10 +112,10 @@ def _in_first_year(bounds: np.ndarray, attrs: dict, declared: bool) -> tuple[np.
     is_later = 31 * high.month + high.day > 31 * low.month + low.day
     year = np.concatenate([low.year, low.year + ~is_later])
     month, day, seconds = (np.concatenate([low[k], high[k]]) for k in range(1, 4))
-    found = dates.made(year, month, day, seconds, None, getattr(bounds.flat[0], "calendar", None))
-    if found is None:
+    dated = dates.made(year, month, day, seconds, None, getattr(bounds.flat[0], "calendar", None))
+    if dated is None:
         return bounds, attrs
-    return found[0].reshape(2, -1).T, attrs | {axes.CLIMATOLOGY: 1}
+    return dated[0].reshape(2, -1).T, attrs | {axes.CLIMATOLOGY: 1}
 
 
 def _as_months(array: xr.DataArray) -> xr.DataArray:

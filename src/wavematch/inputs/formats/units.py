@@ -57,8 +57,8 @@ def conversion(what: str, theirs: object, ours: object) -> tuple[float, float]:
     is_salt = "psu" in sides or ("ppt" in sides and "1" not in sides)
     if is_salt and all(each in _SALINITY for each in sides):
         return SAME
-    if found := _linear_map(*sides) or _as_water(*sides):
-        return found
+    if linear_map := _linear_map(*sides) or _as_water(*sides):
+        return linear_map
     raise InputError(
         f"{what} is in {theirs}, but the runs are in {ours}, and wavematch cannot convert one to "
         "the other. Convert it, or if its units are misstated, correct them: for observations, "
@@ -134,7 +134,7 @@ def _plain(units: str) -> str:
     if units in _PLAIN:
         return _PLAIN[units]
     units = _DEGREES.sub(
-        lambda found: {"c": "degC", "k": "K", "f": "degF"}[found[1][0].lower()], units
+        lambda degrees: {"c": "degC", "k": "K", "f": "degF"}[degrees[1][0].lower()], units
     )
     if units.isupper() and all(w in {*_IN_CAPITALS, "W"} for w in re.findall("[A-Z]+", units)):
         units = re.sub("[A-Z]+", lambda word: _IN_CAPITALS.get(word[0], word[0]), units)

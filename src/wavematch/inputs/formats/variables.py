@@ -103,8 +103,10 @@ def loaded(array: xr.DataArray, fills: list[float] | None = None) -> xr.DataArra
     values[~((values >= low) & (values <= high))] = np.nan
     if (missing := array.attrs.get(_MISSING)) is not None:
         values[np.isclose(values, missing, 1e-6, 0)] = np.nan
-    elif (found := blank_fills(values, is_kelvin(array.attrs.get("units")))) and fills is not None:
-        fills += found
+    elif (
+        blanked := blank_fills(values, is_kelvin(array.attrs.get("units")))
+    ) and fills is not None:
+        fills += blanked
     return array
 
 

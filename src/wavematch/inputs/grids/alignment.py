@@ -57,15 +57,17 @@ def _place_by_location(
     if not set(ours) <= set(grid.dims):
         centres = xr.broadcast(grid[ours[0]], grid[ours[1]])
         north, east = (cells.coordinates[name].values for name in theirs)
-        found = nearest_cells(centres, (north, east), exact=True)
-        if (astray := (found < 0) & np.isfinite(cells.values)).any():
+        nearest = nearest_cells(centres, (north, east), exact=True)
+        if (astray := (nearest < 0) & np.isfinite(cells.values)).any():
             raise InputError(
                 f"{cells.source} is on another grid: {astray.sum()} of its cells, such as the one "
                 f"at {north[astray][0]:g} N, {east[astray][0]:g} E, are none of the model's. Set "
                 "`regrid: nearest`, or supply observations on the model's cells."
             )
         dims = list(map(str, centres[0].dims))
-        index = zip(dims, np.unravel_index(found % centres[0].size, centres[0].shape), strict=True)
+        index = zip(
+            dims, np.unravel_index(nearest % centres[0].size, centres[0].shape), strict=True
+        )
         added = {dim: Column(rows) for dim, rows in index}
         cells = replace(cells, coordinates={**cells.coordinates, **added})
         cells = replace(
@@ -81,7 +83,7 @@ def _place(cells: Cells, grid: xr.DataArray, rename: Mapping[str, str]) -> Place
     rows = np.flatnonzero(np.isfinite(cells.values))
     if not len(rows):
         raise InputError(f"every value in {cells.source} is missing. Supply some.")
-    flat, found, notes = (
+    flat, is_placed, notes = (
         np.zeros(len(rows), dtype=np.intp),
         np.ones(len(rows), dtype=bool),
         list[str](),
@@ -90,17 +92,19 @@ def _place(cells: Cells, grid: xr.DataArray, rename: Mapping[str, str]) -> Place
     for dim, size in grid.sizes.items():
         if dim in pairs:
             positions = _positions(cells, rows, pairs[str(dim)], grid, str(dim), notes)
-            flat, found = flat * size + positions, found & (positions >= 0)
-    if not found.any():
+            flat, is_placed = flat * size + positions, is_placed & (positions >= 0)
+    if not is_placed.any():
         raise InputError(
             f"no cell of {cells.source} lies on the runs' grid. Check that their coordinates "
             f"({listing(pairs.values())}) have the same units and labels."
             + " If it is a climatology, set reduce.cycle."
             * bool(axes.dated_dimension(grid))
         )
-    if not found.all():
-        notes.append(f"{np.sum(~found)} cells of {cells.source} lie beyond the runs' grid: unused.")
-    rows, flat = rows[found], flat[found]
+    if not is_placed.all():
+        notes.append(
+            f"{np.sum(~is_placed)} cells of {cells.source} lie beyond the runs' grid: unused."
+        )
+    rows, flat = rows[is_placed], flat[is_placed]
     origin = np.full(grid.size, -1, dtype=np.intp)
     origin[flat] = rows
     if len(clashes := rows[origin[flat] != rows]):

@@ -41,12 +41,12 @@ def period(value: object) -> tuple[float, float]:
     """The keys of the start and the end of a year, a month, a day or a time that a config names."""
     text = str(value)
     if not _PERIOD.fullmatch(text):
-        found = dates.from_text([text])
+        dated = dates.from_text([text])
         if text.isdecimal() and len(text) in (6, 8):
-            found = dates.from_numbers(np.array([int(text)]))
-        if found is None:
+            dated = dates.from_numbers(np.array([int(text)]))
+        if dated is None:
             raise InputError(f"{value!r} is no date. Write 2001, 2001-06 or 2001-06-30.")
-        text = str(found[0][0])[: {"month": 7, "day": 10}.get(found[1].get(dates.WRITTEN_TO, ""))]
+        text = str(dated[0][0])[: {"month": 7, "day": 10}.get(dated[1].get(dates.WRITTEN_TO, ""))]
     parts = [int(part) for part in re.findall(r"\d+", text)]
     sizes = (12 * MONTH, MONTH, 1, 3600 * SECOND, 60 * SECOND, SECOND)
     start = sum((part - (k in (1, 2))) * sizes[k] for k, part in enumerate(parts))

@@ -23,7 +23,7 @@ _BANDS = (0.25, 0.5, 1.0, 2.0, 2.5, 5.0, 10.0, 15.0, 30.0, 45.0, 90.0)
 
 def dims_of(array: xr.DataArray, names: Sequence[str]) -> list[str]:
     """Those along which these coordinates or dimensions lie."""
-    along = {dim for name in names if (found := named(array, name)) for dim in array[found].dims}
+    along = {dim for name in names if (key := named(array, name)) for dim in array[key].dims}
     return [str(dim) for dim in array.dims if dim in along]
 
 
@@ -39,7 +39,7 @@ def collapsing(
     """
     steps: list[Step] = []
     for kind in ("sum", "integral", "mean"):
-        names = [found for each in getattr(reduction, kind) if (found := named(grid, each))]
+        names = [key for each in getattr(reduction, kind) if (key := named(grid, each))]
         if _is_zonal(grid, names, kind):
             steps.append(_in_bands(grid, reduction.bands, latitudes, notes))
             names = [name for name in names if name not in (axes.horizontal(grid) or ())]

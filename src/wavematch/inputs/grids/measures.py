@@ -18,12 +18,12 @@ _FEWEST_IN_MESH = 40
 
 def areas(grid: xr.DataArray) -> FloatArray:
     """In any units (cells,). The grid may carry areas and bounds as coordinates."""
-    if (found := cell_areas(grid)) is None:
+    if (sizes := cell_areas(grid)) is None:
         raise InputError(
             f"the cells' areas are unknown, as its dimensions ({listing(grid.dims)}) are no grid "
             "of latitudes. Name a file that has them as `grid` in the field, or remove `area`."
         )
-    return spread(xr.DataArray(found), grid)
+    return spread(xr.DataArray(sizes), grid)
 
 
 def cell_shares(grid: xr.DataArray, used: BoolArray) -> FloatArray:
@@ -31,8 +31,8 @@ def cell_shares(grid: xr.DataArray, used: BoolArray) -> FloatArray:
 
     Levels and time steps count equally.
     """
-    found = cell_areas(grid)
-    sizes = np.ones(grid.size) if found is None else spread(xr.DataArray(found), grid)
+    measured = cell_areas(grid)
+    sizes = np.ones(grid.size) if measured is None else spread(xr.DataArray(measured), grid)
     sizes = np.where(used, sizes if (sizes[used] > 0).all() else 1.0, 0.0)
     return np.asarray(sizes / sizes.sum())
 
@@ -47,17 +47,17 @@ def cell_areas(grid: xr.DataArray) -> xr.Variable | None:
     dims = axes.horizontal_dims(grid)
     shape = [grid.sizes[dim] for dim in dims]
     if (polygons := stated_corners(grid)) is not None:
-        found = xr.Variable(dims, abs(signed_areas(polygons)).reshape(shape))
-        return _in_square_metres(found, "the cells' corners")
+        enclosed = xr.Variable(dims, abs(signed_areas(polygons)).reshape(shape))
+        return _in_square_metres(enclosed, "the cells' corners")
     if not dims or is_separable(grid):
         return _of_axes(grid)
     if are_stations(grid):
         return None
     points = centres(grid)
-    found_by = _nearest_parts(points) if are_points(grid) else _by_spacing(points)
-    if found_by is None:
+    sizes = _nearest_parts(points) if are_points(grid) else _by_spacing(points)
+    if sizes is None:
         return None
-    return _in_square_metres(xr.Variable(dims, found_by), "the spacing of the cells' centres")
+    return _in_square_metres(xr.Variable(dims, sizes), "the spacing of the cells' centres")
 
 
 def are_stations(grid: xr.DataArray) -> bool:
@@ -162,7 +162,7 @@ def _nearest_parts(points: FloatArray) -> FloatArray | None:
     distinct, which, counts = np.unique(points.round(9), False, True, True, axis=0)
     try:
         parts = SphericalVoronoi(distinct, threshold=1e-8)
-        found = parts.calculate_areas()
+        sizes = parts.calculate_areas()
     except (ValueError, QhullError):
         return None
     owners = np.repeat(np.arange(len(distinct)), [len(each) for each in parts.regions])
@@ -172,5 +172,5 @@ def _nearest_parts(points: FloatArray) -> FloatArray | None:
     around = KDTree(distinct).query(distinct, min(20, len(distinct)))[1]
     inner = furthest <= 2 * np.quantile(furthest[around], 0.25, axis=1)
     inner &= furthest <= 3 * np.minimum.reduceat(reach, starts) + 2 * np.median(furthest)
-    found[~inner] = found[inner][KDTree(distinct[inner]).query(distinct[~inner])[1]]
-    return (found / counts)[which]
+    sizes[~inner] = sizes[inner][KDTree(distinct[inner]).query(distinct[~inner])[1]]
+    return (sizes / counts)[which]

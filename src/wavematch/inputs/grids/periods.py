@@ -72,9 +72,9 @@ def find_steps(
     is_lone = theirs.kind != "stated" and b > ALIKE * a and not _ends_at_stamps(ours)
     _warn_of_spacing(theirs, ours, source, notes)
     # Dates that could be starts or ends on both sides are taken to be the same on both.
-    doubts = bool(theirs.doubt) + bool(ours.doubt)
-    is_plain = not doubts and ("stated" not in kinds or is_brief or is_lone)
-    if _on_stamps(theirs, ours) and (is_plain or doubts == 2):
+    ambiguities = bool(theirs.ambiguity) + bool(ours.ambiguity)
+    is_plain = not ambiguities and ("stated" not in kinds or is_brief or is_lone)
+    if _on_stamps(theirs, ours) and (is_plain or ambiguities == 2):
         return by_stamp, np.zeros_like(inside)
     if not b or (theirs.kind == "instant" and ours.kind in ("guessed", "instant")):
         return by_stamp, inside & (by_stamp < 0)
@@ -88,16 +88,16 @@ def find_steps(
     order = np.lexsort((high, low))
     middle = (start + end) / 2 + SECOND / 4
     rows = order[np.maximum(np.searchsorted(low[order], middle, "right") - 1, 0)]
-    found = (low[rows] <= middle) & (middle < high[rows])
-    between = ~found & inside & (ours.kind != "stated")
+    is_within = (low[rows] <= middle) & (middle < high[rows])
+    between = ~is_within & inside & (ours.kind != "stated")
     if theirs.kind != "instant":
         shared = np.minimum(end, high[rows]) - np.maximum(start, low[rows])
         is_same = shared >= _OVERLAP * np.maximum(end - start, high[rows] - low[rows])
         # A day that the runs' calendar lacks is left out.
-        found, between = found & is_same, (between | (found & ~is_same)) & (end > start)
-    positions = np.where(found, rows, -1)
-    if found.any() and (positions != by_stamp).any():
-        k = np.flatnonzero(found)[0]
+        is_within, between = is_within & is_same, (between | (is_within & ~is_same)) & (end > start)
+    positions = np.where(is_within, rows, -1)
+    if is_within.any() and (positions != by_stamp).any():
+        k = np.flatnonzero(is_within)[0]
         by = "month" if duration(b) == "a month" else "the span that each covers"
         notes.append(
             f"{source} has other dates than the runs, and was matched by {by}: its "
@@ -144,9 +144,9 @@ def _by_stamp(theirs: Spans, ours: Spans) -> IntArray:
 
 def _on_stamps(theirs: Spans, ours: Spans) -> bool:
     """Whether some of their dates are among ours, and none lies between two of ours."""
-    found = _by_stamp(theirs, ours) >= 0
+    has_partner = _by_stamp(theirs, ours) >= 0
     outside = (theirs.stamps < ours.stamps.min()) | (theirs.stamps > ours.stamps.max())
-    return bool(found.any() and (found | outside).all())
+    return bool(has_partner.any() and (has_partner | outside).all())
 
 
 def _ends_at_stamps(spans: Spans) -> bool:

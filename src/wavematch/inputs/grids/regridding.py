@@ -95,8 +95,8 @@ def sampler(
         )
     else:
         cells = [regular[name].variable.set_dims(dict(regular.sizes)).values for name in names]
-        found = nearest_cells(cells, (north, east), exact=False)
-        rows, weights = found[:, None], (found[:, None] >= 0).astype(float)
+        nearest = nearest_cells(cells, (north, east), exact=False)
+        rows, weights = nearest[:, None], (nearest[:, None] >= 0).astype(float)
     targets = np.repeat(np.arange(len(rows)), rows.shape[1])
     return _Sampler(dims, like, targets, rows.ravel(), weights.ravel())
 

@@ -26,15 +26,17 @@ _TRUE_LEVELS = ("plev", "pressure", "air_pressure", "pressure_level", "p", "dept
 def named(array: xr.DataArray, name: str) -> str | None:
     """The array's coordinate or dimension that a name in the config stands for."""
     known = axes.named_variables(array)
-    found = axes.counterpart(name, {}, known)
-    if not found and name.casefold() in (*_TRUE_LEVELS[:5], "lev", "level"):
-        found = axes.counterpart("level", {}, known) or axes.counterpart("pressure", {}, known)
-    return found or (axes.time_dimension(array) if name.casefold() == "time" else None)
+    counterpart = axes.counterpart(name, {}, known)
+    if not counterpart and name.casefold() in (*_TRUE_LEVELS[:5], "lev", "level"):
+        counterpart = axes.counterpart("level", {}, known) or axes.counterpart(
+            "pressure", {}, known
+        )
+    return counterpart or (axes.time_dimension(array) if name.casefold() == "time" else None)
 
 
 def require_named(array: xr.DataArray, name: str, key: str) -> str:
-    if found := named(array, name):
-        return found
+    if coordinate := named(array, name):
+        return coordinate
     known = [each for each in {**array.sizes, **array.coords} if not axes.is_helper(each)]
     raise InputError(
         f"{key} names `{name}`, but the field has {listing(known, 20)}.{suggestion(name, known)} "
@@ -117,8 +119,8 @@ def _chosen(array: xr.DataArray, name: str, choice: Any, every: bool) -> BoolArr
         masks = [times.within(spans, *ends) for ends in ranges]
     elif coordinate.dtype.kind in "fiu":
         masks = [_between(coordinate, *ends) for ends in ranges]
-    elif doubt := coordinate.attrs.get(dates.UNCLEAR):
-        raise InputError(f"`{name}`: {doubt}")
+    elif ambiguity := coordinate.attrs.get(dates.UNCLEAR):
+        raise InputError(f"`{name}`: {ambiguity}")
     elif is_range:
         raise InputError(f"`{name}` holds labels, which have no range. List those to keep.")
     else:
@@ -146,8 +148,10 @@ def _labelled(labels: list[str], wanted: object) -> list[bool]:
             label == wanted if is_exact else folded(label) == folded(wanted) for label in labels
         ]
     same = [parse_number(label) == wanted for label in labels]
-    if len(found := {label for label, each in zip(labels, same, strict=True) if each}) > 1:
-        raise InputError(f"{wanted} could be any of {listing(sorted(found))}. Put it in quotes.")
+    if len(namesakes := {label for label, each in zip(labels, same, strict=True) if each}) > 1:
+        raise InputError(
+            f"{wanted} could be any of {listing(sorted(namesakes))}. Put it in quotes."
+        )
     return same
 
 

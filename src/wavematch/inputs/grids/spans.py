@@ -18,7 +18,7 @@ from wavematch.inputs.grids.calendars import MONTH, SECOND, Calendar, keys_of, m
 # instant: a value is no mean. If such values are evenly spaced, each stands in for its share.
 Kind = Literal["stated", "day", "guessed", "instant"]
 # Attributes of a time coordinate whose spans are pinned to it.
-_KIND, _DOUBT = "spans", "doubt"
+_KIND, _AMBIGUITY = "spans", "doubt"
 STAMPS_KEY = (
     "Say what they are with `stamps: start`, `middle` or `end`, for means over the steps between "
     "the dates, or with `stamps: instant`. For the runs that key goes in the field, and for "
@@ -30,7 +30,7 @@ STAMPS_KEY = (
 class Spans:
     """stamps, lower, upper: keys (steps,), in the file's order.
 
-    doubt: why the stamps could as well be the steps' ends as their starts.
+    ambiguity: why the stamps could as well be the steps' ends as their starts.
     """
 
     stamps: FloatArray
@@ -38,7 +38,7 @@ class Spans:
     upper: FloatArray
     calendar: Calendar
     kind: Kind
-    doubt: str = ""
+    ambiguity: str = ""
 
     @cached_property
     def lengths(self) -> FloatArray:
@@ -63,10 +63,10 @@ class Spans:
         return months_of(self.middles) % 12 + 1
 
     def require_certain(self, whose: str = "the file") -> None:
-        if self.doubt:
+        if self.ambiguity:
             raise InputError(
                 f"the dates of {whose} could be the starts or the ends of their steps: "
-                f"{self.doubt}. Some models, such as CAM, date January's mean 1 February. "
+                f"{self.ambiguity}. Some models, such as CAM, date January's mean 1 February. "
                 f"{STAMPS_KEY}"
             )
 
@@ -98,7 +98,7 @@ def spans_of(array: xr.DataArray, dim: str) -> Spans:
     stamps, calendar = keys_of(values), Calendar.of(values)
     sides = [array[name].values for name in axes.bound_names(dim) if name in array.coords]
     if sides and _KIND in attrs and sides[0].dtype.kind == "f":
-        return Spans(stamps, sides[0], sides[1], calendar, attrs[_KIND], attrs.get(_DOUBT, ""))
+        return Spans(stamps, sides[0], sides[1], calendar, attrs[_KIND], attrs.get(_AMBIGUITY, ""))
     if sides and axes.is_dates(sides[0]) and (sides[0] != sides[1]).any():
         return Spans(stamps, keys_of(sides[0]), keys_of(sides[1]), calendar, "stated")
     return _from_stamps(Spans(stamps, stamps, stamps, calendar, "instant"), attrs)
@@ -112,7 +112,7 @@ def pinned(array: xr.DataArray) -> xr.DataArray:
     if _KIND in array[time].attrs and axes.has_bounds(array, time):
         return array
     spans = spans_of(array, time)
-    attrs = {_KIND: spans.kind} | ({_DOUBT: spans.doubt} if spans.doubt else {})
+    attrs = {_KIND: spans.kind} | ({_AMBIGUITY: spans.ambiguity} if spans.ambiguity else {})
     sides = zip(axes.bound_names(time), (spans.lower, spans.upper), strict=True)
     coords = {name: (time, side) for name, side in sides}
     return array.assign_coords(coords | {time: array[time].assign_attrs(attrs).variable})
@@ -133,7 +133,7 @@ def _from_stamps(instants: Spans, attrs: dict) -> Spans:
         return replace(spans, kind="instant")
     if position or written_to or spans.kind == "instant":
         return spans
-    return replace(spans, doubt=_doubt(spans, attrs.get(axes.MAY_BE_ENDS)))
+    return replace(spans, ambiguity=_ambiguity(spans, attrs.get(axes.MAY_BE_ENDS)))
 
 
 def _of_months(instants: Spans, first: IntArray, count: int, kind: Kind) -> Spans:
@@ -145,7 +145,7 @@ def _of_months(instants: Spans, first: IntArray, count: int, kind: Kind) -> Span
     )
 
 
-def _doubt(spans: Spans, lost_bounds: str | None) -> str:
+def _ambiguity(spans: Spans, lost_bounds: str | None) -> str:
     """Dates on their steps' edges are taken for starts, unless something speaks against that."""
     months = np.sort(months_of(spans.stamps))
     if len(months) < 2 or (spans.stamps != spans.lower).any():

@@ -34,15 +34,15 @@ def within(spans: Spans, first: object, last: object) -> BoolArray:
     spans.require_certain()
     low = -np.inf if first is None else period(first)[0] - SECOND / 2
     high = np.inf if last is None else period(last)[1] - SECOND / 2
-    found = (spans.middles >= low) & (spans.middles < high)
-    if not found.any():
+    is_within = (spans.middles >= low) & (spans.middles < high)
+    if not is_within.any():
         return (spans.stamps >= low) & (spans.stamps < np.minimum(high, spans.upper))
-    if spans.kind == "stated" and MONTH <= high - low < spans.lengths[found].min() / 2:
+    if spans.kind == "stated" and MONTH <= high - low < spans.lengths[is_within].min() / 2:
         raise InputError(
             f"each step is the mean over {duration(spans.length)}, which is longer than that. "
             "Select whole steps, or supply shorter ones."
         )
-    return found
+    return is_within
 
 
 def lengths(array: xr.DataArray, dim: str) -> FloatArray:
@@ -88,13 +88,13 @@ def durations(array: xr.DataArray, dim: str) -> tuple[FloatArray, str | None]:
 
 def in_season(array: xr.DataArray, dim: str, season: list[int]) -> FloatArray:
     """The share of each step that lies in these months."""
-    found = _require_months(array, dim, "reduce.season")
-    if len(found) == 1 and _is_the_season(array, dim, season):
+    step_months = _require_months(array, dim, "reduce.season")
+    if len(step_months) == 1 and _is_the_season(array, dim, season):
         return np.ones(1)
     weights = by_month(array, dim)
     inside = np.isin(weights.rows + 1, season)
-    days = np.bincount(weights.steps[inside], weights.sizes[inside], len(found)).astype(float)
-    shares = days / np.maximum(np.bincount(weights.steps, weights.sizes, len(found)), SECOND)
+    days = np.bincount(weights.steps[inside], weights.sizes[inside], len(step_months)).astype(float)
+    shares = days / np.maximum(np.bincount(weights.steps, weights.sizes, len(step_months)), SECOND)
     _require_short(array, dim, (shares > 0.05) & (shares < 0.95), "reduce.season")
     if absent := [month for month in season if weights.full[month - 1] < SECOND]:
         raise InputError(
@@ -106,18 +106,18 @@ def in_season(array: xr.DataArray, dim: str, season: list[int]) -> FloatArray:
 
 def cycle(array: xr.DataArray, dim: str) -> Weights:
     """With a row for each calendar month."""
-    found = _require_months(array, dim, "a seasonal cycle")
-    _require_short(array, dim, np.ones(len(found), dtype=bool), "a seasonal cycle")
+    step_months = _require_months(array, dim, "a seasonal cycle")
+    _require_short(array, dim, np.ones(len(step_months), dtype=bool), "a seasonal cycle")
     return by_month(array, dim)
 
 
 def by_month(array: xr.DataArray, dim: str) -> Weights:
     """The days that each step has in each calendar month. With no months, all are in the first."""
-    sizes, found = lengths(array, dim), months(array, dim)
+    sizes, step_months = lengths(array, dim), months(array, dim)
     spans = spans_of(array, dim) if axes.is_dates(array[dim].values) else None
     if spans is None or spans.kind in ("instant", "day") or spans.length <= 1:
         return Weights.grouping(
-            np.zeros(len(sizes), int) if found is None else found - 1, sizes, 12
+            np.zeros(len(sizes), int) if step_months is None else step_months - 1, sizes, 12
         )
     every = np.arange(months_of(spans.lower).min(), months_of(spans.upper).max() + 1)
     starts = 1.0 * MONTH * every
@@ -146,10 +146,10 @@ def _trapezoids(positions: FloatArray) -> FloatArray:
 def _require_months(array: xr.DataArray, dim: str, what: str) -> IntArray:
     if axes.is_dates(array[dim].values):
         spans_of(array, dim).require_certain()
-    if (found := months(array, dim)) is not None:
-        return found
-    if doubt := array[dim].attrs.get(dates.UNCLEAR):
-        raise InputError(f"`{dim}`: {doubt}")
+    if (step_months := months(array, dim)) is not None:
+        return step_months
+    if ambiguity := array[dim].attrs.get(dates.UNCLEAR):
+        raise InputError(f"`{dim}`: {ambiguity}")
     raise InputError(
         f"`{dim}` holds no dates, so {what} cannot tell its months. Give it units such as `days "
         "since 2000-01-01` or, in a table, write its dates as 2001-01-31. If it has the months' "

@@ -98,12 +98,12 @@ def _merge(base: Mapping[Any, Any], over: Mapping[Any, Any]) -> dict[str, Any]:
 
 def _each_once(errors: Sequence[Any]) -> list[Any]:
     """An entry of from_wave inherits the mistakes before it."""
-    found: dict[str, Any] = {}
+    distinct: dict[str, Any] = {}
     for error in errors:
         place = error["loc"]
         inherited = place[:2] + place[4:] if place[2:3] == ("from_wave",) else place
-        found.setdefault(repr([inherited, error["type"], error["input"]]), error)
-    return list(found.values())
+        distinct.setdefault(repr([inherited, error["type"], error["input"]]), error)
+    return list(distinct.values())
 
 
 def _key(place: Sequence[Any], given: Any) -> str:

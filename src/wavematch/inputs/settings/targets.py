@@ -58,24 +58,26 @@ def target_fields(given: Any, root: Path) -> list[dict[str, dict[str, Any]]]:
 def _columns(table: Table) -> dict[str, str]:
     """The heading of each column that it has."""
     plain = {each: re.sub(r"[ .-]", "_", each.casefold()) for each in table.columns}
-    found: dict[str, str] = {}
+    columns: dict[str, str] = {}
     for key, headings in _HEADINGS.items():
         fitting = [each for each in plain if plain[each] in headings]
         if len(fitting := [each for each in fitting if each != "column_1"] or fitting) > 1:
             raise InputError(
                 f"{table.path} has {listing(fitting)}, each of which is a {key}. Keep one."
             )
-        found |= {key: fitting[0]} if fitting else {}
-    if "name" not in found and "variable" in found:
-        found["name"] = found["variable"]
-    if "name" not in found or not found.keys() & {"value", "min", "max"}:
+        columns |= {key: fitting[0]} if fitting else {}
+    if "name" not in columns and "variable" in columns:
+        columns["name"] = columns["variable"]
+    if "name" not in columns or not columns.keys() & {"value", "min", "max"}:
         raise InputError(
             f"{table.path} has the columns {listing(table.columns, 20)}. Give it `name`, and then "
             "`value` and `sd`, or `min` and `max`, or all four."
         )
-    if unused := [k for k in plain if k not in found.values() and not _REMARKS.fullmatch(plain[k])]:
+    if unused := [
+        k for k in plain if k not in columns.values() and not _REMARKS.fullmatch(plain[k])
+    ]:
         _logger.warning("%s: the column %s is not used.", table.path, listing(unused))
-    return found
+    return columns
 
 
 def _row(cells: Mapping[str, str], table: Table) -> dict[str, Any]:

@@ -17,12 +17,12 @@ def repeat_distances(inputs: FloatArray, coordinates: FloatArray) -> FloatArray:
     There are none if no setting is repeated, or if all repeats came out the same.
     """
     _, groups, counts = np.unique(inputs, axis=0, return_inverse=True, return_counts=True)
-    found = [
+    by_setting = [
         np.sum(centre(coordinates[groups.ravel() == k]) ** 2, axis=1) * count / (count - 1)
         for k, count in enumerate(counts)
         if count > 1
     ]
-    distances = np.concatenate([[], *found])
+    distances = np.concatenate([[], *by_setting])
     return distances if distances.sum() > 1e-16 * np.sum(coordinates**2) else distances[:0]
 
 

@@ -54,10 +54,10 @@ def diagnostics(draws: FloatArray) -> dict[str, FloatArray]:
         }
 
 
-def has_converged(found: dict[str, FloatArray]) -> np.ndarray:
+def has_converged(figures: dict[str, FloatArray]) -> np.ndarray:
     """For each quantity (k,) of those diagnostics."""
-    fewest = np.minimum(found["ess_bulk"], found["ess_tail"])
-    return (found["r_hat"] <= GOOD_R_HAT) & (fewest >= GOOD_ESS)
+    fewest = np.minimum(figures["ess_bulk"], figures["ess_tail"])
+    return (figures["r_hat"] <= GOOD_R_HAT) & (fewest >= GOOD_ESS)
 
 
 def sample(

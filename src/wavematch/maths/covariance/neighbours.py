@@ -49,12 +49,15 @@ def _conditioning_sets(positions: FloatArray) -> tuple[IntArray, np.ndarray]:
     from scipy.spatial import KDTree  # slow to import
 
     order, start = shuffled(positions), 0
-    places, found = positions[order], np.empty((len(order), _NEIGHBOURS), dtype=np.intp)
+    places, neighbours = positions[order], np.empty((len(order), _NEIGHBOURS), dtype=np.intp)
     while start < len(order):
         end = min(max(int(_GROWTH * start), 2 * _NEIGHBOURS), len(order))
         near = KDTree(places[:end]).query(places[start:end], 2 * _NEIGHBOURS)[1]
         earlier_first = np.argsort(near >= np.arange(start, end)[:, None], axis=1, kind="stable")
-        found[start:end], start = np.take_along_axis(near, earlier_first[:, :_NEIGHBOURS], 1), end
+        neighbours[start:end], start = (
+            np.take_along_axis(near, earlier_first[:, :_NEIGHBOURS], 1),
+            end,
+        )
     own = np.arange(len(order))[:, None]
-    is_real = np.hstack([found < own, np.ones_like(own, dtype=bool)])
-    return order[np.hstack([np.minimum(found, own), own])], is_real
+    is_real = np.hstack([neighbours < own, np.ones_like(own, dtype=bool)])
+    return order[np.hstack([np.minimum(neighbours, own), own])], is_real

@@ -85,11 +85,11 @@ class Space:
 
     def setting(self, values: FloatArray) -> dict[str, Value]:
         """One row of values (p,), as the model gets it."""
-        found: dict[str, Value] = dict(zip(self.names, values.tolist(), strict=True))
+        setting: dict[str, Value] = dict(zip(self.names, values.tolist(), strict=True))
         for k in np.flatnonzero(self.whole & (values % 1 == 0)):
             name, number = self.names[k], int(values[k])
-            found[name] = self.choices[name][number] if name in self.choices else number
-        return found
+            setting[name] = self.choices[name][number] if name in self.choices else number
+        return setting
 
     def values_of(self, setting: Mapping[str, Value]) -> FloatArray:
         """The reverse (p,)."""
@@ -112,13 +112,13 @@ class Space:
         return numbers_of(columns, self.choices)
 
     def position(self, name: str, choice: object) -> int:
-        if (found := position_among(self.choices[name], choice)) is None:
+        if (position := position_among(self.choices[name], choice)) is None:
             raise InputError(
                 f"`{name}` is {choice!r}, and its choices are "
                 f"{listing(map(written, self.choices[name]), 30)}. Use one of those, or add it. To "
                 "give up a choice that runs have used, keep it and forbid it under `constraints`."
             )
-        return found
+        return position
 
     def settings(self, free: FloatArray) -> FloatArray:
         """Values (m, p) from free coordinates (m, free)."""
@@ -215,17 +215,17 @@ class Space:
     def for_browser(self) -> list[dict[str, Any]]:
         """For each parameter, what the report's space.js needs to repeat `to_inputs`."""
         arrays = {key: getattr(self, key) for key in ("low", "high", "log", "whole")}
-        found: list[dict[str, Any]] = []
+        parameters: list[dict[str, Any]] = []
         for k, name in enumerate(self.names):
-            found.append({"name": name, **{key: each[k] for key, each in arrays.items()}})
-            found[k]["ends"] = [each[k] for each in self._ends]
-            found[k]["fixed"] = self.fixed[k] if self.is_fixed[k] else None
-            found[k]["tie"] = self.ties.get(k)
+            parameters.append({"name": name, **{key: each[k] for key, each in arrays.items()}})
+            parameters[k]["ends"] = [each[k] for each in self._ends]
+            parameters[k]["fixed"] = self.fixed[k] if self.is_fixed[k] else None
+            parameters[k]["tie"] = self.ties.get(k)
             if choices := self.choices.get(name):
                 numbers = self.numbers({name: np.arange(len(choices), dtype=float)}).get(name)
-                found[k] |= {"choices": [*map(written, choices)], "numbers": numbers}
-                found[k]["columns"] = _told_apart(choices).tolist()
-        return found
+                parameters[k] |= {"choices": [*map(written, choices)], "numbers": numbers}
+                parameters[k]["columns"] = _told_apart(choices).tolist()
+        return parameters
 
     def _filled(self, free: FloatArray) -> FloatArray:
         if self.free.all():

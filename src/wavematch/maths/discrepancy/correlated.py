@@ -105,8 +105,8 @@ class Likelihood:
 
         bounds = np.log([(1e-4, 1e8), (1e-5, 1.0), *[(1e-4, 3.0)] * count] * _PARTS)
         options = {"maxiter": 40, "ftol": 1e-9, "gtol": 0.3}
-        found = minimize(cost, first.ravel(), jac=True, bounds=bounds, options=options)
-        return Parts.unpacked(found.x, self.scale)
+        optimum = minimize(cost, first.ravel(), jac=True, bounds=bounds, options=options)
+        return Parts.unpacked(optimum.x, self.scale)
 
     def cost(self, parts: Parts) -> tuple[float, FloatArray]:
         """Minus the restricted log likelihood, and its gradient by the packed logarithms."""

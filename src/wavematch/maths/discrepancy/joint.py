@@ -268,8 +268,8 @@ def _turn(
             numbers[k] = [gap[0] * (1 + pull), unsure, target.known_variances[0], size, reach[0]]
             continue
         start = before.parts if (before := learnt[k]) else None
-        found = learnt[k] = _correlated(target, gap, reach, mended, start)
-        terms = [*target.known, *terms_of(found.sds, found.parts, target.axes)]
+        discrepancy = learnt[k] = _correlated(target, gap, reach, mended, start)
+        terms = [*target.known, *terms_of(discrepancy.sds, discrepancy.parts, target.axes)]
         covariance = total([term.of_cells(target.cells) for term in terms])
         weighed[k] = _Weighed.of(target, covariance, target.cells)
         informations[k] = weighed[k].information(slopes[k])

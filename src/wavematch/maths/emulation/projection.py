@@ -36,17 +36,17 @@ class ProjectionEmulator:
                 inputs, outputs, "matern52", "constant", length_prior=1.5, restarts=2, random=random
             )
 
-        found = cls(fitted(values), False)
+        emulator = cls(fitted(values), False)
         if values.min() > 0 and np.ptp(values):
             other = cls(fitted(np.log(values)), True)
-            found = other if other._score() > found._score() + _WORTH_A_LOG else found
-        errors, variances = found.process.leave_one_out()
+            emulator = other if other._score() > emulator._score() + _WORTH_A_LOG else emulator
+        errors, variances = emulator.process.leave_one_out()
         squares = errors**2 / np.maximum(variances, 1e-300)
         excess = [1.0, squares.mean()]
         if len(region):
             nearest = np.argsort(squared_distances(inputs, region).min(axis=1), kind="stable")
             excess.append(squares[nearest[: max(_NEAREST, len(values) // 3)]].mean())
-        return replace(found, process=found.process.widened(float(max(excess))))
+        return replace(emulator, process=emulator.process.widened(float(max(excess))))
 
     def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The mean (m,) and the variance (m,) of a new run."""

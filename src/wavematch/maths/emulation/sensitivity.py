@@ -25,8 +25,10 @@ def sobol_indices(
     if dimensions == 1 or not variances.any():
         whole = np.full(dimensions, float(variances.any()))
         return whole, whole
-    found = stats.sobol_indices(
+    indices = stats.sobol_indices(
         func={"f_A": values[0], "f_B": values[1], "f_AB": values[2:]}, n=size
     )
     weights, shape = variances / variances.sum(), (len(variances), dimensions)
-    return weights @ found.first_order.reshape(shape), weights @ found.total_order.reshape(shape)
+    return weights @ indices.first_order.reshape(shape), weights @ indices.total_order.reshape(
+        shape
+    )

@@ -80,9 +80,12 @@ class Mover:
             # The score is the costly test, so it comes last.
             accepted = -random.exponential(size=len(points)) < ratios
             accepted &= ((proposed >= 0) & (proposed <= 1)).all(axis=1)
-            found = self.score(proposed[accepted])
-            accepted[accepted] = found <= level
-            points[accepted], scores[accepted] = proposed[accepted], found[found <= level]
+            proposed_scores = self.score(proposed[accepted])
+            accepted[accepted] = proposed_scores <= level
+            points[accepted], scores[accepted] = (
+                proposed[accepted],
+                proposed_scores[proposed_scores <= level],
+            )
 
             tried = np.bincount(kinds, minlength=4)
             rates = np.bincount(kinds[accepted], minlength=4) / np.maximum(tried, 1)

@@ -85,26 +85,26 @@ def screen(
         # Points that come after enough others need not be sent back.
         wanted = keep - sum(count for start, count in returned.copy().items() if start < part[0])
         # Fresh memory for each chunk would cost a tenth of the time.
-        found, buffer = nothing(), buffers.setdefault(get_ident(), np.empty((CHUNK, dimensions)))
+        screened, buffer = nothing(), buffers.setdefault(get_ident(), np.empty((CHUNK, dimensions)))
         with threadpool_limits(1) if elsewhere else nullcontext():
             for index in part:
                 points = _stream(seed, index).random(out=buffer[: samples - index * CHUNK])
                 inside = points[contains(points)]
-                found.add(len(points), len(inside), inside, wanted)
-                found.histograms.count(inside)
-        if len(found.points):
-            returned[part[0]] = len(found.points)
-        return found
+                screened.add(len(points), len(inside), inside, wanted)
+                screened.histograms.count(inside)
+        if len(screened.points):
+            returned[part[0]] = len(screened.points)
+        return screened
 
     chunks, total = range(-(-samples // CHUNK)), nothing()
     size = len(chunks) // (_REMOTE_TASKS if remote else 4 * _LOCAL_TASKS * workers)
     size = int(np.clip(size, 1, _MOST_CHUNKS_A_TASK if remote else 16))
     parts = [chunks[start : start + size] for start in chunks[::size]]
     with threadpool_limits(1):
-        for found in remote(work, parts) if remote else _shared_out(work, parts, workers):
-            total.add(found.sampled, found.inside, found.points, keep)
-            total.histograms.add(found.histograms)
-            progress(found.sampled)
+        for screened in remote(work, parts) if remote else _shared_out(work, parts, workers):
+            total.add(screened.sampled, screened.inside, screened.points, keep)
+            total.histograms.add(screened.histograms)
+            progress(screened.sampled)
     return total
 
 

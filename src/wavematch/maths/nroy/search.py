@@ -20,7 +20,7 @@ _SMALLEST_VOLUME = 1e-40
 
 
 @dataclass(frozen=True)
-class Found:
+class Region:
     """Distinct, near-uniform points (m, p) of the region, and the best point seen.
 
     The volume and its 95% interval are None if the region is empty or only a hint led to it.
@@ -40,7 +40,7 @@ def search(
     size: int = 4000,
     hints: FloatArray | None = None,
     progress: Callable[[int], object] = lambda levels: None,
-) -> Found:
+) -> Region:
     """Sample the part of the unit cube where score is at most 1.
 
     hints (m, p) are points that may lie in it, such as the runs. If the search stalls elsewhere
@@ -62,13 +62,13 @@ def search(
             best, lowest = points[scores.argmin()], float(scores.min())
         progress(1)
         if level == 1:
-            return Found(_distinct(points, random), best, *_estimate(volumes))
+            return Region(_distinct(points, random), best, *_estimate(volumes))
 
     seeds = best[None] if hints is None else np.vstack([best, np.clip(hints, 0, 1)])
     scores = score(seeds)
     if scores.min() > 1:
-        return Found(seeds[:0], seeds[scores.argmin()])
-    return Found(grow(score, seeds[scores <= 1], size, random), seeds[scores.argmin()])
+        return Region(seeds[:0], seeds[scores.argmin()])
+    return Region(grow(score, seeds[scores <= 1], size, random), seeds[scores.argmin()])
 
 
 def grow(score: Score, seeds: FloatArray, size: int, random: np.random.Generator) -> FloatArray:

@@ -18,12 +18,12 @@ def dependence(points: FloatArray) -> FloatArray:
     """The mutual information (p, p) of each pair in nats, less what a sample shows by chance."""
     m, p = points.shape
     bins = points.argsort(axis=0).argsort(axis=0) * _BINS // m
-    found = np.zeros((p, p))
+    information = np.zeros((p, p))
     for i, j in zip(*np.triu_indices(p, 1), strict=True):
         shares = np.bincount(bins[:, i] * _BINS + bins[:, j]) / m
         shares = shares[shares > 0]
-        found[i, j] = shares @ np.log(shares * _BINS**2) - (_BINS - 1) ** 2 / (2 * m)
-    return (found + found.T).clip(0)
+        information[i, j] = shares @ np.log(shares * _BINS**2) - (_BINS - 1) ** 2 / (2 * m)
+    return (information + information.T).clip(0)
 
 
 def most_constrained(points: FloatArray, count: int) -> IntArray:

@@ -54,28 +54,28 @@ def measure(
         if count < _ENOUGH_POINTS:
             points = fill(contains, points, 4 * _ENOUGH_POINTS, random, workers)
         return Measured(count / samples, interval, "sampling", points)
-    found = search(
+    region = search(
         in_parallel(score, workers),
         points.shape[1],
         random,
         hints=np.vstack([points, hints]),
         progress=progress,
     )
-    if not len(found.points):
-        return Measured(0.0, (0.0, 0.0), "search", found.points, found.best)
-    if found.volume and found.interval:
+    if not len(region.points):
+        return Measured(0.0, (0.0, 0.0), "search", region.points, region.best)
+    if region.volume and region.interval:
         # A count far above the search's volume shows that the search has lost a piece.
         volume, low, high = np.minimum(
-            np.array([found.volume, *found.interval]) / whole, 1
+            np.array([region.volume, *region.interval]) / whole, 1
         ).tolist()
         if _binomial_interval(count, samples, 1e-4)[0] <= high:
-            return Measured(volume, (low, high), "search", found.points)
-        found_again = fill(contains, points, len(found.points), random, workers)
-        return Measured(count / samples, interval, "sampling", found_again)
+            return Measured(volume, (low, high), "search", region.points)
+        refilled = fill(contains, points, len(region.points), random, workers)
+        return Measured(count / samples, interval, "sampling", refilled)
     if count:
-        return Measured(count / samples, interval, "sampling", found.points)
+        return Measured(count / samples, interval, "sampling", region.points)
     # The 95% upper bound on a share that no sampled point fell in.
-    return Measured(3 / samples, (0.0, 3 / samples), "upper_bound", found.points)
+    return Measured(3 / samples, (0.0, 3 / samples), "upper_bound", region.points)
 
 
 def fill(

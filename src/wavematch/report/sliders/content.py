@@ -111,7 +111,7 @@ def _field(field: Field, nroy: NroySpace, most_cells: int) -> dict[str, Any]:
     predictor = Predictor(history, field.wave, field.name, field.basis, emulators)
     numbers, which = cells_shown(field, most_cells)
     centre, patterns = predictor.blend(cells := numbers.values.ravel())
-    found = {
+    content = {
         "name": field.name,
         "label": field.label,
         "observed": field.observed.values.ravel()[cells],
@@ -119,9 +119,9 @@ def _field(field: Field, nroy: NroySpace, most_cells: int) -> dict[str, Any]:
         "patterns": patterns.astype(np.float32),
     }
     if "interval" in field.record:
-        found["target"] = in_words(field)
+        content["target"] = in_words(field)
     if field.observed.size > 1:
         inputs = field.results.inputs(field.wave)
         examples = predictor.at(inputs[:: max(len(inputs) // _EXAMPLES, 1)])[1]
-        found["view"] = view(field, numbers, which, examples.reshape(len(examples), -1)[:, cells])
-    return found
+        content["view"] = view(field, numbers, which, examples.reshape(len(examples), -1)[:, cells])
+    return content

@@ -48,15 +48,15 @@ def view(field: Field, numbers: xr.DataArray, which: str, examples: FloatArray) 
     others = [each.where(observed.notnull()) for each in others]
     # In place of its value, each cell has its place among those shown.
     places = numbers.copy(data=np.arange(numbers.size, dtype=float).reshape(numbers.shape))
-    found: dict[str, Any] = {}
+    content: dict[str, Any] = {}
     draw = _colour_panels if geometry.takes_colour(numbers) else _line_panels
-    figure = styled(draw)(field, field.name + which, places, observed, others, found)
+    figure = styled(draw)(field, field.name + which, places, observed, others, content)
     figure.patch.set_alpha(0)
     for plot in figure.axes:
         plot.patch.set_alpha(0)
     frame = as_png(figure)  # which settles the layout
     boxes = [plot.get_window_extent().bounds for plot in figure.axes]
-    return found | {"frame": base64.b64encode(frame).decode(), "boxes": boxes}
+    return content | {"frame": base64.b64encode(frame).decode(), "boxes": boxes}
 
 
 def _colour_panels(
@@ -65,14 +65,14 @@ def _colour_panels(
     places: xr.DataArray,
     observed: xr.DataArray,
     others: list[xr.DataArray],
-    found: dict[str, Any],
+    content: dict[str, Any],
 ) -> Figure:
     figure, plots = panels(title, 3, 3, (WIDTH / 3 - 0.5) * geometry.height_per_width(places), 1.6)
     scales = [sequential([observed, *others]), diverging([v - observed for v in others], None)]
     names = ("observed", "predicted", "predicted less observed")
     for plot, name in zip(plots, names, strict=True):
         geometry.paint(plot, places, scales[0])
-        found |= _shapes(plot)
+        content |= _shapes(plot)
         for hidden in [*plot.collections, *plot.patches]:
             hidden.remove()
         plot.set_title(name)
@@ -80,7 +80,7 @@ def _colour_panels(
     for scale, under, label in zip(scales, (plots[:2], plots[2:]), labels, strict=True):
         aspect = 25 * len(under)
         figure.colorbar(scale, ax=under, label=label, location="bottom", aspect=aspect, shrink=0.8)
-    found["scales"] = list(map(_scale, scales))
+    content["scales"] = list(map(_scale, scales))
     return figure
 
 
@@ -112,7 +112,7 @@ def _line_panels(
     places: xr.DataArray,
     observed: xr.DataArray,
     others: list[xr.DataArray],
-    found: dict[str, Any],
+    content: dict[str, Any],
 ) -> Figure:
     figure, plots = panels(title, 2, 2, 2.8, 0.8)
     labels = field.label, with_units("predicted less observed", field.units)
@@ -125,7 +125,7 @@ def _line_panels(
         second.trace(observed - each, alpha=0)
     second.zero()
     legend_below(figure, plots)
-    found |= {
+    content |= {
         "kind": "lines",
         "order": first.in_order(places),
         "positions": np.asarray(first.positions, float),

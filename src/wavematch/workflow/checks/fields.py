@@ -36,7 +36,7 @@ from wavematch.simulators import idealised
 def check_field(
     config: Config,
     field: str,
-    found: Mapping[int, xr.Dataset],
+    by_wave: Mapping[int, xr.Dataset],
     runs: int,
     factors: FactorStore,
     in_full: bool = False,
@@ -44,7 +44,7 @@ def check_field(
     """Returns its description, and any notes on what the user may not expect.
 
     in_full: whether the description has the account of what is compared, which is indented.
-    found: by wave, the ensembles of any runs so far. runs: how many the whole study will have.
+    by_wave: the ensembles of any runs so far. runs: how many the whole study will have.
     """
     settings, variable = config.fields[field], config.variable(field)
     waves = [wave for wave in range(1, config.waves + 1) if settings.is_compared(wave)]
@@ -52,7 +52,7 @@ def check_field(
         return [], [
             f"it is never matched, since the study has only {counted(config.waves, 'wave')}."
         ]
-    ensembles = {f"wave {wave}": each for wave, each in found.items()}
+    ensembles = {f"wave {wave}": each for wave, each in by_wave.items()}
     seen = bool(ensembles) or bool(config.simulator.builtin)
     for key, term in settings.sampled.items():
         with blame(f"fields.{field}.{key}.samples"):
@@ -83,7 +83,7 @@ def check_field(
     if not in_full:
         return [count, *asked], list(dict.fromkeys(notes))
     account = [f"  {key + ':':10}{text}" for key, text in account_of(ensemble, used).items()]
-    notes += likely_mistakes(ensemble, used) if found else []
+    notes += likely_mistakes(ensemble, used) if by_wave else []
     return [count, *account, *asked], list(dict.fromkeys(notes))
 
 
@@ -153,14 +153,14 @@ def _stand_in(config: Config, field: str) -> xr.DataArray | None:
         blame(f"fields.{field}.observed"),
         open_source(
             settings.observed, variable, other=lambda: peek(settings.observed, variable)
-        ) as found,
+        ) as observed,
     ):
-        if is_moved(settings) or UNLABELLED in getattr(found, "attrs", {}):
+        if is_moved(settings) or UNLABELLED in getattr(observed, "attrs", {}):
             return None
-        if isinstance(found, Cells) and HEADINGS in peek(settings.observed, variable):
+        if isinstance(observed, Cells) and HEADINGS in peek(settings.observed, variable):
             return None
-        found = prepared(found, settings.observed, xr.DataArray(), settings.rename)
-        array = pivot(found) if isinstance(found, Cells) else found
+        observed = prepared(observed, settings.observed, xr.DataArray(), settings.rename)
+        array = pivot(observed) if isinstance(observed, Cells) else observed
         limits.require_cells(str(settings.observed.file), array.size)
         array = array.copy(data=np.zeros(array.shape)).compute()
     array.attrs = {key: value for key, value in array.attrs.items() if key == "units"}

@@ -47,9 +47,9 @@ def check_simulator(config: Config) -> list[str]:
             commands.require_runnable(chosen)
             line = commands.fill(chosen, "run", archive.run_folder(1, "run"), settings[0], 1, 1)
         notes += [
-            f"Warning: simulator.{key} leaves {found} to the shell, which does not know the "
+            f"Warning: simulator.{key} leaves {placeholder} to the shell, which does not know the "
             f"parameters. For the value of {name}, write {{{name}}}."
-            for _, found, name in unfilled(line, config.parameters)
+            for _, placeholder, name in unfilled(line, config.parameters)
         ]
     if _SUBMITS.search(simulator.command or "") and not simulator.submits:
         notes.append(

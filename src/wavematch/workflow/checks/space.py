@@ -16,9 +16,9 @@ def check_space(config: Config) -> list[str]:
     space, lines = space_of(config), []
     if not space.rules:
         return []
-    found, default = feasible_part(space, config.seed), default_values(config)
-    lines.append(f"The constraints leave {percent(found.fraction)} of the ranges.")
-    values = space.settings(found.points)
+    feasible, default = feasible_part(space, config.seed), default_values(config)
+    lines.append(f"The constraints leave {percent(feasible.fraction)} of the ranges.")
+    values = space.settings(feasible.points)
     for name, choices in space.choices.items():
         k = space.names.index(name)
         absent = [str(each) for j, each in enumerate(choices) if j not in values[:, k]]

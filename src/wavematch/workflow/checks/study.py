@@ -71,8 +71,8 @@ def check_study(config: Config, thorough: bool = True, routine: bool = True) -> 
         with threadpool_limits(None if thorough else 1):
             factors = FactorFiles(not thorough)
             described, notes = check_field(config, field, ensembles, runs, factors, thorough)
-        found = described + notes if routine else notes
-        lines += [line if line.startswith(" ") else f"{field}: {line}" for line in found]
+        remarks = described + notes if routine else notes
+        lines += [line if line.startswith(" ") else f"{field}: {line}" for line in remarks]
         changes = (changed_numbers(Path(), wave, field, each) for wave, each in ensembles.items())
         lines += islice(filter(None, changes), 1)
     return lines + _check_projections(config, inventories if thorough else {}) * routine
@@ -82,8 +82,8 @@ def _check_projections(config: Config, inventories: Mapping[int, Inventory]) -> 
     """A sample of the runs would not do, since some may well lack a projection."""
     counts = Counter[str]()
     for wave, each in inventories.items():
-        for name, found in read_projections(config, wave, each.used, each.stacked).items():
-            counts[name] += len(found.values)
+        for name, projected in read_projections(config, wave, each.used, each.stacked).items():
+            counts[name] += len(projected.values)
     return [
         f"{name}: a projection, which rules nothing out."
         + (f" It has a value in {counted(counts[name], 'run')}." if name in counts else "")
@@ -111,8 +111,8 @@ def _sample(config: Config, wave: int, design: Design) -> Inventory:
         for run in [r for r in inventory.used if r not in inventory.late][:_SAMPLE]
     }
     with suppress(InputError):
-        found = inspect_runs(config, wave, some, inventory.stacked)
-        if not (found.misfit or found.faults or found.absent):
+        inspected = inspect_runs(config, wave, some, inventory.stacked)
+        if not (inspected.misfit or inspected.faults or inspected.absent):
             return Inventory(inventory.stacked, some, notes=inventory.notes)
     examine(config, wave, inventory)
     return Inventory(

@@ -119,10 +119,10 @@ class Course:
         self._look_at(job, now, has_ended=succeeded)
         if succeeded and job.rule == "implausibility":
             with suppress(OSError, InputError):
-                found = StoredReports().nroy_report(job.wave.number)
-                size = percent(found["nroy_fraction"] or 0.0)
-                size = f"less than {size}" if found.get("measured_by") == "upper_bound" else size
-                job.wave.result, job.wave.ended = f"{size} of {whole_space(found)} is left", now
+                report = StoredReports().nroy_report(job.wave.number)
+                size = percent(report["nroy_fraction"] or 0.0)
+                size = f"less than {size}" if report.get("measured_by") == "upper_bound" else size
+                job.wave.result, job.wave.ended = f"{size} of {whole_space(report)} is left", now
 
     def look_at_runs(self, now: float) -> None:
         """A command's run is over when its job is. A function's job has many."""
@@ -166,10 +166,10 @@ class Course:
                 job.worker.latest = now
 
     def _settled_as(self, wave: Wave, run: str) -> str | None:
-        found = states.state(self.config, wave.number, run)
-        if found.kind == "failed" and found.failures <= self.config.simulator.retries:
+        state = states.state(self.config, wave.number, run)
+        if state.kind == "failed" and state.failures <= self.config.simulator.retries:
             return None
-        return found.kind if found.kind in ("finished", "failed", "submitted") else None
+        return state.kind if state.kind in ("finished", "failed", "submitted") else None
 
     def _failure(self, wave: int, run: str) -> str:
         reason = states.state(self.config, wave, run).reason.rstrip(".")

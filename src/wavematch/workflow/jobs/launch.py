@@ -27,8 +27,8 @@ class Launch:
     @classmethod
     def inherited(cls) -> Self:
         """That of the workflow which this job belongs to."""
-        found = launches.inherited()
-        return cls(Config.model_validate(found["config"]), found["batches"], found["code"])
+        stored = launches.inherited()
+        return cls(Config.model_validate(stored["config"]), stored["batches"], stored["code"])
 
     def hand_down(self) -> None:
         """To every job that this process starts, here or through a scheduler."""

@@ -70,9 +70,9 @@ def output_patterns(
 
 def maker(launch: Launch, path: Path) -> Job | None:
     """None for a file of the user's."""
-    if not (found := _IN_A_WAVE.fullmatch(path.as_posix())):
+    if not (parts := _IN_A_WAVE.fullmatch(path.as_posix())):
         return next((Job(rule) for rule, paths in _OF_THE_STUDY.items() if path in paths), None)
-    wave, field, file = found.groups()
+    wave, field, file = parts.groups()
     for rule, files in (_OF_A_FIELD if field else _OF_A_WAVE).items():
         if file in files:
             return Job(rule, int(wave), launch.part(field) if rule in IN_BATCHES else field)

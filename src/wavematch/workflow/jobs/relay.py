@@ -65,18 +65,18 @@ class _Jobs(logging.Handler):
     """Snakemake marks its log's records with an `event`, as it does for its logger plugins."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        found = vars(record)
-        match str(found.get("event")):
+        fields = vars(record)
+        match str(fields.get("event")):
             case "job_info":
                 send(
                     "started",
-                    job=found["jobid"],
-                    rule=found["rule_name"],
-                    wildcards=dict(found["wildcards"]),
+                    job=fields["jobid"],
+                    rule=fields["rule_name"],
+                    wildcards=dict(fields["wildcards"]),
                 )
             case "job_finished":
-                send("finished", job=found["job_id"])
+                send("finished", job=fields["job_id"])
             case "job_error":
-                send("failed", job=found["jobid"], logs=found["log"], text=found["rule_msg"])
+                send("failed", job=fields["jobid"], logs=fields["log"], text=fields["rule_msg"])
             case "error":
                 send("error", text=record.getMessage())

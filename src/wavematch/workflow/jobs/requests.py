@@ -32,12 +32,14 @@ def in_full(simulator: Simulator) -> Request:
     """Snakemake's `threads` are a whole job's, and Slurm's executor needs each task's too."""
     if simulator.submits:
         return dict(_SMALL)
-    found: Request = {"threads": simulator.threads * simulator.tasks}
+    resources: Request = {"threads": simulator.threads * simulator.tasks}
     if simulator.tasks > 1:
-        found |= {"mpi": "srun", "cpus_per_task": simulator.threads}
-        found |= {} if "tasks_per_node" in simulator.resources else {"tasks": simulator.tasks}
+        resources |= {"mpi": "srun", "cpus_per_task": simulator.threads}
+        resources |= {} if "tasks_per_node" in simulator.resources else {"tasks": simulator.tasks}
     return (
-        found | simulator.resources | {"mem_mb": simulator.mem_mb, "runtime": _minutes(simulator)}
+        resources
+        | simulator.resources
+        | {"mem_mb": simulator.mem_mb, "runtime": _minutes(simulator)}
     )
 
 

@@ -34,19 +34,19 @@ def collect(config: Config, wave: int, settle: float | None = None) -> None:
     if wave not in config.existing_runs:
         reject_disturbed(config, wave, inventory.waiting)
         stop = stop or restarts.refusal(config, wave, inventory.waiting)
-    found = listed(list(runs), inventory, archive.exclusions(wave), stop)
-    used, sums = found["used"], {}
-    if not (found["refusal"] or found["waiting"]):
+    run_list = listed(list(runs), inventory, archive.exclusions(wave), stop)
+    used, sums = run_list["used"], {}
+    if not (run_list["refusal"] or run_list["waiting"]):
         files = {Path(path) for paths in used.values() for path in paths}
         sums = cached_checksums(sorted(files))
     if sums and not inventory.stacked:
-        found["notes"] += compare_checksums(wave, runs, used, inventory.by_hand, sums)
+        run_list["notes"] += compare_checksums(wave, runs, used, inventory.by_hand, sums)
     # These tell later jobs how to read the files, and whether any has changed.
     about = {"stacked": inventory.stacked, "checksums": sums, "digest": digest([used, sums])}
-    write_json(in_wave(wave, "runs.json"), {**found, **about, "seen": seen if at_rest else None})
+    write_json(in_wave(wave, "runs.json"), {**run_list, **about, "seen": seen if at_rest else None})
     _logger.info(
         "%d runs are used. Left out: %s. Awaited: %s.",
-        *(len(used), found["left_out"], found["waiting"]),
+        *(len(used), run_list["left_out"], run_list["waiting"]),
     )
 
 

@@ -16,7 +16,7 @@ def design(config: Config, wave: int) -> None:
         from wavematch.storage.folder import Folder  # slow to import
 
         archive.freeze_design(wave, draw_design(plan.draw_settings(config, wave), Folder(), wave))
-    found = known_design(config, wave)
-    assert found is not None
-    publish_design(wave, found, drawn=not config.given_design(wave))
-    _logger.info("Wrote %d runs.", len(found.ids))
+    known = known_design(config, wave)
+    assert known is not None
+    publish_design(wave, known, drawn=not config.given_design(wave))
+    _logger.info("Wrote %d runs.", len(known.ids))

@@ -36,8 +36,8 @@ def run_command(config: Config, wave: int, run: str, threads: int, job: int = 1)
             # Each workflow gives a stalled run one more job, since the user may have mended it.
             if job == 1 or not restarts.stall(config, wave, run):
                 _make(config, wave, run, threads, lock)
-        found = states.state(config, wave, run)
-        _logger.info("%s is %s. %s", archive.run_folder(wave, run), found.kind, found.reason)
+        state = states.state(config, wave, run)
+        _logger.info("%s is %s. %s", archive.run_folder(wave, run), state.kind, state.reason)
     write_json(run_receipt(wave, run), {"runs": [run]})
 
 
@@ -66,8 +66,8 @@ def _make(config: Config, wave: int, run: str, threads: int, lock: int) -> None:
     while is_due():
         _attempt(config, wave, run, threads, lock)
         check_output(config, wave, run)
-        found, folder = states.state(config, wave, run), archive.run_folder(wave, run)
-        if found.kind == "unmade" and (states.record(wave, run, "disturbed") or {}).get("is_disk"):
+        state, folder = states.state(config, wave, run), archive.run_folder(wave, run)
+        if state.kind == "unmade" and (states.record(wave, run, "disturbed") or {}).get("is_disk"):
             cause = disk.lack_of_room(folder) or f"see its {command_supervisor.LOG}"
             raise disk.fault(folder, cause)
         if restarts.stall(config, wave, run):
@@ -75,7 +75,7 @@ def _make(config: Config, wave: int, run: str, threads: int, lock: int) -> None:
         # With `resume`, a job has the time for one attempt alone.
         if config.simulator.resume and is_due():
             raise Interrupted(f"The run {run} is not finished yet, and needs another job.")
-        if found.kind == "unmade":
+        if state.kind == "unmade":
             raise Interrupted(
                 f"The run {run} was interrupted. Run the study again to have it made."
             )

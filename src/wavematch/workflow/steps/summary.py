@@ -24,11 +24,11 @@ def summary(config: Config) -> None:
         raise InputError(refusal)
     write_provenance(config, last)
     _remove_outdated(config, status, last)
-    found = summarise(config, reports, WORKFLOW)
-    for wave in found["waves"][-1:]:
+    summed_up = summarise(config, reports, WORKFLOW)
+    for wave in summed_up["waves"][-1:]:
         if "best" in wave:
             hand_out_best(config, wave["wave"], wave["best"])
-    write_json(SUMMARY, found)
+    write_json(SUMMARY, summed_up)
 
 
 def report(config: Config, workers: int) -> None:
@@ -41,10 +41,10 @@ def report(config: Config, workers: int) -> None:
 def stopped_summary(config: Config) -> Summary | None:
     """The summary, if failed runs have stopped the study with all the results before them made."""
     try:
-        found = summarise(config, StoredReports(), WORKFLOW)
+        summed_up = summarise(config, StoredReports(), WORKFLOW)
     except InputError:
         return None
-    return found if found["status"] == "stopped" else None
+    return summed_up if summed_up["status"] == "stopped" else None
 
 
 def _remove_outdated(config: Config, status: Status, last: int) -> None:

@@ -44,7 +44,7 @@ inlined: Any = numba.njit(error_model="numpy", inline="always")
 def predict(table: FloatArray, points: FloatArray, rows: IntArray) -> FloatArray:
     """The mean and the variance (2, m) at some rows (m,) of the points (., p)."""
     p, size, plain_weight = points.shape[1], int(table[0]), table[1]
-    found, block, work, other = (
+    moments, block, work, other = (
         np.empty((2, len(rows))),
         aligned_rows(p),
         aligned_rows(size),
@@ -63,8 +63,8 @@ def predict(table: FloatArray, points: FloatArray, rows: IntArray) -> FloatArray
         store(other, 0, mean)
         store(other, 1, variance)
         for b in range(count):
-            found[0, start + b], found[1, start + b] = other[0, b], other[1, b]
-    return found
+            moments[0, start + b], moments[1, start + b] = other[0, b], other[1, b]
+    return moments
 
 
 @stage

@@ -126,10 +126,10 @@ class FocusedEmulators(Emulators):
         learners, scale = [v.for_browser() for v in self.committee.learners.values()], self.scale
         if None in learners:
             return None
-        found = {key: getattr(scale, key) for key in ("centre", "patterns", "readout", "offset")}
+        arrays = {key: getattr(scale, key) for key in ("centre", "patterns", "readout", "offset")}
         if scale.transform.is_linear:  # then the cells can be left out, which is far smaller
             centre = scale.centre @ scale.readout + scale.offset
-            found = {"centre": centre, "patterns": scale.patterns @ scale.readout}
+            arrays = {"centre": centre, "patterns": scale.patterns @ scale.readout}
         return {
             "kind": "committee",
             "learners": learners,
@@ -137,7 +137,7 @@ class FocusedEmulators(Emulators):
             "trust": TRUST,
             "variances": self.variances * self.inflation,
             "transform": scale.transform.for_browser(),
-            **found,
+            **arrays,
         }
 
     def parts(self) -> Parts:

@@ -73,18 +73,21 @@ class Regressors(Learner):
         return np.mean([self._predicted(member, points) for member in self._members], axis=0), None
 
     def _held_out(self, members: list[list[Any]]) -> FloatArray:
-        found = np.empty_like(self.data.coefficients)
+        predictions = np.empty_like(self.data.coefficients)
         for fold, member in enumerate(members):
             rows = dealt(self.data.weights) == fold
-            found[rows] = self._predicted(member, self.data.inputs[rows])
-        return found
+            predictions[rows] = self._predicted(member, self.data.inputs[rows])
+        return predictions
 
     def _predicted(self, member: list[Any], points: FloatArray) -> FloatArray:
         with _blamed(self.name):
-            found = np.column_stack([each.predict(points) for each in member]).astype(float)
-            if found.shape != (len(points), len(self._spreads)) or not np.isfinite(found).all():
+            predictions = np.column_stack([each.predict(points) for each in member]).astype(float)
+            if (
+                predictions.shape != (len(points), len(self._spreads))
+                or not np.isfinite(predictions).all()
+            ):
                 raise ValueError("`predict` must give a finite number for each row and target")
-        return found * self._spreads
+        return predictions * self._spreads
 
     def parts(self) -> Parts:
         expected = self._held_out(self._members) if self.expected is None else self.expected

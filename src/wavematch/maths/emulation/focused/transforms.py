@@ -32,14 +32,14 @@ class Transform:
     @classmethod
     def suited_to(cls, kind: str, runs: FloatArray, sd: FloatArray) -> Self:
         """For runs (n, cells) whose errors have these sds (cells,)."""
-        found, varied = cls(kind, float(sd.min())), runs[:, np.ptp(runs, axis=0) > 0]
+        transform, varied = cls(kind, float(sd.min())), runs[:, np.ptp(runs, axis=0) > 0]
         if not varied.size:
-            return found
+            return transform
         if np.mean(varied == runs.min()) >= _PILED_UP:
-            found = replace(found, low=float(runs.min()))
+            transform = replace(transform, low=float(runs.min()))
         if np.mean(varied == runs.max()) >= _PILED_UP:
-            found = replace(found, high=float(runs.max()))
-        return found
+            transform = replace(transform, high=float(runs.max()))
+        return transform
 
     @property
     def is_bounded(self) -> bool:

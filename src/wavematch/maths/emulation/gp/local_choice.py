@@ -46,7 +46,7 @@ def _cross_validate(plain: FittedProcess, start: int) -> FloatArray:
     """For each run (3, n): its error, its variance, and the extra variance at a weight of 1."""
     # The runs on the feature are those that the plain emulator misses most. Deal them out evenly.
     order = np.argsort(-np.abs(plain.leave_one_out()[0]), kind="stable")
-    found = np.empty((3, len(order)))
+    figures = np.empty((3, len(order)))
     for fold in range(_FOLDS):
         held = order[fold::_FOLDS]
         others = replace(
@@ -57,5 +57,5 @@ def _cross_validate(plain: FittedProcess, start: int) -> FloatArray:
         means, variances = add_local(others, start)[0].predict(plain.inputs[held])
         rival_means, rival_variances = others.predict(plain.inputs[held])
         extra = rival_variances + (rival_means - means) ** 2
-        found[:, held] = plain.outputs[held] - means, variances, extra
-    return found
+        figures[:, held] = plain.outputs[held] - means, variances, extra
+    return figures

@@ -15,13 +15,13 @@ function gaussianProcess(fit) {
   const kernel = (a, b) => KERNELS[fit.kernel](squaredDistance(a, b));
   const scaled = (point, centre, lengths) => less(point, centre).map((v, k) => v / lengths[k]);
   function placed(point) {
-    const found = { scaled: scaled(point, fit.centre, fit.length_scale) };
-    if (!local) return found;
+    const whole = { scaled: scaled(point, fit.centre, fit.length_scale) };
+    if (!local) return whole;
     const across = dot(less(point, local.centre), local.across);
     const stretched = (lengths) => [...scaled(point, local.centre, lengths), across];
     const offsets = stretched(local.width);
     const amplitude = local.height * Math.exp(-dot(offsets, offsets) / 2);
-    return { ...found, near: stretched(local.length_scale), amplitude };
+    return { ...whole, near: stretched(local.length_scale), amplitude };
   }
   const covariance = (a, b) =>
     kernel(a.scaled, b.scaled) + (local ? a.amplitude * b.amplitude * kernel(a.near, b.near) : 0);
@@ -108,19 +108,19 @@ const FAMILIES = {
   processes(fit) {
     const processes = fit.processes.map(gaussianProcess);
     return (point) => {
-      const found = processes.map((process) => process(point));
-      const means = found.map((each) => each.mean);
-      return { means, coefficients: means, variances: found.map((each) => each.variance) };
+      const predictions = processes.map((process) => process(point));
+      const means = predictions.map((each) => each.mean);
+      return { means, coefficients: means, variances: predictions.map((each) => each.variance) };
     };
   },
   // focused/committee.py and scale.py
   committee(fit) {
     const learners = fit.learners.map((each) => LEARNERS[each.kind](each));
     return (point) => {
-      const found = learners.map((learner) => learner(point));
-      const all = found.map((each) => each.means);
+      const predictions = learners.map((learner) => learner(point));
+      const all = predictions.map((each) => each.means);
       const coefficients = blend(all.map(() => 1 / all.length), all);
-      const signs = found.filter((each) => "variance" in each).map((v) => v.variance ** fit.trust);
+      const signs = predictions.filter((each) => "variance" in each).map((v) => v.variance ** fit.trust);
       const disagreement = Math.sqrt(sum(all.map((each) => squaredDistance(each, coefficients))));
       if (all.length > 1) signs.push(disagreement + 1e-30);
       if (!signs.length) signs.push(1);

@@ -111,15 +111,15 @@ async function start() {
 
   function show() {
     values = withTies(study.parameters, values);
-    const found = judge(values);
-    const standing = found.reason ? `ruled out ${found.reason}` : "not ruled out";
+    const verdict = judge(values);
+    const standing = verdict.reason ? `ruled out ${verdict.reason}` : "not ruled out";
     byId("standing").textContent = `This setting is ${standing}.`;
-    byId("standing").className = found.reason ? "out" : "";
-    showTable(study, found);
-    byId("try").prediction = found; // for whoever wants the numbers themselves
+    byId("standing").className = verdict.reason ? "out" : "";
+    showTable(study, verdict);
+    byId("try").prediction = verdict; // for whoever wants the numbers themselves
     const field = drawn[viewed];
     if (!field) return;
-    const predicted = found.means[study.fields.indexOf(field)];
+    const predicted = verdict.means[study.fields.indexOf(field)];
     Object.assign(byId("view"), { hidden: false, ariaLabel: `${field.name}, observed and predicted` });
     drawView(byId("view"), field.view, frames[viewed], field.observed, predicted);
     markView(viewed);

@@ -1,4 +1,4 @@
-// Parameters and constraints, as in design/space.py and constraints.py. A choice is its position.
+// Parameters and constraints, as in maths/design/space.py and constraints.py. A choice is its position.
 
 function toUnit({ log, ends: [low, high] }, value) {
   return high > low ? ((log ? Math.log(value) : value) - low) / (high - low) : 0;
