@@ -10,7 +10,7 @@ from toys import kinds
 from wrong import TRUTH, T, field, flaw, keeps_truth, model, observed, settings, study
 
 from wavematch import HistoryMatch, InputError, plots
-from wavematch.engine.errors.correlated_axes import axes_of
+from wavematch.engine.errors.learnt import axes_of
 
 
 def learnt(match, name="y"):

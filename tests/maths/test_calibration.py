@@ -11,8 +11,7 @@ from wavematch.basis import truncate, weighted_svd
 from wavematch.common.formulas import evaluate, require_valid
 from wavematch.covariance import Dense
 from wavematch.emulation import GaussianProcess
-from wavematch.maths.calibration.density import Density, log_prior
-from wavematch.maths.calibration.next_runs import representatives
+from wavematch.maths.calibration.density import Density, log_prior, representatives
 from wavematch.maths.calibration.sampling import diagnostics, has_converged, sample
 from wavematch.maths.design.space import Space
 from wavematch.maths.emulation.gp.family import fit_processes

@@ -25,7 +25,7 @@ from wavematch.maths.emulation.focused.selection import ModelSelection
 from wavematch.maths.emulation.focused.transforms import DOMAINS, Transform, worth_trying
 from wavematch.maths.nroy.implausibility import FieldImplausibility
 from wavematch.maths.nroy.margin import Overshoots
-from wavematch.maths.nroy.pieces import separate_pieces
+from wavematch.maths.nroy.shape import separate_pieces
 
 RANDOM = np.random.default_rng(0)
 INPUTS, POINTS = RANDOM.random((30, 3)), RANDOM.random((6, 3))

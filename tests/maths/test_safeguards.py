@@ -10,8 +10,8 @@ from hypothesis import given
 from wavematch.basis import terminal_check, truncate, weighted_svd
 from wavematch.config.fields import EmulatorSettings
 from wavematch.covariance import Dense, Diagonal
-from wavematch.maths.basis.choice import basis_bound
 from wavematch.maths.basis.new_runs import novelty, project, reachable_by_a_new_run
+from wavematch.maths.basis.terminal import basis_bound
 from wavematch.maths.emulation.contract import Recipe
 from wavematch.maths.nroy.safeguards import fit_implausibility
 from wavematch.maths.nroy.thresholds import threshold

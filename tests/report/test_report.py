@@ -19,7 +19,7 @@ from wrong import OF_WRONG_MODELS
 
 from wavematch import InputError, Study, plots
 from wavematch.plots.style import as_png
-from wavematch.report.forks import CAN_FORK
+from wavematch.report.figures import CAN_FORK
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("report")]
 
@@ -238,7 +238,7 @@ def test_snakemakes_own_report_has_the_figures(folder):
 @pytest.mark.skipif(not CAN_FORK, reason="only Linux forks")
 def test_forked_workers_end_when_their_job_is_killed():
     script = (
-        "import os, time; from wavematch.report.forks import forked, inherited\n"
+        "import os, time; from wavematch.report.figures import forked, inherited\n"
         "pool = forked(2, abs); print(pool.submit(inherited, -1).result(), flush=True)\n"
         "time.sleep(100)"
     )

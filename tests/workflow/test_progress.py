@@ -34,7 +34,7 @@ from wavematch.common.text import percent
 from wavematch.config.schema import Config
 from wavematch.report.status import render, render_within
 from wavematch.runs import plan
-from wavematch.workflow.driving import failures
+from wavematch.workflow.driving import watching
 from wavematch.workflow.driving.course import Course, Wave
 from wavematch.workflow.driving.display import Plain
 from wavematch.workflow.driving.pace import Worker, duration, seconds_a_run, seconds_left
@@ -169,7 +169,7 @@ def test_a_failed_job_is_explained_by_the_best_word_there_is(tmp_path):
 
     def cause(text=None):
         job = {"rule": "svd", "logs": [str(own)], "text": text}
-        return failures.explain([], [job], ["WorkflowError: At least one job"], whole)
+        return watching.explain([], [job], ["WorkflowError: At least one job"], whole)
 
     assert "kills a job for lack of memory" in cause()[0][0]
     whole.write_text("ImportError: no BLAS\nRuleException:\nCalledProcessError in file x\n")

@@ -9,7 +9,7 @@ from studies import TIMES, TRUTH, assert_same_results, edit, jobs, make_study, p
 
 from wavematch import HistoryMatch, Study, plots
 from wavematch.inputs.settings.loading import load_config
-from wavematch.workflow.jobs.batches import scalar_batches
+from wavematch.workflow.jobs.launch import scalar_batches
 
 MODEL = """
 import numpy as np, xarray as xr

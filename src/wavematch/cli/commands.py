@@ -104,7 +104,7 @@ def run(
 ) -> None:
     """Run the workflow, or carry on with it. Other options go to Snakemake."""
     from wavematch.workflow.driving import process
-    from wavematch.workflow.driving.waiting import await_runs, summary_time
+    from wavematch.workflow.driving.process import await_runs, summary_time
 
     options = list(arguments)
     directory = Path(options.pop(0) if options and not options[0].startswith("-") else ".")

@@ -6,7 +6,7 @@ import numpy as np
 
 from wavematch.common.arrays import BoolArray, FloatArray
 from wavematch.config.schema import Config
-from wavematch.engine.errors.correlated_axes import Axis, axes_of
+from wavematch.engine.errors.learnt import Axis, axes_of
 from wavematch.engine.feasible import feasible_part
 from wavematch.engine.history import History
 from wavematch.engine.pooling import Pooled

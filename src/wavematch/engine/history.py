@@ -55,7 +55,7 @@ class History(Reports, Protocol):
     def design(self, wave: int, space: Space) -> Design: ...
 
     def ensemble(self, wave: int, field: str) -> xr.Dataset:
-        """The wave's own runs and the observations, on the same cells: see inputs/fields/ensembles.py."""
+        """The wave's own runs and the observations, on the same cells."""
         ...
 
     def observed(self, wave: int, field: str) -> FloatArray:

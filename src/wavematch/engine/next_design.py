@@ -11,7 +11,7 @@ from wavematch.engine.nroy_space import nroy_after
 from wavematch.engine.records import Design
 from wavematch.engine.reports import NroyReport
 from wavematch.engine.used_runs import crashed_settings, used_settings
-from wavematch.maths.design.refocus import next_design
+from wavematch.maths.design.refocus import even_design, next_design
 from wavematch.maths.design.space import Space
 
 # A design is chosen among at least this many candidates for each run.
@@ -35,14 +35,14 @@ def draw_design(draw: Draw, history: History, wave: int) -> FrozenDesign:
 
 def _first(space: Space, draw: Draw, random: np.random.Generator) -> FloatArray:
     """In free coordinates: a Latin hypercube, unless the constraints forbid a part of it."""
-    from wavematch.maths.design import even, latin  # slow to import
+    from wavematch.maths.design import latin  # slow to import
 
     count, options, p = draw["runs"], draw["design"], int(space.free.sum())
     if (feasible := feasible_part(space, draw["seed"])).fraction < 1:
         free = feasible.points[: max(_EVEN_CHOICE, _CHOICE * count)]
         values = space.settings(free)
         ordered = space.to_unit(values)[:, ~space.unordered]
-        return free[even.even_design(ordered, _choices(space, values), count)]
+        return free[even_design(ordered, _choices(space, values), count)]
     if options["first"] == "k_extended":
         points = latin.k_extended_latin_hypercube(count, p, options["k"], random)
     else:

@@ -20,8 +20,7 @@ from wavematch.engine.prediction import Predictor, side_by_side, variable_names
 from wavematch.engine.projections import spread_over
 from wavematch.engine.records import Calibration, Design
 from wavematch.engine.reports import CalibrationReport, NextRun, Quantity
-from wavematch.maths.calibration.density import Density
-from wavematch.maths.calibration.next_runs import representatives
+from wavematch.maths.calibration.density import Density, representatives
 from wavematch.maths.calibration.sampling import Chains, diagnostics, has_converged, sample
 from wavematch.maths.design.space import Space
 from wavematch.maths.nroy.compiled.predictors import compiled_space

@@ -17,9 +17,8 @@ from wavematch.engine.reports import ProjectionReport, Spread
 from wavematch.engine.used_runs import space_of
 from wavematch.inputs.fields.projections import Projected
 from wavematch.maths.basis.strays import far_from_the_rest
-from wavematch.maths.emulation.contract import distinct_runs
+from wavematch.maths.emulation.contract import distinct_runs, scores
 from wavematch.maths.emulation.projection import ProjectionEmulator
-from wavematch.maths.emulation.scores import scores
 
 # A range is taken from this many draws, and a region is known by this many of its points.
 _DRAWS, _REGION = 20_000, 2000

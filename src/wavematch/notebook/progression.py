@@ -22,9 +22,8 @@ from wavematch.notebook.settings import Settings, held_in_memory
 from wavematch.notebook.wave_runs import WaveRuns, in_order_of, is_same
 from wavematch.runs import archive
 from wavematch.runs.plan import open_study
-from wavematch.workflow.checks.designs import check_design, check_size
+from wavematch.workflow.checks.designs import check_design, check_size, check_space
 from wavematch.workflow.checks.fields import check_field
-from wavematch.workflow.checks.space import check_space
 from wavematch.workflow.checks.stored import changed_numbers
 
 _logger = logging.getLogger(__name__)

@@ -2,10 +2,16 @@
 
 import io
 import logging
-from collections.abc import Iterator, Sequence
+import multiprocessing
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PIL import Image
 
@@ -14,7 +20,6 @@ from wavematch.engine.reports import WaveSummary
 from wavematch.plots.results import NothingToDraw, Results
 from wavematch.plots.scalars import scalars_in
 from wavematch.plots.style import as_png
-from wavematch.report.forks import CAN_FORK, forked, inherited
 from wavematch.storage.files import whole
 
 _logger = logging.getLogger(__name__)
@@ -66,6 +71,10 @@ _PREDICTING = ("minimum_implausibility", "sensitivity")
 _MOST_SCALARS = 5
 # In bytes. Shrinking a figure takes a fifth of a second, whatever its size.
 _WORTH_SHRINKING = 120_000
+# Elsewhere a fork is unsafe, or there is none.
+CAN_FORK = sys.platform == "linux"
+
+_work: list[Callable[[Any], Any]] = []
 
 
 @dataclass(frozen=True)
@@ -171,3 +180,24 @@ def _in_palette(png: bytes) -> bytes:
     with Image.open(io.BytesIO(png)) as image, io.BytesIO() as file:
         image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(file, "png")
         return file.getvalue()
+
+
+def forked(workers: int, work: Callable[[Any], Any]) -> ProcessPoolExecutor:
+    """A pool in which `inherited` is that function, with no imports and no pickling of its data."""
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start, (work,))
+
+
+def inherited(item: Any) -> Any:
+    return _work[-1](item)
+
+
+def _start(work: Callable[[Any], Any]) -> None:
+    _work.append(work)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A job that is killed would otherwise leave its workers waiting for ever."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -7,14 +7,12 @@ import numpy as np
 
 from wavematch.common.errors import counted, listing
 from wavematch.common.text import number, percent
-from wavematch.engine.findings.choice import how_emulated
 from wavematch.engine.findings.conflicts import in_words
 from wavematch.engine.findings.diagnosis import by_field
-from wavematch.engine.findings.emulators import judged_singly, still_counting
+from wavematch.engine.findings.emulators import how_emulated, judged_singly, still_counting
 from wavematch.engine.findings.endings import nroy_size, rescaled, whole_space
-from wavematch.engine.findings.headroom import how_much_matches
 from wavematch.engine.findings.keeping import how_much_is_kept
-from wavematch.engine.findings.parameters import choices_left
+from wavematch.engine.findings.outlook import choices_left, how_much_matches
 from wavematch.engine.outcomes import UNANALYSED
 from wavematch.engine.reports import WaveSummary, has_posterior
 from wavematch.maths.nroy.shape import dependence, narrowing, pieces, shortest

@@ -10,16 +10,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wavematch.common.layout import FIGURES, REPORT
 from wavematch.common.text import shown
-from wavematch.engine.findings.choice import how_emulated
 from wavematch.engine.findings.discrepancy import how_learnt
+from wavematch.engine.findings.emulators import how_emulated
 from wavematch.engine.reports import has_posterior
 from wavematch.maths.calibration import GOOD_ESS, GOOD_R_HAT
 from wavematch.plots.results import Results, Runs
 from wavematch.report import overview, tables
 from wavematch.report.best import recommendation
 from wavematch.report.figures import Drawn, draw_all, write_figures
+from wavematch.report.notebook import prose
 from wavematch.report.projections import projections
-from wavematch.report.prose import prose
 from wavematch.report.sliders.content import sliders
 from wavematch.report.tables import Table
 from wavematch.storage.files import whole

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from wavematch.engine.findings.choice import how_emulated
 from wavematch.engine.findings.conflicts import in_words
 from wavematch.engine.findings.diagnosis import by_field
 from wavematch.engine.findings.directions import WORKFLOW, Directions
 from wavematch.engine.findings.discrepancy import how_learnt
-from wavematch.engine.findings.headroom import how_much_matches
+from wavematch.engine.findings.emulators import how_emulated
 from wavematch.engine.findings.keeping import how_much_is_kept
+from wavematch.engine.findings.outlook import how_much_matches
 from wavematch.engine.reports import Summary, WaveSummary, has_posterior
 from wavematch.report import tables
 from wavematch.report.best import recommendation

@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import cast
 
 from wavematch.common.layout import SUPERSEDED, in_archive
-from wavematch.engine.frozen_design import FrozenDesign, seeds_of
+from wavematch.config.schema import Config
+from wavematch.engine.frozen_design import FrozenDesign, predate_seeds, seeds_of
 from wavematch.engine.reports import Exclusion, Setting
+from wavematch.runs import archive
 from wavematch.storage import older
 from wavematch.storage.files import optional_json, write_json
 
@@ -94,3 +96,20 @@ def set_aside(wave: int, run: str) -> Path | None:
 
 def first_free(numbered: Callable[[int], Path]) -> Path:
     return next(path for path in map(numbered, itertools.count(1)) if not path.exists())
+
+
+def keeps_own_seed(config: Config) -> bool:
+    """Of the study in the current folder."""
+    return predate_seeds(archive.frozen_design(wave) for wave in config.simulated_waves)
+
+
+def as_begun(config: Config) -> Config:
+    """In such a study, a namelist gets the run's seed only at a place that the config names."""
+    if not keeps_own_seed(config):
+        return config
+    files = [
+        each.model_copy(update={"seed": each.seed or False})
+        for each in config.simulator.parameter_file
+    ]
+    simulator = config.simulator.model_copy(update={"parameter_file": files})
+    return config.model_copy(update={"simulator": simulator})

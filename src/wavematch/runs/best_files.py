@@ -6,7 +6,7 @@ from wavematch.common.layout import in_best
 from wavematch.config.schema import Config
 from wavematch.engine.frozen_design import run_seed
 from wavematch.engine.reports import Best, suggested
-from wavematch.runs.seeding import as_begun
+from wavematch.runs.archive import as_begun
 from wavematch.simulators.parameter_files import render, write_files
 
 

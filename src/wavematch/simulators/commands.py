@@ -117,8 +117,9 @@ def _fill_piece(piece: str, values: Mapping[str, str]) -> str:
         meant = re.fullmatch(r" *(\w+)([:!]\S+)? *", placeholder[2] or "")
         if meant and meant[1] in values:
             raise InputError(
-                f"{placeholder[0]} would reach the model as it is. Write {{{meant[1]}}}, which has every "
-                "digit: a rounded value would not be the one that the design records."
+                f"{placeholder[0]} would reach the model as it is. Write {{{meant[1]}}}, "
+                "which has every digit: a rounded value would not be the one that the design "
+                "records."
             )
         return placeholder[1] or placeholder[0]
 

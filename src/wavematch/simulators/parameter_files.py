@@ -41,8 +41,8 @@ def render(
             elif source is not None:
                 text, names = _fill(source, run, parameters, seed)
                 notes += [
-                    f"Warning: line {line} of {each.source} has {placeholder}, which reaches the model "
-                    f"as it is. If it stands for the parameter, write {{{{ {name} }}}}."
+                    f"Warning: line {line} of {each.source} has {placeholder}, which reaches the "
+                    f"model as it is. If it stands for the parameter, write {{{{ {name} }}}}."
                     for line, placeholder, name in unfilled(_without_values(source), parameters)
                 ]
             else:

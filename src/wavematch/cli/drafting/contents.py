@@ -1,13 +1,16 @@
-"""Which files hold the runs, and which variables a file holds."""
+"""Which files hold the runs, which variables a file holds, and what each parameter is."""
 
 import glob
+import math
 import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from wavematch.common.arrays import FloatArray
 from wavematch.common.errors import InputError, listing
 from wavematch.common.paths import is_zarr
 from wavematch.inputs.formats import axes, headings, layouts
@@ -20,6 +23,9 @@ from wavematch.inputs.formats.pivot import is_coordinate
 from wavematch.inputs.formats.registry import opened
 from wavematch.inputs.formats.repeats import is_remark
 from wavematch.inputs.formats.tables import Table
+
+# A range is rounded outwards to this share of its width, or to a little less.
+_STEP = 0.1
 
 
 def is_stacked(runs: str) -> bool:
@@ -125,3 +131,39 @@ def _words(along: str, units: object) -> str:
         )
     )
     return text[:1].upper() + text[1:]
+
+
+def parameter_of(table: Table, heading: str) -> dict[str, Any]:
+    """Its entry in the config."""
+    column = table.column(heading)
+    if column.dtype.kind != "f":
+        words = sorted(column.entries.tolist())
+        return {"choices": words} | ({"fixed": words[0]} if len(words) == 1 else {})
+    values = table.numbers(heading, complete=True)
+    low, high = float(values.min()), float(values.max())
+    if low == high:
+        return {"fixed": low}
+    if not (values % 1).any() and high - low < 5 * len(values):
+        return {"min": int(low), "max": int(high), "integer": True}
+    if low > 0 and high > 10 * low and _unevenness(np.log(values)) < _unevenness(values):
+        return {
+            "min": _rounded(low, low, math.floor),
+            "max": _rounded(high, high, math.ceil),
+            "scale": "log",
+        }
+    return {
+        "min": _rounded(low, high - low, math.floor),
+        "max": _rounded(high, high - low, math.ceil),
+    }
+
+
+def _rounded(value: float, width: float, outwards: Any) -> float:
+    step = 10.0 ** math.floor(math.log10(_STEP * width))
+    rounded = float(f"{outwards(round(value / step, 9)) * step:.12g}")
+    return min(rounded, value) if outwards is math.floor else max(rounded, value)
+
+
+def _unevenness(values: FloatArray) -> float:
+    """How far they are from being spread evenly between their ends."""
+    shares = (np.sort(values) - values.min()) / np.ptp(values)
+    return float(abs(shares - np.linspace(0, 1, len(values))).max())

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavematch.cli.drafting.contents import is_stacked, pattern_for, variables_in
-from wavematch.cli.drafting.parameters import parameter_of
+from wavematch.cli.drafting.contents import is_stacked, parameter_of, pattern_for, variables_in
 from wavematch.common.errors import InputError, counted, listing
 from wavematch.inputs.formats.design_matrix import stated_ranges
 from wavematch.inputs.formats.entries import folded, same_name, split_heading

@@ -13,11 +13,15 @@ from wavematch.engine.pooling import Pooled
 from wavematch.engine.records import FieldBasis, FieldSvd
 from wavematch.engine.reports import BasisReport, TerminalCheck
 from wavematch.maths.basis import physical
-from wavematch.maths.basis.choice import basis_bound, default_total_variance, rotates_anyway
 from wavematch.maths.basis.new_runs import too_few_to_tell
 from wavematch.maths.basis.rotation import InfeasibleRotation, rotate
 from wavematch.maths.basis.svd import Basis, Decomposition, ordinary_axes, truncate, truncate_axes
-from wavematch.maths.basis.terminal import terminal_check
+from wavematch.maths.basis.terminal import (
+    basis_bound,
+    default_total_variance,
+    rotates_anyway,
+    terminal_check,
+)
 
 
 def check_terminal(config: Config, history: History, wave: int, field: str) -> TerminalCheck:

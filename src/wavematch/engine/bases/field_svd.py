@@ -16,9 +16,8 @@ from wavematch.engine.pooling import Pooled, learnt_in, pooled_rows
 from wavematch.engine.records import FieldSvd, Pool
 from wavematch.engine.reports import Ends, Trivial
 from wavematch.engine.used_runs import space_of, used_settings
-from wavematch.inputs.fields.account import account_of
+from wavematch.inputs.fields.account import account_of, likely_mistakes
 from wavematch.inputs.fields.intervals import bounds_of
-from wavematch.inputs.fields.mistakes import likely_mistakes
 from wavematch.maths.basis.new_runs import project
 from wavematch.maths.basis.svd import Decomposition, centre, ordinary_axes
 from wavematch.maths.nroy.structural import beyond_chance, gaps

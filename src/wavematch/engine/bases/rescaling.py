@@ -3,11 +3,11 @@
 from wavematch.config.fields import BasisSettings, Matching
 from wavematch.engine.pooling import Pooled
 from wavematch.engine.reports import Rescaling
-from wavematch.maths.basis.choice import default_total_variance
 from wavematch.maths.basis.physical import with_patterns
 from wavematch.maths.basis.rescaling import chi2_quantile
 from wavematch.maths.basis.rotation import closest_basis
 from wavematch.maths.basis.svd import Basis, Decomposition
+from wavematch.maths.basis.terminal import default_total_variance
 
 # An error below this share of the target is rounding: the runs span the observations.
 _NOTHING = 1e-12

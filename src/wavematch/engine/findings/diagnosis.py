@@ -8,13 +8,16 @@ from collections.abc import Iterable, Sequence
 from wavematch.engine.findings.calibration import on_calibration
 from wavematch.engine.findings.discrepancy import on_learning, on_loose_errors, on_range_ends
 from wavematch.engine.findings.emulators import on_left_out_runs, on_new_runs, on_too_few_runs
-from wavematch.engine.findings.headroom import on_large_space
 from wavematch.engine.findings.keeping import on_few_runs, on_ties
-from wavematch.engine.findings.noise import on_noise
-from wavematch.engine.findings.outlook import on_credit, on_reach, on_space
-from wavematch.engine.findings.parameters import on_choices
+from wavematch.engine.findings.outlook import (
+    on_choices,
+    on_credit,
+    on_large_space,
+    on_reach,
+    on_space,
+)
 from wavematch.engine.findings.projections import on_projections
-from wavematch.engine.findings.runs import on_runs
+from wavematch.engine.findings.runs import on_noise, on_runs
 from wavematch.engine.findings.tuning import on_patterns, on_rescaling, on_structural_error
 from wavematch.engine.reports import Finding, WaveSummary
 

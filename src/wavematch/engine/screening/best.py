@@ -14,7 +14,7 @@ from wavematch.engine.screening.scores import Scores
 from wavematch.engine.used_runs import crashed_settings, used_settings
 from wavematch.maths.design.space import Space
 from wavematch.maths.nroy.membership import NroySpace
-from wavematch.maths.nroy.pieces import separate_pieces
+from wavematch.maths.nroy.shape import separate_pieces
 
 # Pieces are found among this many of the NROY points, and count if they hold this share of them.
 _LINKED, _LEAST_SHARE = 300, 0.02

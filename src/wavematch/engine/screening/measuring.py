@@ -1,11 +1,13 @@
 """Measure the space that no wave so far rules out, and keep a sample of it."""
 
+from collections.abc import Callable
 from itertools import compress
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wavematch.common.arrays import BoolArray, FloatArray
+from wavematch.common.choices import written
 from wavematch.common.progress import progress
 from wavematch.config.schema import Config
 from wavematch.engine.feasible import Within, feasible_part
@@ -16,20 +18,22 @@ from wavematch.engine.reports import FieldShares, NroyReport
 from wavematch.engine.screening.best import recommend
 from wavematch.engine.screening.conflicts import conflicts_in
 from wavematch.engine.screening.emptiness import least_implausible, levels_that_pass
-from wavematch.engine.screening.headroom import share_that_matches
+from wavematch.engine.screening.mismatches import share_that_matches
 from wavematch.engine.screening.remote import remote_map
 from wavematch.engine.screening.scores import Scores
-from wavematch.engine.screening.shares import choice_shares
 from wavematch.engine.used_runs import default_values, used_settings
 from wavematch.maths.design.space import Space
 from wavematch.maths.nroy.compiled.sieve import Sieve
 from wavematch.maths.nroy.histograms import Histograms
 from wavematch.maths.nroy.screening import Screened, screen
+from wavematch.maths.nroy.search import search
 from wavematch.maths.nroy.shape import narrowing
 from wavematch.maths.nroy.volume import Measured, measure
 
 # A parameter whose NROY values say less than this about it, in nats, counts as unconstrained.
 _HARDLY = 0.05
+# The points of a search among the settings that have one choice.
+_POPULATION = 800
 
 
 def find_nroy(config: Config, history: History, wave: int, workers: int = 1) -> Nroy:
@@ -136,3 +140,38 @@ def _measure(
 
 def _share(flags: BoolArray) -> float:
     return float(flags.mean()) if len(flags) else 0.0
+
+
+def choice_shares(
+    space: Space, sample: FloatArray, volume: float, score: Callable[[FloatArray], FloatArray]
+) -> dict[str, dict[str, float]]:
+    """By free parameter and choice: its share of the NROY space, which is 0 if it is ruled out.
+
+    sample: (m, free), spread over that space. volume: its share of the unit cube.
+    A choice that the sample lacks may only be rare, so it is searched for before it is given up.
+    """
+    values, by_parameter = space.settings(sample), {}
+    for side, k in enumerate(np.flatnonzero(space.free)):
+        if choices := space.choices.get(space.names[k]):
+            shares = np.bincount(values[:, k].astype(int), minlength=len(choices)) / len(values)
+            for position in np.flatnonzero(shares == 0):
+                place = (position + 0.5) / len(choices)
+                part = _volume_at(score, sample, side, place) / len(choices)
+                shares[position] = min(part / volume, 1 / len(sample))
+            by_parameter[space.names[k]] = dict(
+                zip(map(written, choices), shares.tolist(), strict=True)
+            )
+    return by_parameter
+
+
+def _volume_at(
+    score: Callable[[FloatArray], FloatArray], hints: FloatArray, side: int, place: float
+) -> float:
+    """The share of the settings with one coordinate at that place whose score is at most 1."""
+
+    def held(free: FloatArray) -> FloatArray:
+        return score(np.where(np.arange(free.shape[1]) == side, place, free))
+
+    random = np.random.default_rng(0)
+    region = search(held, hints.shape[1], random, size=_POPULATION, hints=hints[:_POPULATION])
+    return region.volume or (1e-300 if len(region.points) else 0.0)

@@ -35,8 +35,8 @@ from wavematch.inputs.fields.reducing import (
 from wavematch.inputs.fields.timing import compare_periods, in_step
 from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.cells import Cells, cells_of
+from wavematch.inputs.formats.faults import notes_of
 from wavematch.inputs.formats.model_levels import model_levels
-from wavematch.inputs.formats.notes import notes_of
 from wavematch.inputs.formats.npy import UNLABELLED
 from wavematch.inputs.formats.units import (
     conversion,

@@ -18,10 +18,9 @@ from wavematch.config.sources import Source
 from wavematch.inputs.fields.observations import bearing_on
 from wavematch.inputs.formats import axes, quantities
 from wavematch.inputs.formats.cells import Cells
-from wavematch.inputs.formats.faults import Lacking
+from wavematch.inputs.formats.faults import NOTES, Lacking, noted
 from wavematch.inputs.formats.fills import fill_warning
 from wavematch.inputs.formats.headings import Sought
-from wavematch.inputs.formats.notes import NOTES, noted
 from wavematch.inputs.formats.npy import UNLABELLED
 from wavematch.inputs.formats.opening import coordinates_of, open_source, peek
 from wavematch.inputs.formats.quantities import Quantity

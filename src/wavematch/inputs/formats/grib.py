@@ -9,8 +9,7 @@ import xarray as xr
 
 from wavematch.common.errors import InputError
 from wavematch.inputs.formats import axes
-from wavematch.inputs.formats.faults import Damaged
-from wavematch.inputs.formats.notes import NOTES
+from wavematch.inputs.formats.faults import NOTES, Damaged
 
 
 class NeedsExtra(InputError):

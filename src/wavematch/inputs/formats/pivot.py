@@ -13,7 +13,7 @@ from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.cells import Cells
 from wavematch.inputs.formats.columns import Column, combined, count_distinct, first_rows
 from wavematch.inputs.formats.entries import same_name
-from wavematch.inputs.formats.notes import noted
+from wavematch.inputs.formats.faults import noted
 
 _KNOWN = {
     *axes.STATION_NAMES,

@@ -12,7 +12,7 @@ from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.cells import in_degrees
 from wavematch.inputs.formats.companions import Companions, named_terms, reference
 from wavematch.inputs.formats.conventions import AREAS, BOUNDS, PLACES, Places
-from wavematch.inputs.formats.notes import noted
+from wavematch.inputs.formats.faults import noted
 from wavematch.inputs.formats.units import conversion
 
 EARTH_RADIUS = 1000 * EARTH_RADIUS_KM

@@ -13,10 +13,9 @@ from wavematch.config.sources import FileFacts
 from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.companions import Companions
 from wavematch.inputs.formats.conventions import VERSIONS
-from wavematch.inputs.formats.faults import Damaged, lacking
+from wavematch.inputs.formats.faults import Damaged, lacking, noted
 from wavematch.inputs.formats.fills import blank_fills
 from wavematch.inputs.formats.model_levels import with_level_terms
-from wavematch.inputs.formats.notes import noted
 from wavematch.inputs.formats.places import bounds_of, with_bounds, with_places
 from wavematch.inputs.formats.station_records import by_station, with_stations
 from wavematch.inputs.formats.time_axes import with_time_axis

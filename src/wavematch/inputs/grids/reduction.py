@@ -17,8 +17,8 @@ from wavematch.inputs.formats.model_levels import without_terms
 from wavematch.inputs.formats.units import DAYS_IN_MONTH, DIFFERENCE, per_month, product
 from wavematch.inputs.formats.variables import loaded
 from wavematch.inputs.grids import periods, times
-from wavematch.inputs.grids.anomalies import less_base
 from wavematch.inputs.grids.averaging import Load, Loading, weighted
+from wavematch.inputs.grids.calendars import period
 from wavematch.inputs.grids.levels import on_levels
 from wavematch.inputs.grids.periods import Weights
 from wavematch.inputs.grids.selection import named, select
@@ -196,4 +196,48 @@ def _note_gaps(partly: xr.Variable, enough: xr.Variable, what: str, how: Loading
     if kept := int((partly & enough).sum()):
         how.notes.append(
             f"{kept} {what} of {how.whose} lack a few steps, and are made without them."
+        )
+
+
+def less_base(
+    whole: xr.DataArray, time: str, selection: Mapping[str, Any], how: Loading, load: Load
+) -> Load:
+    """What loads anomalies. A step shorter than a year is set against its own month's mean."""
+    others = {key: each for key, each in selection.items() if named(whole, key) != time}
+    base = select(select(whole, others, every=False), {time: how.reduction.anomaly})
+    _require_whole_period(base, time, how)
+
+    is_yearly = times.lengths(base, time).min() > 300
+
+    def groups(part: xr.DataArray) -> np.ndarray:
+        months = None if is_yearly else times.months(part, time)
+        return np.zeros(part.sizes[time], dtype=np.intp) if months is None else months - 1
+
+    weights = Weights.grouping(groups(base), times.lengths(base, time), 12)
+    means, covered = weighted(base, time, weights, load, how.whose)
+    usual = means.where(covered >= how.coverage - 1e-9).variable
+    by = "each month's" if np.count_nonzero(weights.full) > 1 else "the"
+    extent = times.extent(base, time, weights.steps)
+    how.notes.append(f"The values of {how.whose} are anomalies from {by} mean {extent}.")
+
+    def load_anomalies(part: xr.DataArray) -> xr.DataArray:
+        part = load(part)
+        return part.copy(data=(part.variable - usual.isel({time: groups(part)})).values)
+
+    return load_anomalies
+
+
+def _require_whole_period(base: xr.DataArray, time: str, how: Loading) -> None:
+    asked = how.reduction.anomaly
+    if not isinstance(asked, dict) or not axes.is_dates(base[time].values):
+        return
+    spans = spans_of(base, time)
+    # A record of one season a year starts and ends within the period's first and last years.
+    slack = max(np.diff(np.sort(spans.stamps)).max(initial=0), spans.length, 1)
+    is_late = "min" in asked and spans.lower.min() - period(asked["min"])[0] >= slack
+    if is_late or ("max" in asked and period(asked["max"])[1] - spans.upper.max() >= slack):
+        raise InputError(
+            f"there are only {spans.described()} of the base period in {how.whose}. Choose one "
+            "that both sides have whole; or if the observations are anomalies already, say so "
+            "with {file: ..., anomalies: true}."
         )

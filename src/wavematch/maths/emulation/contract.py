@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from wavematch.common.arrays import BoolArray, FloatArray, IntArray
 from wavematch.maths.emulation import Scores
-from wavematch.maths.emulation.scores import scores
 
 # A family's own arrays, each with the names of its dimensions; and words, such as a kernel's name.
 Parts = Mapping[str, tuple[tuple[str, ...], ArrayLike] | str]
@@ -165,3 +164,15 @@ def distinct_runs(inputs: FloatArray, coefficients: FloatArray) -> BoolArray:
     original = first[group.ravel()]
     same = (np.abs(coefficients - coefficients[original]) <= tolerance).all(axis=1)
     return ~same | (original == np.arange(len(inputs)))
+
+
+def scores(errors: FloatArray, variances: FloatArray, spread: float) -> Scores:
+    """For errors (n,) of these variances (n,); spread is a constant's mean squared error."""
+    standardised = np.abs(errors) / np.sqrt(np.maximum(variances, 1e-300))
+    return {
+        "rmse": float(np.sqrt(np.mean(errors**2))),
+        "skill": float(1 - np.mean(errors**2) / (spread or 1.0)),
+        "coverage": float(np.mean(standardised <= 1.96)),
+        "worst_error": float(standardised.max()),
+        "excess": float(np.mean(standardised**2)),
+    }

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from wavematch.common.arrays import BoolArray, FloatArray
-from wavematch.maths.emulation.scores import scores
+from wavematch.maths.emulation.contract import scores
 from wavematch.maths.nroy import NewRunScores
 from wavematch.maths.nroy.implausibility import FieldImplausibility
 

@@ -1,17 +1,20 @@
-"""Check a design that is known beforehand against the parameters."""
+"""Check the space that the constraints leave, and any design that is known beforehand."""
 
 import logging
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 
 from wavematch.common.choices import written
 from wavematch.common.errors import InputError, blame, listing
-from wavematch.common.text import shown
+from wavematch.common.text import percent, shown
 from wavematch.config.limits import require_runs
 from wavematch.config.schema import Config
 from wavematch.engine.errors.variability import replicate_rows
+from wavematch.engine.feasible import feasible_part
 from wavematch.engine.records import Design
+from wavematch.engine.used_runs import default_values, space_of
 from wavematch.maths.design.space import Space
 from wavematch.runs.given_designs import scaling_of
 
@@ -86,3 +89,28 @@ def check_size(config: Config, designs: Mapping[int, Design]) -> int:
     ]
     require_runs("existing_runs", config.most_pooled(sizes))
     return sum(sizes)
+
+
+def check_space(config: Config) -> list[str]:
+    """Returns what is worth saying of it."""
+    space, lines = space_of(config), []
+    if not space.rules:
+        return []
+    feasible, default = feasible_part(space, config.seed), default_values(config)
+    lines.append(f"The constraints leave {percent(feasible.fraction)} of the ranges.")
+    values = space.settings(feasible.points)
+    for name, choices in space.choices.items():
+        k = space.names.index(name)
+        absent = [str(each) for j, each in enumerate(choices) if j not in values[:, k]]
+        if absent and space.free[k]:
+            lines.append(f"No run will have {name} = {' or '.join(absent)}, as they forbid it.")
+    if np.isnan(default).any():
+        return lines
+    if rule := next(compress(space.rules, space.breaches(default[None])[0]), None):
+        if config.runs_defaults:
+            raise InputError(
+                f"constraints: the parameters' defaults break `{rule}`, and runs are to be made "
+                "there. Correct the defaults, or the rule."
+            )
+        lines.append(f"The parameters' defaults break `{rule}`.")
+    return lines

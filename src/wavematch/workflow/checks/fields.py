@@ -13,10 +13,9 @@ from wavematch.config.fields import FieldSettings, Matching
 from wavematch.config.schema import Config
 from wavematch.engine.errors.factors import FactorStore
 from wavematch.engine.pooling import Pooled
-from wavematch.inputs.fields.account import account_of
+from wavematch.inputs.fields.account import account_of, likely_mistakes
 from wavematch.inputs.fields.comparison import is_moved
 from wavematch.inputs.fields.ensembles import SAMPLES, pool, valid_cells
-from wavematch.inputs.fields.mistakes import likely_mistakes
 from wavematch.inputs.fields.observations import prepared
 from wavematch.inputs.fields.reading import gather
 from wavematch.inputs.fields.samples import require_enough

@@ -8,7 +8,7 @@ from wavematch.common.errors import InputError, blame, listing
 from wavematch.config.schema import Config
 from wavematch.engine.used_runs import space_of
 from wavematch.runs import archive, patterns, plan
-from wavematch.runs.seeding import as_begun
+from wavematch.runs.archive import as_begun
 from wavematch.simulators import commands, idealised
 from wavematch.simulators.functions import load_function
 from wavematch.simulators.leftovers import unfilled

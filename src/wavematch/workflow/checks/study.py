@@ -19,10 +19,9 @@ from wavematch.runs.inspection import inspect_runs
 from wavematch.runs.inventory import Inventory, examine, locate, refusal
 from wavematch.runs.known_designs import known_design
 from wavematch.storage.factors import FactorFiles
-from wavematch.workflow.checks.designs import check_design, check_size
+from wavematch.workflow.checks.designs import check_design, check_size, check_space
 from wavematch.workflow.checks.fields import check_field
 from wavematch.workflow.checks.simulator import check_simulator
-from wavematch.workflow.checks.space import check_space
 from wavematch.workflow.checks.stored import changed_numbers
 
 # Short of a thorough check, this many runs of a wave stand for the rest.

@@ -15,12 +15,17 @@ from typing import Any
 
 from wavematch import bundle
 from wavematch.common import disk
-from wavematch.common.layout import RESULTS
+from wavematch.common.layout import RESULTS, SUMMARY
+from wavematch.config.schema import Config
+from wavematch.runs import resuming
+from wavematch.storage.stored_reports import StoredReports
 from wavematch.workflow.driving import profiles
 from wavematch.workflow.driving.watching import Watcher
 from wavematch.workflow.jobs import relay
 
 _SECONDS_A_FRAME = 0.25
+# Seconds between looks for runs that are awaited. They grow from the first to the last.
+_FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 120.0
 
 
 def snakemake_command(
@@ -118,3 +123,29 @@ def _events(
         yield None
         if process.returncode is not None:
             return
+
+
+def summary_time(directory: Path) -> int | None:
+    path = directory / SUMMARY
+    return path.stat().st_mtime_ns if path.exists() else None
+
+
+def await_runs(directory: Path) -> bool:
+    """Return once the runs that the study awaits have changed. False if it awaits none.
+
+    While a model writes, its files change all the time. So they must first have come to rest.
+    """
+
+    with chdir(directory):
+        summary = StoredReports().summary() if SUMMARY.exists() else None
+        if summary is None or summary["status"] != "awaiting_runs":
+            return False
+        config, wave = Config.model_validate(summary["config"]), len(summary["waves"]) + 1
+        print(f"Waiting for wave {wave}'s runs. Ctrl-C ends the wait, and harms none.", flush=True)
+        pause, before = _FIRST_PAUSE, resuming.survey(config, wave)
+        while True:
+            time.sleep(pause)
+            now = resuming.survey(config, wave)
+            if now == before and resuming.is_outdated(config, wave):
+                return True
+            pause, before = min(1.2 * pause, _LONGEST_PAUSE), now

@@ -9,10 +9,10 @@ from wavematch.config.schema import Config
 from wavematch.engine.reports import Setting
 from wavematch.engine.used_runs import space_of
 from wavematch.runs import archive, restarts, states
+from wavematch.runs.archive import as_begun
 from wavematch.runs.inventory import examine, listed, locate, refusal
 from wavematch.runs.output_checks import compare_checksums, reject_disturbed
 from wavematch.runs.resuming import survey
-from wavematch.runs.seeding import as_begun
 from wavematch.simulators.parameter_files import hand_out
 from wavematch.storage.checksums import cached_checksums, digest
 from wavematch.storage.designs import read_design

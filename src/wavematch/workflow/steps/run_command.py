@@ -12,8 +12,8 @@ from wavematch.common.errors import Interrupted, blame
 from wavematch.common.layout import in_archive, run_receipt
 from wavematch.config.schema import Config
 from wavematch.runs import archive, identity, restarts, states
+from wavematch.runs.archive import as_begun
 from wavematch.runs.output_checks import check_output
-from wavematch.runs.seeding import as_begun
 from wavematch.simulators import command_supervisor, commands, processes, scheduler
 from wavematch.simulators.parameter_files import hand_out
 from wavematch.storage.files import write_json

@@ -19,7 +19,7 @@ from wavematch.common.layout import batch_receipt, in_archive
 from wavematch.common.progress import progress
 from wavematch.config.schema import Config
 from wavematch.runs import archive, identity, resuming, states
-from wavematch.runs.seeding import keeps_own_seed
+from wavematch.runs.archive import keeps_own_seed
 from wavematch.simulators import processes, scheduler
 from wavematch.simulators.function_supervisor import ProcessLost, Supervisor
 from wavematch.simulators.functions import call, load_function, with_own_seed

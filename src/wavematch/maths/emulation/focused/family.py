@@ -9,7 +9,7 @@ import numpy as np
 from wavematch.common.arrays import FloatArray, IntArray
 from wavematch.common.errors import InputError
 from wavematch.maths.emulation import Scores
-from wavematch.maths.emulation.contract import Emulators, Parts, Prediction
+from wavematch.maths.emulation.contract import Emulators, Parts, Prediction, scores
 from wavematch.maths.emulation.focused.committee import LEARNERS, TRUST, Committee
 from wavematch.maths.emulation.focused.focus import closest_runs
 from wavematch.maths.emulation.focused.learners import Learner, TrainingData, settings_of
@@ -17,7 +17,6 @@ from wavematch.maths.emulation.focused.regressors import Regressors
 from wavematch.maths.emulation.focused.scale import Scale
 from wavematch.maths.emulation.focused.selection import HeldOut, Selected
 from wavematch.maths.emulation.focused.transforms import Transform
-from wavematch.maths.emulation.scores import scores
 
 # Few runs show the errors' shape, so every axis gets this share of their mean variance too.
 _SHRINKAGE = 0.1

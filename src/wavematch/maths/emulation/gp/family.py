@@ -8,10 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from wavematch.common.arrays import FloatArray
-from wavematch.maths.emulation.contract import BasisEmulators, Parts, Recipe
+from wavematch.maths.emulation.contract import BasisEmulators, Parts, Recipe, scores
 from wavematch.maths.emulation.gp.local import Local
 from wavematch.maths.emulation.gp.process import ExtraVariance, FittedProcess
-from wavematch.maths.emulation.scores import scores
 
 # The first fit's errors give only rough axes, and what leaks from the first axis into the second
 # is enough to rule out the truth.
