@@ -28,7 +28,7 @@ def module(name, folder):
 
 
 def test_a_learner_is_chosen_where_it_helps_and_is_stored(tmp_path, monkeypatch):
-    quadratic = module("emulation/focused/quadratic", tmp_path)["Quadratic"]
+    quadratic = module("maths/emulation/focused/quadratic", tmp_path)["Quadratic"]
     monkeypatch.setitem(LEARNERS, "quadratic", quadratic)
     monkeypatch.delitem(LEARNERS, "networks")
     random, names = np.random.default_rng(0), list("abcdefghijklm")
@@ -50,7 +50,7 @@ def test_a_learner_is_chosen_where_it_helps_and_is_stored(tmp_path, monkeypatch)
 
 
 def test_a_family_is_screened_calibrated_predicted_stored_and_drawn(tmp_path, monkeypatch):
-    monkeypatch.setitem(FAMILIES, "cubic", module("emulation/cubics", tmp_path)["Cubics"])
+    monkeypatch.setitem(FAMILIES, "cubic", module("maths/emulation/cubics", tmp_path)["Cubics"])
     field = {"emulator": {"family": "cubic"}}
     match = small(field=field, waves=2, calibration={"draws": 50}, report=True).run(model)
     assert match.in_nroy(pd.DataFrame([TRUTH])).all()
@@ -70,7 +70,7 @@ def test_a_family_is_screened_calibrated_predicted_stored_and_drawn(tmp_path, mo
 
 
 def test_a_format_gives_the_same_study_as_the_values_in_memory(tmp_path, monkeypatch):
-    new, path = module("formats/matlab", tmp_path), tmp_path / "observed.mat"
+    new, path = module("inputs/formats/matlab", tmp_path), tmp_path / "observed.mat"
     formats = (*registry._FORMATS, (new["is_matlab"], new["open_matlab"]))
     monkeypatch.setattr(registry, "_FORMATS", formats)
     savemat(path, {"t": TIMES[::-1], "series": OBSERVED.values[::-1]})
@@ -81,7 +81,7 @@ def test_a_format_gives_the_same_study_as_the_values_in_memory(tmp_path, monkeyp
 
 
 def test_a_finding_reaches_the_status(tmp_path, monkeypatch):
-    found = (*diagnosis._OF_EACH_FIELD, module("findings/coverage", tmp_path)["on_coverage"])
+    found = (*diagnosis._OF_EACH_FIELD, module("engine/findings/coverage", tmp_path)["on_coverage"])
     monkeypatch.setattr(diagnosis, "_OF_EACH_FIELD", found)
     assert "series: Only 5 of the model's 13 cells" in str(one_wave(OBSERVED.where(TIMES <= 1)))
     assert "mostly_uncompared" not in kinds(one_wave())

@@ -12,8 +12,7 @@ from small import OBSERVED, POINTS, model, numbers, small, wide
 from studies import TIMES
 
 import wavematch
-from wavematch import HistoryMatch, Study, plots
-from wavematch.maths import basis, covariance, emulation
+from wavematch import HistoryMatch, Study, basis, covariance, emulation, plots
 
 PUBLIC = {
     name: getattr(module, name)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from sklearn.gaussian_process.kernels import RBF, Matern
 
-from wavematch.covariance import Dense, Diagonal, LowRank, NotPositiveDefinite
-from wavematch.maths.covariance.forms import require_semidefinite
+from wavematch.covariance import Dense, Diagonal, NotPositiveDefinite
+from wavematch.maths.covariance.forms import WithPatterns, require_semidefinite
 from wavematch.maths.covariance.kernels import Kernel
 from wavematch.maths.covariance.terms import Term, total
 
@@ -29,7 +29,10 @@ def test_a_sum_whitens_as_its_matrix_does():
     require_semidefinite(low_rank.astype(np.float32).astype(float))
     expected = field @ np.linalg.solve(np.diag(variances) + low_rank, field)
     independent, ones = Term(np.sqrt(variances)), np.ones(6)
-    for term, form in [(Term(ones, low_rank), Dense), (Term(ones, root=pattern[:, None]), LowRank)]:
+    for term, form in [
+        (Term(ones, low_rank), Dense),
+        (Term(ones, root=pattern[:, None]), WithPatterns),
+    ]:
         assert isinstance(summed := total([independent, term]), form)
         assert np.sum(summed.whiten(field) ** 2) == pytest.approx(expected)
     assert isinstance(total([independent, independent]), Diagonal)

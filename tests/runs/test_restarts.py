@@ -120,7 +120,7 @@ def preempt(delay):
     family = psutil.Process().children(recursive=True)
     signal_all([each for each in family if each.cmdline() == ["sleep", "77"]], signal.SIGTERM)
     time.sleep(delay)
-    signal_all(named(family, "simulators.supervisor"), signal.SIGTERM)
+    signal_all(named(family, "simulators.command_supervisor"), signal.SIGTERM)
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,9 @@ class Storm:
         family = family_of(process)
         signal_all(named(family, "sleep"), signal.SIGTERM)
         time.sleep(self.random.uniform(0, 1))
-        signal_all(named(family, "run_command.py") + named(family, "supervisor"), signal.SIGTERM)
+        signal_all(
+            named(family, "run_command.py") + named(family, "command_supervisor"), signal.SIGTERM
+        )
         time.sleep(2)
         process.terminate()
 

@@ -22,7 +22,6 @@ from studies import (
     wave_1,
 )
 
-from wavematch import InputError
 from wavematch.common.errors import MachineFault
 from wavematch.runs import archive, plan, states
 from wavematch.runs.run_files import save_run
@@ -53,7 +52,7 @@ def test_a_functions_run_waits_on_another_disk(on_disk):
     large = MODEL.replace('{"total"', '{"large": ("x", np.arange(50_000.0)), "total"')
     (on_disk / "model.py").write_text(large)
     filler = fill(on_disk, leave=1_100_000)
-    with pytest.raises(InputError, match=r"No space left.* w1_003 is kept in .*cache"):
+    with pytest.raises(MachineFault, match=r"No space left.* w1_003 is kept in .*cache"):
         simulate(plan.open_study(), 1, 1)
     filler.unlink()
     simulate(plan.open_study(), 1, 1)

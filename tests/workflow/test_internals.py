@@ -65,7 +65,7 @@ def test_snakemake_still_has_what_we_use(tmp_path):
         "-c2",
         "--configfile=given.yaml",
         "--config",
-        "b=2",
+        "bb=2",
     ]
     with (tmp_path / "events").open("wb") as events:
         ended = subprocess.run(
@@ -83,7 +83,7 @@ def test_snakemake_still_has_what_we_use(tmp_path):
         "is_main": True,
         "is_dry_run": False,
         "files": ["given.yaml"],
-        "keys": {"b": 2},
+        "keys": {"bb": 2},
         "cores": 2,
         "heeds_sigterm": True,
     }, CHANGED + "its settings"

@@ -77,6 +77,9 @@ class _Section:
     def __class__(self) -> type:
         return type(self._section)  # for isinstance
 
+    def __iter__(self) -> Iterator[tuple[str, Any]]:
+        return ((name, getattr(self, name)) for name in type(self._section).model_fields)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, BaseModel) and self.model_dump() == other.model_dump()
 
