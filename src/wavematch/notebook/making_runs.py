@@ -1,34 +1,23 @@
 """Make a wave's runs with a Python function, and keep each as it finishes."""
 
 import logging
-import traceback
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import xarray as xr
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from wavematch.common import disk
 from wavematch.common.errors import InputError, MachineFault
 from wavematch.common.progress import progress
 from wavematch.engine.frozen_design import predate_seeds
 from wavematch.engine.outcomes import shortfall
-from wavematch.engine.reports import Setting
+from wavematch.notebook.attempts import Outcome, attempt
 from wavematch.notebook.memory import Memory
-from wavematch.notebook.settings import as_if_read
 from wavematch.runs.first_run import fits_config
-from wavematch.simulators.function_supervisor import ProcessLost, Supervisor, portable
-from wavematch.simulators.functions import Model, call, with_own_seed
+from wavematch.simulators.function_supervisor import ProcessLost, Supervisor
+from wavematch.simulators.functions import Model, with_own_seed
 
 _logger = logging.getLogger(__name__)
-
-
-class _Outcome(NamedTuple):
-    run: str
-    output: xr.Dataset | None
-    error: BaseException | None = None
-    traceback: str = ""
 
 
 def make_runs(memory: Memory, wave: int, model: Model, cores: int) -> None:
@@ -62,13 +51,13 @@ def _make(
     seeds, stops = runs.seeds, list[BaseException]()
     is_apart = cores > 1 or config.simulator.time_limit
 
-    def make(run: str) -> _Outcome:
+    def make(run: str) -> Outcome:
         for _ in range(1 + config.simulator.retries):
             try:
                 task = model, run, settings[run], seeds[run]
-                outcome = supervisor.call(_attempt, *task) if is_apart else _attempt(*task)
+                outcome = supervisor.call(attempt, *task) if is_apart else attempt(*task)
             except ProcessLost as error:
-                outcome = _Outcome(run, None, error, error.trace or str(error))
+                outcome = Outcome(run, None, error, error.trace or str(error))
             if not _is_failure(outcome.error):
                 break
         return outcome
@@ -108,17 +97,6 @@ def _make(
     if stops:
         raise stops[0]
     return fits
-
-
-def _attempt(model: Model, run: str, parameters: Setting, seed: int) -> _Outcome:
-    try:
-        return _Outcome(run, as_if_read(call(model, parameters, seed)))
-    except KeyboardInterrupt as interrupt:
-        return _Outcome(run, None, interrupt)
-    except (Exception, SystemExit) as error:
-        if cause := disk.cause_in(error):
-            return _Outcome(run, None, disk.fault(f"the run {run}", cause))
-        return _Outcome(run, None, portable(error), traceback.format_exc())
 
 
 def _is_failure(error: BaseException | None) -> bool:

@@ -1,14 +1,16 @@
 """The engine's History in memory. Each record is worked out when it is first asked for."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import xarray as xr
 from joblib import cpu_count
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from wavematch.common.arrays import FloatArray
 from wavematch.common.progress import progress
@@ -97,7 +99,7 @@ class Memory:
             return
         self._is_working = True
         try:
-            with chdir(self.root), threadpool_limits(1):
+            with chdir(self.root), _libraries(len(sys.modules)).limit(limits=1):
                 yield
         finally:
             self._is_working = False
@@ -238,6 +240,12 @@ class Memory:
             with self.working():
                 self._records[key] = make()
         return self._records[key]
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them takes longer than most records do, so it waits until more has been imported."""
+    return ThreadpoolController()
 
 
 def _explained_basis(config: Config, history: History, wave: int, field: str) -> FieldBasis:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from itertools import count
 from os import PathLike
@@ -19,7 +18,7 @@ from wavematch.config.sources import InMemory
 from wavematch.inputs.formats.delimited import parse_table
 from wavematch.inputs.formats.registry import Content
 from wavematch.inputs.formats.tables import Table
-from wavematch.runs.run_files import as_dataset, write_output
+from wavematch.runs.run_files import as_if_read, write_output
 from wavematch.storage.designs import write_table
 from wavematch.storage.files import whole
 
@@ -112,17 +111,6 @@ def with_files(settings: Any, change: Callable[[str], str], place: _Place = ()) 
     if isinstance(settings, list):
         return [with_files(each, change, (*place, str(k))) for k, each in enumerate(settings)]
     return change(settings) if isinstance(settings, str) and _file_key(place) else settings
-
-
-def as_if_read(output: object) -> xr.Dataset:
-    """A copy of a dataset or a named array, as it would be if it were written and read back."""
-    dataset = as_dataset(output).compute().copy(deep=True).drop_encoding()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xr.SerializationWarning)
-        try:
-            return xr.decode_cf(dataset, decode_timedelta=False).load()
-        except (ValueError, OverflowError):
-            return xr.decode_cf(dataset, decode_times=False, decode_timedelta=False).load()
 
 
 def write_content(path: Path, content: Content) -> None:

@@ -19,10 +19,10 @@ from wavematch.engine.reports import Exclusion
 from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.ids import rows_of
 from wavematch.maths.design.space import Space
-from wavematch.notebook.settings import as_if_read
 from wavematch.runs import archive
 from wavematch.runs.inventory import NO_OUTPUT, Inventory, locate, locate_existing
 from wavematch.runs.known_designs import known_design
+from wavematch.runs.run_files import as_if_read
 
 
 @dataclass

@@ -105,3 +105,14 @@ def _storable(value: Any) -> Any:
     return (
         value if type(value) is float or (type(value) is int and abs(value) < 2**63) else str(value)
     )
+
+
+def as_if_read(output: object) -> xr.Dataset:
+    """A copy of a dataset or a named array, as it would be if it were written and read back."""
+    dataset = as_dataset(output).compute().copy(deep=True).drop_encoding()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xr.SerializationWarning)
+        try:
+            return xr.decode_cf(dataset, decode_timedelta=False).load()
+        except (ValueError, OverflowError):
+            return xr.decode_cf(dataset, decode_times=False, decode_timedelta=False).load()

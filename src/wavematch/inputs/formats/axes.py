@@ -50,6 +50,8 @@ _TELLING = {"standard_name", "axis", "cartesian_axis", "units", NOMINAL}.union(
     *(coordinate_criteria[key] for key in ("latitude", "longitude", "Z"))
 )
 
+_UNLABELLED = xr.Variable((), 0)
+
 
 class Coordinate(Protocol):
     """An xarray variable, or a table's column."""
@@ -147,8 +149,10 @@ def horizontal_dims(array: xr.DataArray) -> list[str]:
 
 def time_dimension(array: xr.DataArray) -> str | None:
     def certainty(dim: str) -> int:
-        coordinate = array[dim]
-        if is_dates(coordinate.values) or " since " in str(coordinate.attrs.get("units")):
+        coordinate = array.coords.variables.get(dim, _UNLABELLED)  # array[dim] is far slower
+        if (coordinate.dtype.kind in "MO" and is_dates(coordinate.values)) or " since " in str(
+            coordinate.attrs.get("units")
+        ):
             return 3
         return 2 if meanings(dim, coordinate.attrs) & {"time", "axis T"} else dim.lower() == "month"
 

@@ -43,7 +43,7 @@ def _handed(value: Any, way: list[Any], settings: Settings) -> Any:
     if inspect.ismethod(value) or inspect.isbuiltin(value):
 
         def call(*arguments: Any, **named: Any) -> Any:
-            if named or not all(isinstance(each, str | int) for each in arguments):
+            if named or not all(isinstance(each, str | int | float | None) for each in arguments):
                 _note(value.__self__, [*way[:-1], "model_dump", []], settings)
                 return value(*arguments, **named)
             return _handed(value(*arguments), [*way, arguments], settings)
