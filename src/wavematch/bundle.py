@@ -15,7 +15,7 @@ PROFILES = _ROOT / "workflow" / "profiles"
 
 _STUDY_SNAKEFILE = '''"""Edit config/config.yaml, then run `snakemake --cores N`."""
 
-
+from wavematch.bundle import SNAKEFILE
 
 
 include: SNAKEFILE

@@ -1,5 +1,7 @@
 """Each kind of field is drawn as what it is, and the pairs plot at any size."""
 
+import sys
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -90,6 +92,13 @@ def test_a_map_has_a_fitting_projection_and_its_coasts_in_place(lon, lat, projec
     # No stroke crosses the map, from one side to the other.
     assert np.nanmax(np.abs(np.diff(coasts[:, 0]))) < 0.15 * np.ptp(plot.get_xlim())
     assert np.ptp(plot.collections[0].get_coordinates()[..., 0]) <= 1.01 * np.ptp(plot.get_xlim())
+
+
+def test_a_map_without_the_extra_says_how_to_get_coastlines(monkeypatch):
+    monkeypatch.setitem(sys.modules, "mpl_toolkits.basemap_data", None)
+    figure = signed("", {"a": a_map()}, "")
+    assert "extra `maps`" in figure.get_supxlabel()
+    assert not len(figure.axes[0].lines[1].get_xydata())
 
 
 def test_coordinates_that_cannot_be_degrees_get_no_map():

@@ -35,7 +35,8 @@ def origin(launch: Launch, made: Recipe) -> dict[str, Any]:
 
 
 def write_record(launch: Launch, job: Job, origin: dict[str, Any], settings: Settings) -> None:
-    """settings: those that its step has read."""
+    """settings: those that its step has read. Where points are screened changes no result."""
+    settings = {way: each for way, each in settings.items() if not way.startswith('["screening"')}
     made = {"outputs": cached_checksums(outputs(launch, job))}
     write_json(_path(job), origin | made | {"settings": dict(sorted(settings.items()))})
 
