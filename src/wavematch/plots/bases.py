@@ -16,18 +16,6 @@ from wavematch.plots.style import BLUE, RED, legend_below, log_ticks, panels, st
 def varmse(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
     """The paper's VarMSE plot: the error left, and the variance explained, by the first vectors.
 
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    field : str, optional
-        By default the only one.
-    wave : int, optional
-        By default the last that has what this shows.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
     Examples
     --------
     >>> figure = plots.varmse(study, "series")
@@ -70,18 +58,6 @@ def varmse(study: Source, field: str | None = None, wave: int | None = None) -> 
 @styled
 def reconstructions(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
     """The observations, the runs' mean, and the closest that each basis comes.
-
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    field : str, optional
-        By default the only one.
-    wave : int, optional
-        By default the last that has what this shows.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------

@@ -24,18 +24,6 @@ def leave_one_out(study: Source, field: str | None = None, wave: int | None = No
 
     Focused emulators are meant only for runs near the observations, so only those are shown.
 
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    field : str, optional
-        By default the only one.
-    wave : int, optional
-        By default the last that has what this shows.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
     Examples
     --------
     >>> figure = plots.leave_one_out(study, "series")
@@ -53,18 +41,6 @@ def leave_one_out(study: Source, field: str | None = None, wave: int | None = No
 @styled
 def out_of_sample(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
     """A wave's runs against what the wave before predicted of them.
-
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    field : str, optional
-        By default the only one.
-    wave : int, optional
-        By default the last that has what this shows.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
@@ -130,16 +106,6 @@ def _all_scores(plot: Axes, scores: FloatArray, missed: np.ndarray) -> None:
 @styled
 def sensitivity(study: Source, wave: int | None = None) -> Figure:
     """Sobol indices of each field's predicted mean over the whole space, in the errors' norm.
-
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    wave : int, optional
-        By default the last that has what this shows.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------

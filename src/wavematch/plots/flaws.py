@@ -19,18 +19,6 @@ _MOST_PAIRS = 4
 def discrepancy(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
     """What the best fit cannot mend, and the sd of the discrepancy that is learnt from that.
 
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    field : str, optional
-        By default the only one.
-    wave : int, optional
-        By default the last that has what this shows.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
     Examples
     --------
     >>> figure = plots.discrepancy(wrong_study, "y")

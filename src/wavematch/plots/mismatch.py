@@ -26,18 +26,6 @@ def anomalies(study: Source, field: str | None = None, wave: int | None = None) 
 
     If no run is at the default setting, its prediction stands in.
 
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    field : str, optional
-        By default the only one.
-    wave : int, optional
-        By default the last that has what this shows.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
     Examples
     --------
     >>> figure = plots.anomalies(study, "series")
@@ -86,18 +74,6 @@ def _default_run(field: Field) -> dict[str, xr.DataArray]:
 @styled
 def structural_error(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
     """The cells that are proposed as structural error.
-
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    field : str, optional
-        By default the only one.
-    wave : int, optional
-        By default the last that has what this shows.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------

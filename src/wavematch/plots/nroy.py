@@ -34,18 +34,6 @@ def nroy_pairs(
 
     Panels above the diagonal share one scale, and those below have their own.
 
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    wave : int, optional
-        By default the last that has what this shows.
-    parameters : sequence of str, optional
-        By default the ten that are most constrained.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
     Examples
     --------
     >>> figure = plots.nroy_pairs(study, parameters=["slope", "rate"])
@@ -81,18 +69,6 @@ def minimum_implausibility(
     """The least implausibility found behind each pixel, over its threshold, in the worst wave.
 
     It serves for an empty NROY space too. The true least may be lower, as this is from a sample.
-
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    wave : int, optional
-        By default the last that has what this shows.
-    parameters : sequence of str, optional
-        By default the ten that are most constrained.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------
@@ -160,16 +136,6 @@ def _about_one(ratios: FloatArray) -> tuple[ScalarMappable, list[float]]:
 @styled
 def nroy_ranges(study: Source, wave: int | None = None) -> Figure:
     """What is left of each parameter's range.
-
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    wave : int, optional
-        By default the last that has what this shows.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------

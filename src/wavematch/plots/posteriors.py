@@ -29,16 +29,6 @@ _BINS = 50
 def posterior(study: Source, wave: int | None = None) -> Figure:
     """Each parameter's and derived quantity's posterior, over the NROY space that it lies in.
 
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    wave : int, optional
-        By default the last that has what this shows.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
     Examples
     --------
     >>> figure = plots.posterior(study)
@@ -132,18 +122,6 @@ def posterior_pairs(
 ) -> Figure:
     """The posterior of each pair of parameters.
 
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    wave : int, optional
-        By default the last that has what this shows.
-    parameters : sequence of str, optional
-        By default the ten that are most constrained.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
     Examples
     --------
     >>> figure = plots.posterior_pairs(study, parameters=["slope", "rate"])
@@ -164,18 +142,6 @@ def posterior_pairs(
 @styled
 def posterior_field(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
     """What a run from the posterior is expected to give, against the observations.
-
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    field : str, optional
-        By default the only one.
-    wave : int, optional
-        By default the last that has what this shows.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------

@@ -14,14 +14,6 @@ from wavematch.plots.style import BLUE, GREEN, legend_below, panels, styled
 def projections(study: Source) -> Figure:
     """Each projection's range over the original space, each wave's NROY space and any posterior.
 
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
     Examples
     --------
     >>> figure = plots.projections(study)

@@ -1,5 +1,6 @@
 """What all the figures share. The colours are Okabe and Ito's, which suit colour-blind readers."""
 
+import inspect
 import io
 import textwrap
 import warnings
@@ -46,6 +47,13 @@ _SETTINGS: Any = {
     "axes.spines.right": False,
     "legend.frameon": False,
 }
+_ARGUMENTS = {
+    "study": "study : HistoryMatch, Study or path",
+    "field": "field : str, optional\n    By default the only one.",
+    "wave": "wave : int, optional\n    By default the last that has what this shows.",
+    "parameters": "parameters : sequence of str, optional\n"
+    "    By default the ten that are most constrained.",
+}
 
 Arguments = ParamSpec("Arguments")
 
@@ -57,11 +65,18 @@ class _Figure(Figure):
 
 
 def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Draw it in our style. A public figure that does not describe its arguments gets the usual."""
+
     @wraps(draw)
     def in_style(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Figure:
         with rc_context(_SETTINGS):
             return draw(*arguments, **keywords)
 
+    text = inspect.getdoc(draw) or ""
+    if "Examples\n" in text and "Parameters\n" not in text:
+        given = "\n".join(_ARGUMENTS[name] for name in inspect.signature(draw).parameters)
+        usual = f"Parameters\n----------\n{given}\n\nReturns\n-------\nmatplotlib.figure.Figure"
+        in_style.__doc__ = text.replace("Examples\n", f"{usual}\n\nExamples\n")
     return in_style
 
 

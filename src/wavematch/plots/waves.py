@@ -19,14 +19,6 @@ _NAMED = 12
 def progress(study: Source) -> Figure:
     """The size of the NROY space, and the best run's mismatch, after each wave.
 
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
     Examples
     --------
     >>> figure = plots.progress(study)
@@ -87,16 +79,6 @@ def _sizes(plot: Axes, results: Results) -> None:
 @styled
 def designs(study: Source, parameters: Sequence[str] | None = None) -> Figure:
     """Every wave's runs, those that failed among them.
-
-    Parameters
-    ----------
-    study : HistoryMatch, Study or path
-    parameters : sequence of str, optional
-        By default the ten that are most constrained.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
 
     Examples
     --------

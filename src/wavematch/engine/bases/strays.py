@@ -12,8 +12,8 @@ from wavematch.maths.emulation.focused.process import TrendProcess
 
 # Repeats are compared with an emulator of at least this many other runs.
 _FEWEST_RUNS = 8
-# A repeat is at fault if that misses it by this many times as much as it does its fellows, and as
-# it does three in four of the other runs.
+# A repeated run is an outlier if that emulator's error for it is this many times that for the other
+# repeats, and this many times the upper quartile of its errors for the other runs.
 _FAR = 4.0
 
 

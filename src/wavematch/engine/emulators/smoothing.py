@@ -40,7 +40,8 @@ class Smoothing(Focusing):
         noise, threshold = check["noise"]["size"], check["threshold"]
         for_a_run = threshold / check["run_factor"] if "run_factor" in check else threshold + noise
         mismatches = np.bincount(self._settings, self.svd.run_implausibility()[self.rows]) / counts
-        # A run that comes closer than is usual at the true setting owes that to luck.
+        # A mismatch below that which is usual at the true setting is due to noise, and so counts as
+        # no better.
         usual = min(check["usual_mismatch"] + noise, 0.9 * for_a_run)
         mismatches = np.maximum(mismatches, usual)
         of_settings = Focus.of(mismatches, for_a_run, usual)

@@ -6,7 +6,7 @@ from wavematch.common.errors import listing
 from wavematch.common.text import number, percent
 from wavematch.engine.reports import WaveSummary
 
-# A widening of W is worth a word from here on.
+# A widening of W is reported from this factor on.
 _WIDER = 1.2
 _SHOWN_BY = {
     "repeats": "Runs at one setting differ",

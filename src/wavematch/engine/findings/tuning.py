@@ -7,7 +7,7 @@ from wavematch.common.text import quantity
 from wavematch.engine.reports import FieldSummary, ProposalReport, Rescaling, WaveSummary
 from wavematch.inputs.grids import Patch
 
-# The NROY space's own mask is worth a word if it has this many times the cells of the other.
+# The NROY space's own mask is mentioned if it has this many times the cells of the other.
 _MORE = 1.5
 
 

@@ -125,7 +125,7 @@ class _Search:
         from scipy.spatial.distance import cdist  # slow to import
 
         scores, pieces = self._score(sample), np.zeros(len(sample), dtype=np.intp)
-        # Nothing lies between two choices, so each has pieces of its own.
+        # Settings with different choices are never connected, so each choice has pieces of its own.
         choices = self.space.settings(sample)[:, self.space.unordered]
         kinds = np.unique(choices, axis=0, return_inverse=True)[1].ravel()
         for kind in range(kinds.max() + 1):

@@ -20,7 +20,7 @@ from wavematch.inputs.grids.patches import marked_patches
 from wavematch.maths.design.descent import lowest
 from wavematch.maths.design.space import Space
 
-# A gain or a loss of less than this share of a field's usual error is not worth a word.
+# A gain or a loss of less than this share of a field's usual error is not reported.
 _SLIGHT = 0.01
 _MOST_PARAMETERS = 3
 # A trade-off is drawn through this many settings.
@@ -38,7 +38,8 @@ def conflicts_in(
         pull, learnt = compromise.pull(error, but=name), report.get("discrepancy")
         is_beyond = name in failing or report["verdict"] == "terminal"
         if learnt and not learnt["stated_sd"] and report["cells"] > 1:
-            # No errors say what it is to meet this field, so it is set against its own best.
+            # This field has no stated error to be judged by, so it is compared with the least error
+            # that it can have.
             noise = np.sqrt(np.mean(error.misses[field.surrogate.closest] ** 2))
             is_beyond |= bool(pull["pulls_against"] and pull["recommended"] - pull["alone"] > noise)
         elif learnt:

@@ -17,7 +17,7 @@ from wavematch.maths.nroy.membership import NroySpace
 
 # What the emulators do not cover of a mismatch is taken from this many runs with similar fields.
 _SIMILAR = 8
-# The risk at a setting is mostly that of this many runs around it.
+# The expected error at a setting is estimated mainly from this many neighbouring runs.
 _AROUND = 8
 # Past its threshold, a field's mismatch counts this many times more.
 _PENALTY = 20

@@ -27,7 +27,7 @@ def novelty(svd: Decomposition) -> FloatArray:
     coordinates = svd.coordinates[:, : svd.spanned]
     lengths = np.linalg.norm(coordinates, axis=0)
     left = coordinates / lengths
-    # A run has a direction to itself exactly when its leverage is 1.
+    # A run lies outside the span of the others exactly when its leverage is 1.
     alone = np.sum(left**2, axis=1) + 1 / len(left) > 1 - 1e-8
     distances = np.zeros(len(left))
     distances[alone] = 1 / np.sum((left[alone] / lengths) ** 2, axis=1)

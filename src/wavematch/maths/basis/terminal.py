@@ -52,7 +52,8 @@ def basis_bound(
         return threshold
     reachable = reachable_by_a_new_run(svd, usual, quantile=1.0 if chaotic else USUAL_NOVELTY)
     spare = threshold + reachable - svd.unreachable
-    # Leave the emulators nearly all of what is to spare, and not the truncation.
+    # Keep enough vectors that the truncation uses little of the distance to the threshold, which is
+    # left for the emulators' errors.
     return svd.unreachable + 0.01 * spare if spare > 0 else threshold
 
 

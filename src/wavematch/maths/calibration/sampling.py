@@ -161,11 +161,11 @@ def _sampler(
         if mixture:
             steps = 10 ** random.uniform(-1, 0, count)
             return mixture.propose(probits, random.random(count) < 0.6, steps, random)
-        # Too few distinct points to go by: try moves of every size.
+        # There are too few distinct points to fit a proposal to, so try random steps of every size.
         sizes = 10 ** random.uniform(-6, 0, (count, 1))
         return probits + sizes * random.standard_normal(probits.shape), np.zeros(count)
 
-    # Differences between walkers free those that lie where the mixture is too thin.
+    # Differential-evolution moves reach the walkers that lie where the mixture has little density.
     moves = [(emcee.moves.MHMove(propose), 0.8), (emcee.moves.DEMove(sigma=0.5), 0.2)]
     sampler = emcee.EnsembleSampler(*shape, log_density, moves=moves, vectorize=True)
     sampler.random_state = np.random.RandomState(random.integers(2**31)).get_state()

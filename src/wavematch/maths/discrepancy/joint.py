@@ -29,7 +29,8 @@ from wavematch.maths.emulation.surrogate import Surrogate
 # The turns end after this many, or once the best fit moves less than this share of a range, and
 # its precision changes by less than this share.
 _TURNS, _SETTLED, _STEADY = 8, 0.01, 0.1
-# The first fit is sought from this many of the starts, since it may have several hollows.
+# The first fit is sought from this many of the starts, since the mismatch may have several local
+# minima.
 _FIRST_TRIES = 8
 # Slopes are taken over settings that lie about this share of each range from the best fit.
 _NEARBY = 0.1
@@ -262,7 +263,8 @@ def _turn(
         )
         if not target.axes:
             unsure, weight = float(np.sum(mended**2)), np.sum(weighed[k].patterns ** 2)
-            # Without this number the best fit would move away from it, by what it now gives way.
+            # The leave-one-out residual: without this number, the best fit would move further from
+            # it.
             pull = unsure * weight / (np.sum(target.surrogate.patterns**2) or 1.0)
             size = max(float(np.hypot(reach[0], gap[0])), _tiny(target))
             numbers[k] = [gap[0] * (1 + pull), unsure, target.known_variances[0], size, reach[0]]

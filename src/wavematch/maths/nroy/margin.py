@@ -17,13 +17,15 @@ from wavematch.maths.nroy.implausibility import FieldImplausibility
 
 # The share of the matching settings that a wave may be expected to lose, over all its fields.
 LOSS = 0.005
-# That overshoots are as large as the emulators state counts as much as this many held-out runs.
+# The prior, that the emulators state their errors rightly, has the weight of this many held-out
+# runs.
 _STATED = 60
 # Student's t has this many degrees of freedom, and one more for so many runs that nearly match.
 _FREEDOM, _RUNS_FOR_EACH = 2.5, 4
 # A run also counts as near if it misses by less than this many of the emulators' sds.
 _UNRESOLVED = 2.0
-# The least is for the rare large errors of accurate emulators, where a margin costs little.
+# The smallest margin covers the rare large errors of accurate emulators, where a margin costs
+# little.
 _MARGINS = np.arange(2.1, 1000, 0.05)
 _LEVELS = (np.arange(200) + 0.5) / 200
 
@@ -48,7 +50,8 @@ class Overshoots:
         prediction, errors = field.emulators.held_out_prediction()
         radius = max(field.emulated_threshold * field.widening - field.unreachable, 0) ** 0.5
         predicted, actual = (field.gaps(prediction.means + each) for each in (0, errors))
-        # From deep inside, an error either way is outward. So such a run is moved to the edge.
+        # For a run near the observations, an error in any direction raises the mismatch. Only
+        # errors at the threshold matter, so such a run is first moved out to it.
         outward = (
             actual * np.maximum(radius / (np.linalg.norm(actual, axis=1) + 1e-30) - 1, 0)[:, None]
         )
@@ -59,11 +62,13 @@ class Overshoots:
         if field.jump:  # the near side's emulators, with their own margin, stand in there
             excess[field.is_short_of_jump(prediction)] = 0
         shares, sds = weights**2 / np.sum(weights**2), sds + 1e-30
-        # Only overshoots lose a setting, so they stand for both sides.
+        # A setting is lost only if its mismatch is overestimated, so the scale is fitted to those
+        # errors alone.
         square, runs = 2 * shares @ (np.maximum(excess, 0) / sds) ** 2, 1 / np.sum(shares**2)
         scale = np.sqrt((runs * square + _STATED) / (runs + _STATED))
 
-        # Matches lie evenly through a ball, with as many dimensions as settings can fill.
+        # Matching outputs are taken to be uniform in a ball, with as many dimensions as the
+        # parameters can move.
         dimensions = min(errors.shape[1], field.emulators.inputs.shape[1])
         depths = np.outer(radius * (1 - _LEVELS ** (1 / dimensions)), 1 / sds)
         near = focus.near_matches(_UNRESOLVED * float(shares @ sds**2) ** 0.5)

@@ -31,7 +31,8 @@ class _Guide:
         m, p = points.shape
         one, other = random.integers(len(self.points), size=(2, m))
         moves = (self.points[one] - self.points[other]) * steps[:, None]
-        # Copies of one point have no difference to go by: try small moves of every size.
+        # If all the points are equal, their differences give no proposals, so try random steps of
+        # every size.
         stuck = ~moves.any(axis=1)
         sizes = 10 ** random.uniform(-8, -1, (stuck.sum(), 1))
         moves[stuck] = sizes * random.standard_normal((stuck.sum(), p))

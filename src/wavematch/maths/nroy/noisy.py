@@ -36,7 +36,8 @@ def with_noise_of_observations(
     slopes = (emulators.scale.outputs(coefficients[closest] + steps) - means[closest]).T
     gap = field.observed - means[closest]
     mended = np.linalg.lstsq(slopes, gap, rcond=None)[0]
-    # The best blend may reach far beyond any setting's, and would be forgiven far more noise.
+    # The best linear combination of the patterns may lie far outside what any setting gives, and
+    # the noise that is allowed there would be far too large.
     blends = [coefficients[closest] + mended @ steps, *coefficients[emulators.tested_runs]]
     leaked = emulators.leaked(np.array(blends)).min()
     left = field.unreachable + np.sum((gap - slopes @ mended) ** 2) - leaked

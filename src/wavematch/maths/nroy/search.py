@@ -53,7 +53,8 @@ def search(
     while (level := _next_level(scores, float(volumes.mean()))) is not None:
         within = (scores <= level).reshape(_ISLANDS, each)
         volumes *= within.mean(axis=1)
-        # An island that has died out counts as 0, and is refilled only to keep the others' shape.
+        # A population with no survivor estimates a volume of 0. It is refilled only so that all the
+        # populations keep one size.
         alive = [np.flatnonzero(row) + k * each for k, row in enumerate(within)]
         alive = [rows if len(rows) else np.flatnonzero(within) for rows in alive]
         parents = np.concatenate([np.resize(random.permutation(rows), each) for rows in alive])
@@ -92,7 +93,8 @@ def _next_level(scores: FloatArray, volume: float) -> float | None:
     level, best = max(float(np.quantile(scores, _SURVIVING)), 1.0), float(scores.min())
     if scores.max() == level > max(best, 1.0):
         level = float(np.nextafter(level, 0))  # step off a plateau
-    # The level has all but met the best score, and both are still well above 1.
+    # The search has stalled: its level is almost the best score, and both are well above the
+    # threshold of 1.
     stalled = volume < 1e-3 and level - best < 0.1 * (best - 1)
     if level > 1 and (stalled or scores.max() <= level or volume < _SMALLEST_VOLUME):
         return None

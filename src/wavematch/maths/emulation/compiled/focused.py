@@ -31,7 +31,7 @@ class CompiledSharedProcess(Process):
     @cached_property
     def table(self) -> FloatArray:
         kernel, inputs, (g, p) = self.kernel, self.settings.inputs, self.settings.inputs.shape
-        # Each run in this order is the least known from those before it.
+        # Pivoting orders the runs so that each has the largest variance, given those before it.
         order = linalg.lapack.dpstrf(kernel.between(inputs, inputs) + np.diag(self.nuggets))[1] - 1
         places = inputs[order] - 0.5
         turned = places @ kernel.metric.T

@@ -12,7 +12,7 @@ from wavematch.maths.emulation.focused.transforms import Transform
 _PATTERNS = 24
 # A larger field is emulated through a sample of this many cells.
 _CELLS = 512
-# Values behind a floor are filled in by this many rounds, with ever more patterns.
+# Values that are censored at a floor are imputed in this many rounds, with ever more patterns.
 _ROUNDS, _FEWEST, _MOST, _OVERSHOOT = 40, 2, 10, 1.8
 
 

@@ -33,11 +33,13 @@ def with_local(plain: FittedProcess) -> FittedProcess:
     errors, own, rival = _cross_validate(plain, start)
     factors, weights = np.meshgrid(np.geomspace(1, 1000, 31), np.geomspace(least, 10, 41))
     variances = factors[..., None] * own + weights[..., None] * rival + 1e-300
-    # The best log score, among the variances that put no run more than 3 sds out.
+    # Take the variance with the best log score, among those that leave no held-out error above 3
+    # sds.
     squares = errors**2 / variances
     best = np.sum(squares + 1e3 * np.maximum(squares - 9, 0) + np.log(variances), axis=-1).argmin()
     variance, weight = both.variance * float(factors.flat[best]), float(weights.flat[best])
-    # Nor do few runs show where the feature is not, so part of the worst miss counts everywhere.
+    # With few runs the feature may also lie elsewhere, so a part of the worst error is added to the
+    # variance everywhere.
     misses = errors**2 + (least * np.abs(errors).max() / 4) ** 2
     return replace(both, variance=variance, extra=ExtraVariance(plain, weight, misses))
 

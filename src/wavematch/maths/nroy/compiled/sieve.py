@@ -55,7 +55,8 @@ class Sieve:
             rows = self._sift(self._rough, points, rows)[0]
         rows, remaining = self._sift(self._exact, points, rows)
         inside[rows], tolerances = True, self._tolerances[:, None]
-        # What remains is counted from one tolerance past the thresholds.
+        # Each point's distance to a threshold includes the tolerance, so that rounding rules
+        # nothing out.
         close = rows[((remaining >= 0) & (remaining <= 2 * tolerances)).any(axis=0)]
         if len(close):
             inside[close] = self._plain.contains(points[close])
@@ -145,7 +146,8 @@ class Limits:
             best = waiting.pop(int(np.argmax(used * used * used @ weights / costs[waiting])))
             order.append(best)
             own = remaining[owners[best]]
-            # Points that are gone count a little, for when the pilot has no others.
+            # Points that are ruled out already keep a small weight, in case the pilot sample has no
+            # others.
             weights[(own > 0) & (own <= values[best])] *= 1e-3
             own -= values[best]
         return order
