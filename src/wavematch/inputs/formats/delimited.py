@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from wavematch.common.errors import InputError, repeats
+from wavematch.common.paths import read_text
 from wavematch.inputs.formats.entries import (
     MISSING,
     cell_value,
@@ -32,8 +33,8 @@ from wavematch.inputs.formats.tables import Table
 
 _logger = logging.getLogger(__name__)
 
-# The characters at either end of a table, and the rows among those, that show its layout.
-_SAMPLE, _FIRST_ROWS = 300_000, 50
+# The characters at a table's start and at its end, and the first rows, that show its layout.
+_START, _END, _FIRST_ROWS = 300_000, 20_000, 50
 _DELIMITERS = "\t;|,"
 # A spreadsheet's errors, such as #DIV/0!, and ids such as #7 are no comments. `sep=;` is Excel's.
 _COMMENT = re.compile(r'\n[ \t]*"?(#(?!\d|N/A|[A-Z/0_]+[!?])|//|sep=|[%!](?![^\s"]))[^\n]*')
@@ -45,8 +46,16 @@ _IS_OLDER = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT = {"float_precision": "round_trip"} if _IS_OLDER else {}
 
 
-def parse_table(text: str, path: Path, delimiter: str | None = None) -> Table:
-    """The path names the table in messages. A delimiter of " " stands for any run of blanks."""
+def read_delimited(path: Path) -> Table:
+    text = read_text(path)
+    return parse_table(text, path, is_stored=text.isascii() and len(text) == path.stat().st_size)
+
+
+def parse_table(text: str, path: Path, delimiter: str = "", is_stored: bool = False) -> Table:
+    """The path names the table in messages. A delimiter of " " stands for any run of blanks.
+
+    is_stored: whether that file holds this very text. pandas reads a file on several cores.
+    """
     text, comments = _without_comments(text)
     delimiter = delimiter or _delimiter_of(text)
     if delimiter == " ":
@@ -59,8 +68,9 @@ def parse_table(text: str, path: Path, delimiter: str | None = None) -> Table:
     header = header_of(rows, remarks, path, has_row_names=delimiter != ",")
     if repeated := repeats(filter(None, header.names)):
         raise InputError(f"{path} has two columns named `{repeated[0]}`. Remove or rename one.")
-    body = text.split("\n", header.last_line)[-1]
-    return _table(body, delimiter, header, [row for row in rows if row[0] > header.last_line], path)
+    is_stored = is_stored and all(line <= header.last_line for line in comments)
+    first = [row for row in rows if row[0] > header.last_line]
+    return _table(_Body(text, header.last_line, delimiter), header, first, path, is_stored)
 
 
 def _without_comments(text: str) -> tuple[str, dict[int, str]]:
@@ -76,7 +86,7 @@ def _without_comments(text: str) -> tuple[str, dict[int, str]]:
 
 def _delimiter_of(text: str) -> str:
     """Of the marks that most lines have, the one that gives most rows alike, and clean cells."""
-    sample = re.sub(r'"[^"]*"', "_", text.lstrip()[:_SAMPLE])
+    sample = re.sub(r'"[^"]*"', "_", text.lstrip()[:_START])
     lines = list(filter(str.strip, sample.split("\n")))[:200]
 
     def merit(mark: str) -> tuple[int, int, int]:
@@ -96,7 +106,7 @@ def _delimiter_of(text: str) -> str:
 
 def _with_whole_headings(text: str, delimiter: str) -> str:
     """Its start. Between spaces, units in brackets belong to the heading before them."""
-    start = text[: text.find("\n", len(text) - len(text.lstrip()) + _SAMPLE) + 1 or None]
+    start = text[: text.find("\n", len(text) - len(text.lstrip()) + _START) + 1 or None]
     heading = r'(?<![^ \n])([^\s"(\[][^\s"]* +(\([^)\n]+\)|\[[^]\n]+\]))(?!\S)'
     return re.sub(heading, r'"\1"', start) if delimiter == " " else start
 
@@ -116,7 +126,7 @@ def _rows(text: str, delimiter: str, path: Path, above: int = 0) -> Iterator[Row
 
 def _without_footer(text: str, delimiter: str, path: Path) -> str:
     """Lines of words may follow a blank one. Otherwise they could be a row that is cut short."""
-    start = text.rfind("\n", 0, -_SAMPLE) + 1
+    start = text.rfind("\n", 0, -_END) + 1
     rows = list(_rows(text[start:], delimiter, path))
     width = max(Counter(len(cells) for _, cells in rows).most_common(1), default=(0, 0))[0]
     for (before, _), (line, cells) in reversed(list(pairwise(rows[1:]))):
@@ -130,8 +140,10 @@ def _without_footer(text: str, delimiter: str, path: Path) -> str:
     return text
 
 
-def _table(body: str, delimiter: str, header: Header, first: Sequence[Row], path: Path) -> Table:
-    """body: the text below the header, of which these are the first rows."""
+def _table(
+    body: "_Body", header: Header, first: Sequence[Row], path: Path, is_stored: bool
+) -> Table:
+    """first: the body's first rows."""
     names, width = header.names, _lines_and_width(first, header, path)[1]
     commas = _comma_numbers(cell for _, cells in first for cell in cells)
     decimal_comma = not all(map(_GROUPED.fullmatch, commas))
@@ -146,39 +158,38 @@ def _table(body: str, delimiter: str, header: Header, first: Sequence[Row], path
         "na_values": {k: _MISSING for k in set(range(len(names))) - set(worded)},
         "decimal": "," if decimal_comma else ".",
     }
-    text = _Text(body.encode(), delimiter, width)
-    frame, count = text.read(**options), body.count("\n") + (body[-1] != "\n")
-    lines: Sequence[int] = range(header.last_line + 1, header.last_line + 1 + count)
+    body.width = width
+    frame = body.read(path if is_stored else None, **options)
+    end = body.text.count("\n") + (body.text[-1] != "\n")
+    lines: Sequence[int] = range(header.last_line + 1, end + 1)
     # pandas skips blank lines and pads short rows, which would hide a file that was cut off.
-    if frame is None or len(frame) != count or _blanks(frame[width - 1].to_numpy()).any():
-        lines, width = _lines_and_width(
-            _rows(body, delimiter, path, header.last_line), header, path
-        )
+    if frame is None or len(frame) != len(lines) or _blanks(frame[width - 1].to_numpy()).any():
+        rows = _rows(body.below(), body.delimiter, path, header.last_line)
+        lines, body.width = _lines_and_width(rows, header, path)
         if frame is None or len(frame) != len(lines):
-            empty_rows = rf'(?m)^[ \t"{delimiter}]+$'
-            text = _Text(re.sub(empty_rows, "", body).encode(), delimiter, width)
-            frame = text.read(**options)
+            body.text = re.sub(rf'(?m)^[ \t"{body.delimiter}]+$', "", body.text)
+            frame = body.read(**options)
     if frame is None or len(frame) != len(lines):
         raise InputError(f"{path} cannot be split into rows. Check that every quote is closed.")
 
     arrays = [frame[k].to_numpy() for k in range(len(names))]
     kept = [k for k, name in enumerate(names) if name or not _blanks(arrays[k]).all()]
-    text.positions = {names[k] or f"column_{k + 1}": k for k in kept}
+    body.positions = {names[k] or f"column_{k + 1}": k for k in kept}
     parsed = {
         h: arrays[k]
-        for h, k in text.positions.items()
+        for h, k in body.positions.items()
         if k in worded or arrays[k].dtype.kind in "fiu"
     }
     if not decimal_comma:
-        commas += _comma_numbers(c for h in text if h not in parsed for c in dict.fromkeys(text[h]))
+        commas += _comma_numbers(c for h in body if h not in parsed for c in dict.fromkeys(body[h]))
         if commas and all(map(_GROUPED.fullmatch, commas)):
-            line = next(lines[text[h].index(commas[0])] for h in text if commas[0] in text[h])
+            line = next(lines[body[h].index(commas[0])] for h in body if commas[0] in body[h])
             raise InputError(
                 f"{path}, line {line}: the comma in {commas[0]} could mark decimals or thousands. "
                 "Save the table with decimal points and no thousands separators."
             )
         parsed = {} if commas else parsed
-    return Table(path, text, lines, bool(commas), header.units, parsed)
+    return Table(path, body, lines, bool(commas), header.units, parsed)
 
 
 def _lines_and_width(rows: Iterable[Row], header: Header, path: Path) -> tuple[list[int], int]:
@@ -205,28 +216,36 @@ def _blanks(column: np.ndarray) -> np.ndarray:
     return pd.isna(column) | (column == "") if column.dtype == object else pd.isna(column)
 
 
-class _Text(Mapping[str, Sequence[str]]):
-    """The columns' text by heading. It takes far longer than their numbers, so it is read late."""
+class _Body(Mapping[str, Sequence[str]]):
+    """All below the header, as each column's text. That is slow to read, so it waits until needed.
 
-    def __init__(self, body: bytes, delimiter: str, width: int) -> None:
+    above: the lines before it. positions: by heading. width: the most cells in a row.
+    """
+
+    def __init__(self, text: str, above: int, delimiter: str) -> None:
+        self.text, self.above, self.delimiter, self.width = text, above, delimiter, 0
         self.positions: dict[str, int] = {}
-        self._body, self._delimiter, self._width = body, delimiter, width
         self._columns: dict[str, list[str]] = {}
 
-    def read(self, **options: Any) -> pd.DataFrame | None:
+    def below(self) -> str:
+        return self.text.split("\n", self.above)[-1]
+
+    def read(self, file: Path | None = None, **options: Any) -> pd.DataFrame | None:
         """None if a row is too long, or a quote is left open."""
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pd.errors.DtypeWarning)
                 return pd.read_csv(
-                    io.BytesIO(self._body),
-                    sep=r"\s+" if self._delimiter == " " else self._delimiter,
-                    names=range(self._width),
+                    file or io.BytesIO(self.below().encode()),
+                    sep=r"\s+" if self.delimiter == " " else self.delimiter,
+                    names=range(self.width),
+                    skiprows=self.above if file else 0,
+                    compression=None,
                     keep_default_na=False,
                     skipinitialspace=True,
                     **options | _EXACT,
                 )
-        except pd.errors.ParserError:
+        except (pd.errors.ParserError, pd.errors.EmptyDataError):
             return None
 
     @cached_property

@@ -11,10 +11,10 @@ import xarray as xr
 
 from wavematch.common.arrays import FloatArray
 from wavematch.common.errors import InputError
-from wavematch.common.paths import is_npy, is_zarr, read_text, require_data, require_file
+from wavematch.common.paths import is_npy, is_zarr, require_data, require_file
 from wavematch.config.sources import InMemory
 from wavematch.inputs.formats.axes import as_labels, is_text
-from wavematch.inputs.formats.delimited import parse_table
+from wavematch.inputs.formats.delimited import parse_table, read_delimited
 from wavematch.inputs.formats.design_matrix import columns_of, design_matrix
 from wavematch.inputs.formats.grib import is_grib, open_grib
 from wavematch.inputs.formats.kept import kept
@@ -100,7 +100,7 @@ def read_table(file: str | Path, wanted: Sequence[str] = ()) -> Table:
             raise InputError(f"{file} is no table. Give a pandas DataFrame.")
         return file.content
     require_file(path := Path(file))
-    return read_sheet(path, wanted) if is_workbook(path) else parse_table(read_text(path), path)
+    return read_sheet(path, wanted) if is_workbook(path) else read_delimited(path)
 
 
 def read_matrix(file: str | Path) -> FloatArray:
@@ -115,7 +115,7 @@ def read_matrix(file: str | Path) -> FloatArray:
             raise InputError(
                 f"{path} is not an array of real numbers. Write it again with numpy.save."
             ) from None
-    table = parse_table(read_text(path), path)
+    table = read_delimited(path)
     table = table.without_header() if table.may_lack_header else table
     if "V1" not in table.columns:
         raise InputError(

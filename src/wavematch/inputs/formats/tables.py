@@ -129,4 +129,7 @@ class Table:
 
 
 def _finite(numbers: np.ndarray) -> FloatArray:
-    return np.where(np.isinf(numbers), np.nan, numbers)
+    is_infinite = np.isinf(numbers)
+    return (
+        np.where(is_infinite, np.nan, numbers) if is_infinite.any() else np.asarray(numbers, float)
+    )
