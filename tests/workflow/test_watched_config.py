@@ -27,6 +27,7 @@ def term(config):
         (lambda config: isinstance(term(config), ErrorTerm), [NO_TERM]),
         (lambda config: term(config).model_dump(mode="json"), [SD, NO_TERM]),
         (lambda config: term(config) == ErrorTerm(sd=0.1), [SD, NO_TERM]),
+        (lambda config: ErrorTerm(sd=0.1) == term(config), [SD, NO_TERM]),
         (lambda config: dict(config.fields["series"].emulator), [KERNEL]),
         (lambda config: list(config.fields), [FIELD]),
         (lambda config: "total" in config.fields, [FIELD]),

@@ -67,10 +67,16 @@ def _note(value: Any, way: list[Any], settings: Settings) -> Any:
 
 
 class _Section:
+    __slots__ = ("_section", "_settings", "_way")
+
     def __init__(self, section: Any, way: list[Any], settings: Settings) -> None:
         self._section, self._way, self._settings = section, way, settings
 
     def __getattr__(self, name: str) -> Any:
+        if name == "__dict__":  # pydantic compares two sections by it
+            self.model_dump()
+        if name.startswith("__"):
+            return getattr(self._section, name)
         return _handed(getattr(self._section, name), [*self._way, name], self._settings)
 
     @property  # type: ignore[misc]
