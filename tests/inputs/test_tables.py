@@ -86,6 +86,13 @@ def test_a_spoilt_first_value_is_not_taken_for_units(tmp_path, cell, keys, form)
         read_table(tmp_path / "table.csv").numbers("flow")
 
 
+@pytest.mark.parametrize("cell", ["<0.5", "trace", "(3.5)", "#DIV/0!", "12 mm"])
+def test_nor_is_it_in_a_table_of_one_column(tmp_path, cell):
+    (tmp_path / "table.csv").write_text(f'flow\n"{cell}"\n2.5\n3\n')
+    with pytest.raises(InputError, match="line 2: column `flow` has"):
+        read_table(tmp_path / "table.csv").numbers("flow")
+
+
 @pytest.mark.parametrize(
     ("content", "units"),
     [
@@ -93,6 +100,7 @@ def test_a_spoilt_first_value_is_not_taken_for_units(tmp_path, cell, keys, form)
         ("date,flow\nyyyy-mm-dd,people\n2021-03-10,1.5\n2021-03-11,2\n", "people"),
         ("t,flow\nday,cfs\n1,1.5\n2,2\n", "cfs"),
         ("station,flow\n-,1000 m3\nOslo,1.5\nBergen,2\n", "1000 m3"),
+        ("flow\n[1]\n1.5\n2\n", "1"),
         ("flow\nm3/s\n1.5\n2\n", "m3/s"),
         ("flow\n[cfs]\n1.5\n2\n", "cfs"),
         ("t,flow\ns,1\n1,1.5\n2,2\n", "1"),

@@ -32,8 +32,10 @@ Row = tuple[int, list[str]]
 _KEYS = {"time", "year", "month", "day", *axes.HORIZONTAL, *axes.STATION_NAMES}
 # CF gives a fraction or a salinity these for its units.
 _NUMBERS_AS_UNITS = ("1", "1e-3", "0.001")
-# A value that something has spoilt, such as <0.5, 1500.25* or #DIV/0!; but not 1/s or 1000 m3.
-_SPOILT = re.compile(r"(?!(10*|1e[+-]?\d+|10\^\S+)([ /]\D|$))[<>≤≥~=#+-]* ?\.?\d|#.*[!?]$")
+# A value that something has spoilt, such as <0.5, (3.5), 1500.25* or #DIV/0!; but not 1/s or [1].
+_SPOILT = re.compile(
+    r"[(\[]?+(?!(10*|1e[+-]?\d+|10\^\S+)([ /]\D|[)\]]?$))[<>≤≥~=#+-]* ?\.?\d|#.*[!?]$"
+)
 
 
 class Header(NamedTuple):

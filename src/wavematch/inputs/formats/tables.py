@@ -107,7 +107,7 @@ class Table:
             value = cell_value(cell.strip(), self.decimal_comma)
             if value is None or (complete and not np.isfinite(value)):
                 fault = f"{cell!r}, which is not a number" if cell else "no value"
-                is_units = cell[:1].isalpha() and line == self.lines[0] and not self.units
+                is_units = value is None and cell.isalpha() and line == self.lines[0]
                 raise Unreadable(
                     f"{self.path}, line {line}: column `{name}` has {fault}. {self.number_hint}"
                     + f" If these are its units, write the heading as `{name} ({cell})`." * is_units
