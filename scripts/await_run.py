@@ -4,5 +4,5 @@ prepare(dask=True)
 
 from wavematch.workflow.steps.run_command import await_run
 
-with job_for_runs(snakemake.log[0]) as config:
-    await_run(config, int(snakemake.wildcards.wave), snakemake.wildcards.run)
+with job_for_runs(snakemake.log[0], snakemake.wildcards.wave) as (config, wave):
+    await_run(config, wave, snakemake.wildcards.run)

@@ -4,6 +4,6 @@ prepare(dask=True)
 
 from wavematch.workflow.steps.run_command import run_command
 
-wave, run = int(snakemake.wildcards.wave), snakemake.wildcards.run
-with job_for_runs(snakemake.log[0]) as config:
+run = snakemake.wildcards.run
+with job_for_runs(snakemake.log[0], snakemake.wildcards.wave) as (config, wave):
     run_command(config, wave, run, snakemake.threads, snakemake.resources.job_number)

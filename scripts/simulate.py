@@ -4,5 +4,5 @@ prepare()
 
 from wavematch.workflow.steps.simulate import simulate
 
-with job_for_runs(snakemake.log[0]) as config:
-    simulate(config, int(snakemake.wildcards.wave), int(snakemake.wildcards.batch))
+with job_for_runs(snakemake.log[0], snakemake.wildcards.wave) as (config, wave):
+    simulate(config, wave, int(snakemake.wildcards.batch))

@@ -16,6 +16,21 @@ def covariance_memory(wildcards, input):
     return memory(10)(wildcards, input) + (4000 if correlated else 0)
 
 
+rule related:
+    input:
+        inputs_of("related"),
+    output:
+        outputs_of("related"),
+    log:
+        log_file("{field}/related"),
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards, input: 4000 + covariance_memory(wildcards, input),
+        runtime=120,
+    script:
+        "../../scripts/step.py"
+
+
 rule discrepancy:
     input:
         inputs_of("discrepancy"),

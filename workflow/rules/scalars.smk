@@ -14,7 +14,7 @@ for batch in launch.batches:
                 outputs_of(step, batch),
             log:
                 log_file(f"{batch}/{step}"),
-            localrule: step not in ("ingest", "emulators")
+            localrule: step not in ("ingest", "related", "emulators")
             threads: 1
             resources:
                 mem_mb=4000 if step == "ingest" else 2000,

@@ -32,6 +32,7 @@ from jcm.terrain import TerrainData
 from ruamel.yaml import YAML
 
 START, SPIN_UP_DAYS, DAYS, STEP_MINUTES = "2000-10-20", 73, 365, 40
+SHORT_DAYS = 24
 GRID = get_speedy_coords(layers=8, spectral_truncation=21)
 MM_A_DAY = 86.4  # in 1 g m-2 s-1 of water
 LEVELS = np.array([925.0, 850, 700, 500, 300, 200, 100])  # hPa
@@ -41,7 +42,16 @@ LAPSE = 0.19
 
 def run(parameters: dict[str, float], seed: int) -> xr.Dataset:
     """The seed disturbs the first surface pressure a little, and so gives other weather."""
-    start, integrate = _compiled()
+    return _run(parameters, seed, SPIN_UP_DAYS, DAYS)
+
+
+def short_run(parameters: dict[str, float], seed: int) -> xr.Dataset:
+    """A related model at a ninth of the cost: it spins up for 24 days, and averages 24 more."""
+    return _run(parameters, seed, SHORT_DAYS, SHORT_DAYS)
+
+
+def _run(parameters: dict[str, float], seed: int, spin_up: int, days: int) -> xr.Dataset:
+    start, integrate = _compiled(spin_up, days)
     means = integrate(_physics_with(parameters), start(random_seed=seed))
     pr, rsnt, rlut, ta, ua, hur, surface = (np.asarray(values) for values in means)
     lon, lat = np.degrees(GRID.horizontal.longitudes), np.degrees(GRID.horizontal.latitudes)
@@ -90,7 +100,7 @@ def _physics_with(parameters: dict[str, float]) -> Parameters:
 
 
 @cache
-def _compiled() -> tuple[Callable[..., Any], Callable[..., Any]]:
+def _compiled(spin_up: int, days: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """The parameters are arguments of the compiled model, so every run uses the same one.
 
     JAX keeps it in the folder .jax, where the jobs that follow find it.
@@ -110,8 +120,8 @@ def _compiled() -> tuple[Callable[..., Any], Callable[..., Any]]:
         stretches = model(physics).run(
             initial_state=state,
             forcing=forcing,
-            save_interval=SPIN_UP_DAYS,
-            total_time=SPIN_UP_DAYS + DAYS,
+            save_interval=spin_up,
+            total_time=spin_up + days,
             output_averages=True,
         )
         found = stretches.physics

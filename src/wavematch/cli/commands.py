@@ -10,7 +10,8 @@ import click
 
 from wavematch import bundle
 from wavematch.common.errors import InputError
-from wavematch.common.layout import ARCHIVE, SUMMARY
+from wavematch.common.layout import ARCHIVE, RESULTS, SUMMARY
+from wavematch.common.text import shown
 from wavematch.workflow.driving import profiles
 
 if TYPE_CHECKING:
@@ -193,6 +194,17 @@ def accept(directory: Path) -> None:
 
 
 @main.command()
+@click.argument("directory", type=_FOLDER, default=".")
+@click.option("--name", help="What to call the old version. By default version_1, and so on.")
+def new_version(directory: Path, name: str | None) -> None:
+    """Carry on with a changed model. The runs so far help to predict it, as related ones."""
+    from wavematch.workflow import versions
+
+    with chdir(directory):
+        click.echo("\n".join(versions.new_version(name)))
+
+
+@main.command()
 @click.argument("directory", type=_FOLDER)
 @click.argument("points", type=_FILE)
 @click.option("--output", type=_FILE, required=True, help="The CSV file to write.")
@@ -282,6 +294,33 @@ def importance(directory: Path, output: Path | None, wave: int | None) -> None:
         flat = table.reset_index()
         write_table(output, list(flat.columns), flat.itertuples(index=False, name=None))
         click.echo(f"Wrote {output}.")
+
+
+@main.command()
+@click.argument("directory", type=_FOLDER, default=".")
+@click.option("--size", type=click.IntRange(1), default=8, help="How many settings. By default 8.")
+@click.option("--spread-in", multiple=True, help="A projection that they are to differ in.")
+@_WAVE
+def ensemble(directory: Path, size: int, spread_in: tuple[str, ...], wave: int | None) -> None:
+    """Choose settings that all match and differ most, and write the model's files for each."""
+    from wavematch.report.plain import as_text
+    from wavematch.report.tables import Table
+    from wavematch.runs.best_files import hand_out_settings
+    from wavematch.storage.designs import write_design
+    from wavematch.storage.study import Study
+
+    study = Study.open(directory)
+    table = study.matching_settings(size, spread_in, wave := study._chosen(wave))
+    settings = {
+        str(run): dict(row) for run, row in table[study.parameters].to_dict("index").items()
+    }
+    rows = [[name, *(shown(each, 4) for each in column)] for name, column in table.items()]
+    click.echo(as_text([Table(["", *map(str, range(1, size + 1))], rows)]) + "\n")
+    with chdir(directory):
+        config, folder = study._config(), RESULTS / "ensemble"
+        write_design(folder / "design.csv", settings)
+        hand_out_settings(config, folder, settings, "member_*")
+    click.echo(f"{directory / folder} has their design.csv, and a folder of files for each.")
 
 
 def _require_harmless(directory: Path, output: Path, *inputs: Path) -> None:

@@ -5,7 +5,7 @@ import keyword
 import operator
 import re
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import Any, cast
 
 from wavematch.common.errors import listing, suggestion
 
@@ -71,12 +71,26 @@ def parse(formula: str) -> ast.expr:
 
     try:
         tree = ast.parse(" ".join(_TOKEN.sub(respelled, formula).split("\n")).strip(), mode="eval")
+        return cast(ast.expr, _Names(quoted).visit(tree.body))
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise _no_formula(formula) from None
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Name):
-            node.id = quoted.get(node.id, node.id)
-    return tree.body
+
+
+class _Names(ast.NodeTransformer):
+    """Restores those that were quoted, and takes two with a dot between them for one."""
+
+    def __init__(self, quoted: Mapping[str, str]) -> None:
+        self._quoted = quoted
+
+    def visit_Name(self, node: ast.Name) -> ast.Name:
+        node.id = self._quoted.get(node.id, node.id)
+        return node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        if not isinstance(node.value, ast.Name):
+            return node
+        first, second = (self._quoted.get(each, each) for each in (node.value.id, node.attr))
+        return ast.copy_location(ast.Name(f"{first}.{second}"), node)
 
 
 def value_of(node: ast.expr, values: Mapping[str, Any], apply: Apply = with_numpy) -> Any:

@@ -1,6 +1,7 @@
 """Paths within a study's folder. Each takes a wave's number or a Snakemake wildcard."""
 
 from pathlib import Path
+from typing import Self
 
 RESULTS = Path("results")
 SUMMARY = RESULTS / "summary.json"
@@ -18,8 +19,40 @@ MADE_FROM = RESULTS / "made_from"
 CALIBRATION_FILES = ("posterior.nc", "posterior_fields.nc", "next_runs.csv", "calibration.json")
 
 
+class Part(int):
+    """A wave's number, where it stands for the runs of an experiment or of a related model.
+
+    Those are made and kept as the wave's own are, in folders such as wave_2.coarse.
+    """
+
+    name: str
+
+    def __new__(cls, wave: int, name: str) -> Self:
+        part = super().__new__(cls, wave)
+        part.name = name
+        return part
+
+    def __getnewargs__(self) -> tuple[int, str]:  # type: ignore[override]
+        return int(self), self.name
+
+
+def part_name(wave: int) -> str:
+    """It is empty for the runs of the `simulator`."""
+    return wave.name if isinstance(wave, Part) else ""
+
+
+def label_of(wave: int | str) -> str:
+    """As in a folder's name, and so in Snakemake's wildcard."""
+    return f"{wave}.{wave.name}" if isinstance(wave, Part) else str(wave)
+
+
+def wave_of(label: str) -> int:
+    number, _, name = label.partition(".")
+    return Part(int(number), name) if name else int(number)
+
+
 def in_wave(wave: int | str, name: str = "") -> Path:
-    return RESULTS / f"wave_{wave}" / name
+    return RESULTS / f"wave_{label_of(wave)}" / name
 
 
 def in_field(wave: int | str, field: str, name: str) -> Path:
@@ -48,4 +81,4 @@ def in_proposed(wave: int | str, name: str) -> Path:
 
 def in_archive(wave: int | str, name: str = "") -> Path:
     """Where designs and runs are kept. No rule names these as outputs, so none deletes them."""
-    return ARCHIVE / f"wave_{wave}" / name
+    return ARCHIVE / f"wave_{label_of(wave)}" / name

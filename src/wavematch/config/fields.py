@@ -1,6 +1,7 @@
 """The settings of a field: what is matched, against what, and how."""
 
 import math
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -153,6 +154,8 @@ class Output(FileFacts):
     """The model's variable, if it has another name."""
     formula: Text | None = None
     """In place of `variable`: a formula of the model's variables, such as gained - lost."""
+    experiment: Text | None = None
+    """The one of the `experiments` that it is read from."""
     dimensions: Texts = []
     """The coordinate columns of a run's table, or the axes of its .npy array."""
     reduce: Reduction = Reduction()
@@ -182,6 +185,11 @@ class Output(FileFacts):
     def variables(self, name: str) -> list[str]:
         """Those of the model that the field or projection of that name is made from."""
         return names_in(self.formula) if self.formula else [self.variable or name]
+
+    def origin(self, variable: str, experiments: Collection[str]) -> tuple[str | None, str]:
+        """The experiment that one of those comes from, if any, and its name there."""
+        prefix, _, rest = variable.partition(".")
+        return (prefix, rest) if rest and prefix in experiments else (self.experiment, variable)
 
 
 class Projection(Output):

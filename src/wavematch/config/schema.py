@@ -1,18 +1,20 @@
 """A study's config keys, with their types, defaults and meanings."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WrapSerializer, model_validator
 
 from wavematch.common import formulas
 from wavematch.common.choices import Value, are_numbers
-from wavematch.common.errors import counted, listing, suggestion
+from wavematch.common.errors import counted, listing, repeats, suggestion
+from wavematch.common.layout import Part, part_name
 from wavematch.config import RUN_COLUMN, limits
 from wavematch.config.calibration import Calibration
 from wavematch.config.error_terms import Sampled, Variability
-from wavematch.config.fields import FieldSettings, Matching, Projection
+from wavematch.config.fields import FieldSettings, Matching, Output, Projection
 from wavematch.config.parameters import Parameter, Range, require_valid_constraints
+from wavematch.config.related import Related
 from wavematch.config.simulator import ExistingRuns, Screening, Simulator
 from wavematch.config.sources import Targets
 from wavematch.config.values import (
@@ -28,6 +30,8 @@ from wavematch.config.values import (
     at_most,
 )
 
+# With fewer runs of the model itself, none could be held out to test a related one.
+FEWEST_WITH_RELATED = 4
 _FEWER_WAVES = "Three to five are usual, and you can add more later."
 _FEWER_SAMPLES = "Give fewer: a space too small for them to find is searched for in any case."
 
@@ -78,6 +82,10 @@ class Config(Section):
     constraints: Texts = []
     """Rules that every setting must keep, such as "wilt < full"."""
     simulator: Simulator = Simulator(manual=True)
+    experiments: dict[str, Simulator] = {}
+    """By name: more simulators that are run at every setting, such as a warmed climate."""
+    related: dict[str, Related] = {}
+    """By name: cheaper models and earlier versions, whose runs help to predict this one."""
     existing_runs: dict[Count, ExistingRuns] = {}
     """By wave: runs made elsewhere."""
     max_failed_share: Share = 0.2
@@ -142,6 +150,53 @@ class Config(Section):
         limits.require_runs(
             "runs_per_wave", self.most_pooled([n + self.replicates(k) for k, n in drawn.items()])
         )
+        return self
+
+    @model_validator(mode="after")
+    def _check_parts(self) -> Self:
+        for key, names in (("experiments", self.experiments), ("related", self.related)):
+            if odd := [name for name in names if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)]:
+                raise ValueError(
+                    f"{key}.{odd[0]}: its name must start with a letter, and hold only letters, "
+                    "digits and _. Rename it."
+                )
+        if alike := repeats(name.casefold() for name in [*self.experiments, *self.related]):
+            raise ValueError(f"two experiments or related models are named {alike[0]}. Rename one.")
+        for name, related in self.related.items():
+            for key, given, known in (
+                ("parameters", related.parameters or (), self.parameters),
+                ("variables", related.variables, self.fields),
+            ):
+                if unknown := [each for each in given if each not in known]:
+                    hint = suggestion(unknown[0], known) or f" Name one of {listing(known, 20)}."
+                    raise ValueError(
+                        f"related.{name}.{key}: the study has no `{unknown[0]}`.{hint}"
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _check_experiments(self) -> Self:
+        for key, outputs in (("fields", self.fields), ("projections", self.projections)):
+            for name, each in outputs.items():
+                if each.experiment not in (None, *self.experiments):
+                    hint = suggestion(str(each.experiment), self.experiments)
+                    raise ValueError(
+                        f"{key}.{name}.experiment: there is no `{each.experiment}`."
+                        + (hint or " Add it under `experiments`.")
+                    )
+        for wave, existing in self.existing_runs.items():
+            read = self.experiments_read(wave) if wave <= self.waves else {None}
+            if existing.is_by_experiment and None in read:
+                raise ValueError(
+                    f"existing_runs.{wave}.output has {{experiment}}, so every field and "
+                    "projection must name the `experiment` that it reads. Add that."
+                )
+            if read != {None} and existing.design and not existing.is_by_experiment:
+                raise ValueError(
+                    f"existing_runs.{wave}.output: the fields read several experiments. Write "
+                    "{experiment} where a file's path has the name of its own. If only later "
+                    "waves have an experiment, give its fields the first as `pool_from`."
+                )
         return self
 
     @model_validator(mode="after")
@@ -271,13 +326,20 @@ class Config(Section):
 
     def runs_needed(self, wave: int) -> int:
         """The fewest usable runs that a wave can go on with."""
-        return self.fewest_runs if self.stands_alone(wave) else 1
+        if not self.stands_alone(wave):
+            return 1
+        return min(self.fewest_runs, FEWEST_WITH_RELATED) if self.related else self.fewest_runs
 
     def too_few(self, runs: int, wave: int) -> str | None:
         """Why that many distinct runs will not do for a wave, if they will not."""
         p, why = len(self.free), self.stands_alone(wave)
-        if runs >= self.fewest_runs or not why:
+        if runs >= self.runs_needed(wave) or not why:
             return None
+        if self.related:
+            return (
+                f"{runs} runs are too few to test a related model on. Give wave {wave} at least "
+                f"{self.runs_needed(wave)}."
+            )
         return (
             f"{runs} runs are too few for {counted(p, 'parameter')}. Give wave {wave} at least "
             f"{self.fewest_runs}; {10 * p} is usual.{why if wave > 1 else ''}"
@@ -290,7 +352,82 @@ class Config(Section):
     @property
     def simulated_waves(self) -> list[int]:
         """Those whose runs are the simulator's, not existing ones."""
-        return [wave for wave in range(1, self.waves + 1) if wave not in self.existing_runs]
+        return [wave for wave in self.own_waves if wave not in self.existing_runs]
+
+    @property
+    def own_waves(self) -> list[int]:
+        """Those that have runs of this simulator. In others, all is read from the experiments."""
+        waves = range(1, self.waves + 1)
+        return [k for k in waves if not self.experiments or None in self.experiments_read(k)]
+
+    def experiments_read(self, wave: int) -> set[str | None]:
+        """By the wave's fields and projections. None stands for the `simulator`."""
+        return {
+            each.origin(variable, self.experiments)[0]
+            for name, each in self._outputs(wave)
+            for variable in each.variables(name)
+        }
+
+    def part_names(self) -> list[str]:
+        """The experiments, and the related models that the waves have runs made of."""
+        return [*(name for name, each in self.related.items() if each.is_run), *self.experiments]
+
+    def part(self, name: str | None) -> "Config":
+        """The study as one of its simulators sees it: that of this name, or else the `simulator`.
+
+        It has the fields that the simulator's runs must hold.
+        """
+        if name is None and not self.experiments:
+            return self
+        own: dict[str, Any] = dict(self) | {"experiments": {}, "whole": self, "name": name}
+        own["is_related"] = name in self.related
+        own["fields"], own["projections"] = (
+            {
+                key: each.model_copy(update={"experiment": None})
+                for key, each in outputs.items()
+                if all(each.origin(k, self.experiments) == (name, k) for k in each.variables(key))
+            }
+            for outputs in (self.fields, self.projections)
+        )
+        waves = range(1, self.waves + 1)
+        if related := self.related.get(name or ""):
+            own |= {
+                "simulator": related.simulator or Simulator(manual=True),
+                "runs_per_wave": related.runs_per_wave,
+                "existing_runs": {},
+                "design": self.design.model_copy(update={"first": "maximin", "default_run": False}),
+                "parameters": {
+                    k: self.parameters[k] for k in related.parameters or self.parameters
+                },
+                "constraints": [] if related.parameters else self.constraints,
+            }
+            counts = related.runs_per_wave or [1]
+            numbers = [k for k in waves if counts[:k][-1] and k not in related.existing_runs]
+        else:
+            own["simulator"] = self.experiments[name] if name else self.simulator
+            own["existing_runs"] = {
+                wave: each.of_experiment(name) if name else each
+                for wave, each in self.existing_runs.items()
+                if each.is_by_experiment == bool(name)
+            }
+            numbers = [k for k in waves if name in self.experiments_read(k)]
+        return PartConfig.model_construct(**own, numbers=numbers)
+
+    def parts(self, wave: int | None = None) -> list[tuple["Config", int]]:
+        """Each simulator's view with each of its waves, or with that one. Related ones lead."""
+        return [(each, k) for each in self.views() for k in each.own_waves if wave in (None, k)]
+
+    def views(self) -> list["Config"]:
+        return [self.part(name) for name in [*self.part_names(), None]]
+
+    def part_of(self, wave: int) -> "Config":
+        """The view of the simulator whose wave that is."""
+        return self.part(part_name(wave) or None)
+
+    @property
+    def simulator_key(self) -> str:
+        """Where the config has the simulator."""
+        return "simulator"
 
     def allowed_failed(self, runs: int) -> int:
         """How many of that many runs may fail."""
@@ -366,13 +503,36 @@ class Config(Section):
 
     def variables(self, wave: int) -> list[str]:
         """All of the model's that are read from a wave's runs."""
-        outputs = {name: self.fields[name] for name in self.read(wave)}
-        wanted = [
-            *outputs.items(),
+        return [variable for name, each in self._outputs(wave) for variable in each.variables(name)]
+
+    def _outputs(self, wave: int) -> list[tuple[str, Output]]:
+        return [
+            *((name, self.fields[name]) for name in self.read(wave)),
             *((name, self.projections[name]) for name in self.projected(wave)),
         ]
-        return [variable for name, each in wanted for variable in each.variables(name)]
 
     def given_design(self, wave: int) -> str | None:
         """The user's own design table for a wave, if there is one."""
         return self.existing_runs[wave].design if wave in self.existing_runs else None
+
+
+class PartConfig(Config):
+    """What `Config.part` gives. numbers: of the waves that have runs of this simulator."""
+
+    whole: Config
+    name: str | None
+    is_related: bool
+    numbers: list[int]
+
+    @property
+    def own_waves(self) -> list[int]:
+        return [Part(wave, self.name) if self.name else wave for wave in self.numbers]
+
+    @property
+    def simulator_key(self) -> str:
+        if self.is_related:
+            return f"related.{self.name}.simulator"
+        return f"experiments.{self.name}" if self.name else "simulator"
+
+    def runs_needed(self, wave: int) -> int:
+        return 0 if self.is_related else super().runs_needed(wave)

@@ -197,7 +197,9 @@ class ExistingRuns(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         for pattern in self.output:
-            if (other := re.search(r"\{(?!run\})\w+\}", pattern)) and "{run}" not in pattern:
+            if (
+                other := re.search(r"\{(?!run\}|experiment\})\w+\}", pattern)
+            ) and "{run}" not in pattern:
                 raise ValueError(f"output has {other[0]}. Write {{run}} where a run's id goes.")
         if len({isinstance(each, InMemory) for each in self.output}) > 1:
             raise ValueError("output mixes files with data in memory. Give one kind or the other.")
@@ -212,6 +214,14 @@ class ExistingRuns(Section):
     @property
     def stacked(self) -> bool:
         return "{run}" not in self.output[0]
+
+    @property
+    def is_by_experiment(self) -> bool:
+        return any("{experiment}" in pattern for pattern in self.output)
+
+    def of_experiment(self, name: str) -> Self:
+        output = [pattern.replace("{experiment}", name) for pattern in self.output]
+        return self.model_copy(update={"output": output})
 
 
 class JobQueue(Section):

@@ -4,11 +4,12 @@ Reading the Snakefile imports this, so it imports no array library.
 """
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NotRequired, TypedDict
 
+from wavematch.common.errors import InputError, listing
 from wavematch.config.parameters import Range
-from wavematch.config.schema import Config
+from wavematch.config.schema import Config, PartConfig
 from wavematch.engine.reports import Setting
 
 
@@ -24,7 +25,10 @@ class DesignOptions(TypedDict, total=False):
 
 
 class Draw(TypedDict):
-    """All that a design depends on, but for earlier waves. `number` counts a wave's designs."""
+    """All that a design depends on, but for earlier waves. `number` counts a wave's designs.
+
+    related: the name of the related model, if the design is for one.
+    """
 
     seed: int
     runs: int
@@ -32,10 +36,13 @@ class Draw(TypedDict):
     design: DesignOptions
     constraints: NotRequired[list[str]]
     number: NotRequired[int]
+    related: NotRequired[str]
 
 
 def draw_for(config: Config, wave: int, replaced: int = 0) -> Draw:
     """replaced: how many earlier designs of this wave have been given up."""
+    if isinstance(config, PartConfig) and not config.is_related:
+        config = config.whole  # the experiments share one design
     options = DesignOptions(later=config.design.later)
     defaults = {name: value for name, value in config.defaults.items() if value is not None}
     if wave == 1:
@@ -49,6 +56,8 @@ def draw_for(config: Config, wave: int, replaced: int = 0) -> Draw:
     draw = Draw(seed=config.seed, runs=config.runs(wave), ranges=config.ranges, design=options)
     if config.constraints:
         draw["constraints"] = config.constraints
+    if isinstance(config, PartConfig):
+        draw["related"] = str(config.name)
     if replaced:
         draw["number"] = replaced + 1
     return draw
@@ -78,7 +87,8 @@ def run_seed(seed: int, run: str) -> int:
 
 def _prefix(wave: int, draw: Draw) -> str:
     """A design that replaces another has new ids, so no old run is taken for one of its own."""
-    return f"w{wave}v{draw['number']}" if "number" in draw else f"w{wave}"
+    prefix = f"w{wave}v{draw['number']}" if "number" in draw else f"w{wave}"
+    return f"{prefix}_{draw['related']}" if "related" in draw else prefix
 
 
 class FrozenDesign(TypedDict):
@@ -91,6 +101,27 @@ class FrozenDesign(TypedDict):
     share_avoided: float
     seeded: bool
     runs: dict[str, Setting]
+
+
+def stood_at(config: Config, designed: Collection[str], recorded: Setting) -> Setting:
+    """The values in a design's runs of the parameters that it lacks, having joined since."""
+    if gone := [name for name in designed if name not in config.parameters]:
+        raise InputError(
+            f"parameters: the runs so far were designed for {listing(designed, 50)}, and the "
+            f"config lacks {listing(gone)}. Restore that. To stop tuning one, give it a `fixed` "
+            "value."
+        )
+    values: Setting = {}
+    for name, each in config.parameters.items():
+        if name not in designed:
+            known = (recorded.get(name), each.default, each.fixed)
+            if (value := next((v for v in known if v is not None), None)) is None:
+                raise InputError(
+                    f"parameters.{name}: the runs so far were designed without it. To keep them in "
+                    "use, give it the value that it had in all of them, as its `default`."
+                )
+            values[name] = value
+    return values
 
 
 def seeds_of(design: FrozenDesign) -> dict[str, int]:

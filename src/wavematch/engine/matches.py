@@ -61,7 +61,7 @@ def run_mismatches(svd: Decomposition, check: TerminalCheck, widening: float = 1
 
     widening: any factor on W that the noise of the observations has called for.
     """
-    gaps = svd.observed - svd.coordinates
+    gaps = svd.observed - svd.coordinates[: len(svd.coordinates) - check.get("stand_ins", 0)]
     if interval := interval_of(check, np.eye(svd.rank)):
         gaps = interval.counted(gaps)
     mismatches = svd.unreachable + np.sum(gaps**2, axis=1)

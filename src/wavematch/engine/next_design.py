@@ -1,15 +1,17 @@
 """Draw a wave's design: over the whole space at first, and then among NROY points."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wavematch.common.arrays import FloatArray, IntArray
 from wavematch.common.errors import InputError
 from wavematch.engine.feasible import Within, feasible_part
-from wavematch.engine.frozen_design import Draw, FrozenDesign, at_defaults, run_ids
+from wavematch.engine.frozen_design import DesignOptions, Draw, FrozenDesign, at_defaults, run_ids
 from wavematch.engine.history import History
 from wavematch.engine.nroy_space import nroy_after
 from wavematch.engine.records import Design
-from wavematch.engine.reports import NroyReport
+from wavematch.engine.reports import NroyReport, Setting
 from wavematch.engine.used_runs import crashed_settings, used_settings
 from wavematch.maths.design.refocus import even_design, next_design
 from wavematch.maths.design.space import Space
@@ -18,19 +20,65 @@ from wavematch.maths.design.space import Space
 _CHOICE = 10
 # And a first design within constraints, among this many if there are so many.
 _EVEN_CHOICE = 8000
+# It is paired with a related model's runs if those offer this many settings for each of its own.
+_FEWEST_PAIRS = 2
 
 
-def draw_design(draw: Draw, history: History, wave: int) -> FrozenDesign:
+def draw_design(
+    draw: Draw, history: History, wave: int, related: Sequence[FloatArray] = ()
+) -> FrozenDesign:
+    """related: the values (m, p) of each related model's runs that are there from the start."""
     space = Space.from_ranges(draw["ranges"], draw.get("constraints", ()))
     count, options = draw["runs"], draw["design"]
     stream = np.random.SeedSequence(draw["seed"], spawn_key=(3, wave) if wave > 1 else (1,))
     random, avoided = np.random.default_rng(stream), 0.0
-    if wave == 1:
-        values = space.settings(_first(space, draw, random))
-    else:
+    if wave > 1:
         values, avoided = _within_nroy(history, wave - 1, space, count, options["later"], random)
+    elif len(pairs := _candidates_among(related, space, random)) >= _FEWEST_PAIRS * count:
+        values = pairs[_evenly(space, pairs, count)]
+    else:
+        values = space.settings(_first(space, draw, random))
     runs = Design(run_ids(wave, draw)[:count], space, values).settings() | at_defaults(wave, draw)
     return FrozenDesign(drawn_with=draw, share_avoided=avoided, seeded=True, runs=runs)
+
+
+def draw_related(
+    draw: Draw, history: History, wave: int, own: Design, earlier: Sequence[Setting]
+) -> FrozenDesign:
+    """A related model is run at the wave's own settings, and then wherever it has not been run.
+
+    earlier: the settings of its runs in the waves before.
+    """
+    space, count = own.space, draw["runs"]
+    random = np.random.default_rng(np.random.SeedSequence(draw["seed"], spawn_key=(5, wave)))
+    values = own.values[np.sort(np.unique(own.values, axis=0, return_index=True)[1])][:count]
+    if (rest := count - len(values)) and wave == 1:
+        options = DesignOptions(first="maximin")
+        more = space.settings(_first(space, draw | {"runs": rest, "design": options}, random))
+        values = np.vstack([values, more])
+    elif rest:
+        known = [space.values_of(each) for each in earlier if each.keys() >= set(space.names)]
+        kind, others = draw["design"]["later"], np.vstack([values, *known])
+        more = _within_nroy(history, wave - 1, space, rest, kind, random, others)[0]
+        values = np.vstack([values, more])
+    runs = Design(run_ids(wave, draw), space, values).settings()
+    runs = {run: {name: each[name] for name in draw["ranges"]} for run, each in runs.items()}
+    return FrozenDesign(drawn_with=draw, share_avoided=0.0, seeded=True, runs=runs)
+
+
+def _candidates_among(
+    related: Sequence[FloatArray], space: Space, random: np.random.Generator
+) -> FloatArray:
+    """Their distinct settings that lie in the space, with any value for a parameter they lack."""
+    values = np.vstack([np.empty((0, len(space.names))), *related])
+    anywhere = space.settings(random.random((len(values), space.free.sum()))) if related else values
+    values = np.where(np.isnan(values), anywhere, values)
+    return np.unique(values[space.holds(values)], axis=0)
+
+
+def _evenly(space: Space, values: FloatArray, count: int) -> IntArray:
+    """The rows of that many of the settings."""
+    return even_design(space.to_unit(values)[:, ~space.unordered], _choices(space, values), count)
 
 
 def _first(space: Space, draw: Draw, random: np.random.Generator) -> FloatArray:
@@ -40,9 +88,7 @@ def _first(space: Space, draw: Draw, random: np.random.Generator) -> FloatArray:
     count, options, p = draw["runs"], draw["design"], int(space.free.sum())
     if (feasible := feasible_part(space, draw["seed"])).fraction < 1:
         free = feasible.points[: max(_EVEN_CHOICE, _CHOICE * count)]
-        values = space.settings(free)
-        ordered = space.to_unit(values)[:, ~space.unordered]
-        return free[even_design(ordered, _choices(space, values), count)]
+        return free[_evenly(space, space.settings(free), count)]
     if options["first"] == "k_extended":
         points = latin.k_extended_latin_hypercube(count, p, options["k"], random)
     else:
@@ -56,10 +102,22 @@ def _choices(space: Space, values: FloatArray) -> IntArray:
 
 
 def _within_nroy(
-    history: History, wave: int, space: Space, count: int, kind: str, random: np.random.Generator
+    history: History,
+    wave: int,
+    space: Space,
+    count: int,
+    kind: str,
+    random: np.random.Generator,
+    related: FloatArray | None = None,
 ) -> tuple[FloatArray, float]:
-    """Settings in that wave's NROY space, and the share of it that is avoided for its crashes."""
+    """Settings in that wave's NROY space, and the share of it that is avoided for its crashes.
+
+    related: the values (m, p) that a related model has been given, if the settings are for it.
+    """
     nroy = history.nroy(wave)
+    reports = [history.basis_report(wave, field) for field in nroy.fields[-1]]
+    if is_blind := any("unvaried" in each or "runs_needed" in each for each in reports):
+        kind = "maximin"  # the emulators cannot yet rank the settings
     values, ranking = nroy.settings(space.names), nroy.mismatch
     if kind == "stratified" or len(values) < _CHOICE * count:
         values, ranking = _candidates(history, wave, space, values, _CHOICE * count, kind, random)
@@ -80,8 +138,8 @@ def _within_nroy(
     if kind == "mix" and any(_is_focused(history, wave, field) for field in nroy.fields[-1]):
         kind = "matching"
     matching = nroy.report.get("share_predicted_to_match", 0.0)
-    checked = _to_check(nroy.report, space, runs)
-    runs = np.vstack([runs, space.free_inputs(checked)])
+    checked = values[:0] if is_blind or related is not None else _to_check(nroy.report, space, runs)
+    runs = np.vstack([runs, space.free_inputs(checked if related is None else related)])
     others = rows[(values[rows, None] != checked).any(axis=2).all(axis=1)]
     count -= len(checked)
     # With whole numbers and choices alone, the recommended setting may be the only one left.

@@ -3,21 +3,61 @@
 Reading the Snakefile imports this, so it imports no array library.
 """
 
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
+from wavematch.common.errors import listing
 from wavematch.config.schema import Config
 from wavematch.engine.history import Reports
-from wavematch.engine.reports import BasisReport, Status, Verdicts
+from wavematch.engine.reports import BasisReport, RunList, Status, Verdicts
 
 # With these statuses, the last wave has no analysis.
 UNANALYSED = ("awaiting_runs", "stopped")
 
 
-def shortfall(config: Config, wave: int, runs: int, failed: int) -> Literal["failed", "few"] | None:
-    """Whether too many of a wave's runs have failed, or too few are left to emulate."""
+def shortfall(
+    config: Config, wave: int, runs: int, failed: int, unvaried: int = 0
+) -> Literal["failed", "few"] | None:
+    """Whether too many of a wave's runs have failed, or too few are left to emulate.
+
+    unvaried: how many free parameters they do not vary, and so need no runs for.
+    """
     if failed > config.allowed_failed(runs):
         return "failed"
-    return "few" if runs - failed < config.runs_needed(wave) else None
+    return "few" if runs - failed + unvaried < config.runs_needed(wave) else None
+
+
+def together(config: Config, ids: Sequence[str], lists: Mapping[str, RunList]) -> RunList:
+    """A wave's runs, from the list of each of its simulators: by name, or "" for the `simulator`.
+
+    A run is used if any of its experiments can be, and each field then takes those that it can.
+    """
+    if list(lists) == [""]:
+        return lists[""]
+    own = [each for name, each in lists.items() if name not in config.related]
+    whole = RunList(used={}, left_out={}, waiting={}, refusal=None, notes=[], parts={})
+    for name, each in lists.items():
+        is_related, label = name in config.related, name or "the simulator"
+        whole["parts"][name] = each | {"is_related": is_related}
+        whole["waiting"] |= each["waiting"]
+        whole["notes"] += [f"{name}: {note}" if name else note for note in each["notes"]]
+        if each["refusal"] and not whole["refusal"]:
+            whole["refusal"] = f"{config.part(name or None).simulator_key}: {each['refusal']}"
+        lost = {
+            run: why["reason"]
+            for run, why in each["left_out"].items()
+            if is_related or any(run in other["used"] for other in own)
+        }
+        if lost:
+            named = listing((f"{run} ({reason})" for run, reason in lost.items()), 3)
+            rest = "" if is_related else " The fields that read other experiments still use them."
+            whole["notes"].append(f"{label} does without {named}.{rest}")
+    for run in (each for each in ids if each not in whole["waiting"]):
+        if files := [path for each in own for path in each["used"].get(run, ())]:
+            whole["used"][run] = files
+        else:
+            whole["left_out"][run] = own[0]["left_out"][run]
+    return whole
 
 
 def gather_verdicts(config: Config, reports: Reports, wave: int) -> Verdicts:

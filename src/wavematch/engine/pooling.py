@@ -21,13 +21,14 @@ from wavematch.engine.nroy_space import nroy_after
 from wavematch.engine.records import FieldDiscrepancy
 from wavematch.engine.used_runs import space_of, used_settings
 from wavematch.inputs.fields.ancillary import read_patterns
-from wavematch.inputs.fields.ensembles import SAMPLE, SAMPLES, pool, valid_cells
+from wavematch.inputs.fields.ensembles import SAMPLE, SAMPLES, has_values, pool, valid_cells
 from wavematch.inputs.fields.intervals import bounds_of
 from wavematch.maths.basis.decomposing import decompose
 from wavematch.maths.basis.rescaling import solve_factor
 from wavematch.maths.basis.strays import far_from_the_rest
 from wavematch.maths.basis.svd import Decomposition
 from wavematch.maths.covariance.forms import NotPositiveDefinite
+from wavematch.maths.emulation.translation import Translation
 
 _SAMPLED_CELLS = 2000
 
@@ -68,6 +69,7 @@ class Pooled:
         if (variability := config.fields[field].variability) and variability.replicates:
             with blame(f"fields.{field}.variability.replicates"):
                 rows = replicate_rows(used_settings(history, waves[:1], space_of(config)))
+            rows = rows[has_values(ensemble)[rows]]
             rows = rows[~far_from_the_rest(ensemble["output"].values[rows].reshape(len(rows), -1))]
             ensemble[SAMPLES] = ensemble["output"][rows].drop_vars("run").rename(run=SAMPLE)
             replicates = np.isin(np.arange(ensemble.sizes["run"]), rows)
@@ -108,6 +110,17 @@ class Pooled:
         replicates = None if self.replicates is None else self.replicates[rows]
         return replace(self, ensemble=self.ensemble.isel(run=rows), replicates=replicates)
 
+    def with_stand_ins(self, translation: Translation | None) -> Self:
+        """With any from a related model after the runs."""
+        if translation is None:
+            return self
+        output, more = self.ensemble["output"], translation.stand_ins.values
+        ids = [*output["run"].values, *(f"stand-in {k}" for k in range(len(more)))]
+        values = np.vstack([self.runs, more]).reshape(len(ids), *output.shape[1:])
+        output = output.isel(run=0, drop=True).expand_dims(run=ids).copy(data=values)
+        ensemble = self.ensemble.drop_dims("run").assign(output=output)
+        return replace(self, ensemble=ensemble, replicates=None)
+
     @cached_property
     def runs(self) -> FloatArray:
         """(n, cells), on the whole grid."""
@@ -138,6 +151,11 @@ class Pooled:
 def learnt_in(config: Config, history: History, wave: int, field: str) -> FieldDiscrepancy | None:
     """The field's discrepancy in that wave, if it is learnt."""
     return history.discrepancies(wave)[field] if config.matching(field, wave).is_learnt else None
+
+
+def translation_in(config: Config, history: History, wave: int, field: str) -> Translation | None:
+    """The field's stand-ins in that wave, if a related model is trusted."""
+    return history.related(wave, field).translation if config.related else None
 
 
 def pooled_rows(config: Config, history: History, wave: int, field: str, runs: int) -> IntArray:

@@ -2,7 +2,8 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Self, cast
 
 import numpy as np
 import xarray as xr
@@ -12,8 +13,10 @@ from wavematch.engine.history import History
 from wavematch.engine.records import FieldBasis
 from wavematch.inputs.fields.ensembles import pool
 from wavematch.maths.emulation.contract import Emulators
+from wavematch.maths.emulation.focused.committee import TRUST
 from wavematch.maths.emulation.focused.family import FocusedEmulators
-from wavematch.maths.emulation.focused.fields import on_cells, predicted_cells
+from wavematch.maths.emulation.focused.fields import neighbours, on_cells, predicted_cells
+from wavematch.maths.emulation.translation import Translation
 
 # A field's grid, and its mean and sd (m, ...) on it.
 Prediction = tuple[xr.DataArray, FloatArray, FloatArray]
@@ -54,7 +57,9 @@ class Predictor:
         """Some cells at a time: which they are, and their means and variances (m, some)."""
         emulators, basis, size = self.emulators, self.basis, self.basis.pool.used.size
         if isinstance(emulators, FocusedEmulators):
-            yield from predicted_cells(emulators, self._runs()[emulators.rows], points)
+            cells = predicted_cells(emulators, self._runs()[emulators.rows], points)
+            for part, means, variances in cells:
+                yield part, means, variances + self._of_translation(points, part)
             return
         means, variances = emulators.predict(points)
         patterns = basis.patterns[:].reshape(-1, size)
@@ -81,7 +86,29 @@ class Predictor:
         while sum(each.sizes["run"] for each in ensembles.values()) < members.runs_so_far:
             ensembles = {f"wave {wave}": self.history.ensemble(wave, self.field)} | ensembles
             wave -= 1
-        return pool(ensembles)["output"].values.reshape(-1, members.used.size)[members.rows]
+        runs = pool(ensembles)["output"].values.reshape(-1, members.used.size)[members.rows]
+        return np.vstack([runs, self._translation.stand_ins.values]) if self._translation else runs
+
+    @cached_property
+    def _translation(self) -> Translation | None:
+        if "stand_ins" not in self.basis.report:
+            return None
+        return self.history.related(self.wave, self.field).translation
+
+    def _of_translation(self, points: FloatArray, part: slice) -> FloatArray | float:
+        """The variance (m, some) that any stand-ins add, by the own runs around each point."""
+        if self._translation is None:
+            return 0.0
+        process, errors = self._translation.uncertainty, self._translation.errors
+        emulators = cast(FocusedEmulators, self.emulators)
+        own = emulators.rows < len(self.basis.pool.rows)
+        inputs, errors = (
+            emulators.inputs[own],
+            errors[self.basis.pool.rows[emulators.rows[own]], part],
+        )
+        shares = neighbours(points, inputs) * len(inputs) / max(len(inputs) - 2, 1)
+        factors = process.predict(points)[1][:, None] / process.held_out_variance(inputs)
+        return np.asarray((shares * factors**TRUST) @ errors**2)
 
 
 def side_by_side(

@@ -1,5 +1,6 @@
 """Ask a study's results about any parameter setting, whether they are in a folder or in memory."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import compress
@@ -9,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from wavematch.common.arrays import BoolArray, FloatArray, IntArray
-from wavematch.common.errors import InputError
+from wavematch.common.errors import InputError, listing
 from wavematch.common.text import shown
 from wavematch.config import RUN_COLUMN
 from wavematch.config.schema import Config
@@ -27,6 +28,8 @@ from wavematch.engine.surrogates import FieldSurrogate
 from wavematch.maths.design.space import Space
 from wavematch.maths.nroy.compiled.predictors import compiled_field
 from wavematch.maths.nroy.membership import NroySpace, WaveImplausibility
+
+_logger = logging.getLogger(__name__)
 
 # From this many points on, machine code repays the time that it takes to load.
 _MANY = 100_000
@@ -336,6 +339,60 @@ class Queries(ABC):
         >>> study.best_setting()["slope"]
         """
         return as_series(self._best(wave)["recommended"]["parameters"], "recommended")
+
+    def matching_settings(
+        self, count: int, spread_in: str | Sequence[str] = (), wave: int | None = None
+    ) -> pd.DataFrame:
+        """A few settings that are all likely to match, and that differ as much as they can.
+
+        Parameters
+        ----------
+        count : int
+            How many are wanted.
+        spread_in : str or list of str, optional
+            The projections that they are to differ in. By default they differ in the parameters.
+        wave : int, optional
+            By default the last that has an NROY space.
+
+        Returns
+        -------
+        pandas.DataFrame, shape (count, parameters + 1 + 2 * projections)
+            A design, with run ids as its index. `chance_to_match` is that of a run at each
+            setting, and `<projection>_mean` and `<projection>_sd` are what is predicted of it.
+
+        Examples
+        --------
+        >>> study.matching_settings(5)
+        """
+        from wavematch.engine.screening.members import LIKELY, likely_matches  # slow to import
+        from wavematch.maths.design.diverse import most_different
+
+        if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
+            raise InputError(f"count: {count!r} will not do. Give a whole number from 1 up.")
+        nroy, space = self._nroy_space(wave := self._chosen(wave))
+        values, chances = likely_matches(self._history, nroy, space, count)
+        table = table_of(values, space).assign(chance_to_match=chances)
+        table = table.join(self._projection_table(table, wave))
+        points = space.free_inputs(values)
+        if names := [spread_in] if isinstance(spread_in, str) else list(spread_in):
+            known = self._projected(wave, space.to_inputs(values[:1]))
+            if unknown := [name for name in names if name not in known]:
+                raise InputError(
+                    f"spread_in: wave {wave} predicts no projection `{unknown[0]}`, but "
+                    f"{listing(known)}. Name one of those, or add it under `projections`."
+                )
+            points = table[[f"{name}_mean" for name in names]].to_numpy()
+            points = points / (points.std(axis=0) + 1e-300)
+        rows = most_different(points, count)
+        table = table.iloc[rows[np.argsort(points[rows, 0], kind="stable")]]
+        if (least := table["chance_to_match"].min()) < LIKELY:
+            _logger.warning(
+                "Few settings are sure to match yet, so these are the likeliest, with a chance of "
+                "%.0f%% or more. After another wave they could differ more.",
+                100 * least,
+            )
+        ids = [f"member_{k:0{len(str(count))}d}" for k in range(1, count + 1)]
+        return table.set_axis(pd.Index(ids, name=RUN_COLUMN))
 
     def importance(self, wave: int | None = None) -> pd.DataFrame:
         """Which parameters matter to each field, by its emulators, over the whole of their ranges.

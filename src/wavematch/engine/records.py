@@ -17,6 +17,7 @@ from wavematch.engine.reports import (
     CalibrationReport,
     Diagnostics,
     Ends,
+    Help,
     LearntReport,
     Noise,
     NroyReport,
@@ -31,6 +32,7 @@ from wavematch.maths.basis.svd import Basis, Decomposition, truncate, truncate_a
 from wavematch.maths.design.space import Space
 from wavematch.maths.discrepancy.correlated import Parts
 from wavematch.maths.emulation.projection import ProjectionEmulator
+from wavematch.maths.emulation.translation import Translation
 from wavematch.maths.nroy.histograms import Histograms
 from wavematch.maths.nroy.implausibility import FieldImplausibility
 from wavematch.maths.nroy.validation import Revision
@@ -52,6 +54,8 @@ class Pool:
     used: on the grid, the cells that are compared.
     discrepancy_factor: what a rescaling multiplied the discrepancy's variance by.
     new_coefficients: (new runs, q), this wave's own runs on the basis of the wave before, if any.
+    translation_errors: if stand-ins from a related model follow the runs in the basis: (n, r + 1),
+        each run less its own stand-in. The last column is the length of what no vector holds.
     """
 
     ids: list[str]
@@ -61,11 +65,23 @@ class Pool:
     used: BoolArray
     discrepancy_factor: float
     new_coefficients: FloatArray | None
+    translation_errors: FloatArray | None = None
 
     def among_last(self, runs: int) -> IntArray:
         """The places of any of these among the last so many runs."""
         places = self.rows + runs - self.runs_so_far
         return places[places >= 0]
+
+
+@dataclass(frozen=True)
+class FieldRelated:
+    """translation: from the related model that helps most, if any does. report: by model.
+
+    Its errors are those of all the field's runs so far, and 0 for any that has blown up.
+    """
+
+    translation: Translation | None
+    report: dict[str, Help]
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ class RunList(TypedDict):
     """A wave's runs by id, in the design's order: each used one's files, and why others are not.
 
     refusal: why the study cannot go on from them, if it cannot.
+    parts: the same for each experiment and related model, and under "" for the `simulator`.
     """
 
     used: dict[str, list[str]]
@@ -37,6 +38,25 @@ class RunList(TypedDict):
     waiting: dict[str, str]
     refusal: str | None
     notes: list[str]
+    parts: NotRequired[dict[str, "RunList"]]
+    is_related: NotRequired[bool]
+
+
+class Help(TypedDict):
+    """What one related model does for one field. runs: how many of its runs have the field.
+
+    verdict: `outdone` if it would help, but another does more. `few` if it cannot be tested.
+    alone, helped: the typical errors of held-out runs of the tuned model, without it and with it.
+    worth: how many runs of the tuned model would do as well alone as its `own_runs` now do.
+    """
+
+    verdict: Literal["used", "outdone", "no_help", "lacking", "few", "config"]
+    runs: int
+    own_runs: int
+    notes: list[str]
+    alone: NotRequired[float]
+    helped: NotRequired[float]
+    worth: NotRequired[float]
 
 
 class Rescaling(TypedDict):
@@ -122,6 +142,10 @@ class TerminalCheck(TypedDict):
     interval: NotRequired[Ends]
     discrepancy: NotRequired[LearntReport]
     trivial_match: NotRequired[Trivial]
+    related: NotRequired[dict[str, Help]]
+    stand_ins: NotRequired[int]
+    unvaried: NotRequired[list[str]]
+    runs_needed: NotRequired[int]
 
 
 class BasisReport(TerminalCheck):
@@ -197,6 +221,7 @@ class Diagnostics(TypedDict, total=False):
     kept: Kept
     free_parameters: int
     tied: dict[str, str]
+    disagreement: float
 
 
 class FieldShares(TypedDict, total=False):

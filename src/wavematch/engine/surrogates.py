@@ -11,11 +11,12 @@ from wavematch.common.arrays import BoolArray, FloatArray, compacted
 from wavematch.common.errors import blame
 from wavematch.config.schema import Config
 from wavematch.engine.history import History
+from wavematch.engine.pooling import translation_in
 from wavematch.engine.used_runs import space_of, used_settings
 from wavematch.inputs.fields.ensembles import measured_grid, pool, valid_cells
 from wavematch.inputs.fields.intervals import bounds_of
 from wavematch.inputs.grids.measures import cell_shares
-from wavematch.maths.basis.strays import blown_up
+from wavematch.maths.basis.strays import sound_runs
 from wavematch.maths.emulation.surrogate import Surrogate
 
 
@@ -39,12 +40,15 @@ class FieldSurrogate:
             ensemble = pool({f"wave {each}": history.ensemble(each, field) for each in waves})
             used, output = valid_cells(ensemble)[0], ensemble["output"]
         observed, runs = ensemble["observed"].values.ravel(), output.values.reshape(-1, len(used))
-        distances = np.array([np.linalg.norm((run - observed)[used]) for run in runs])
-        sound = ~blown_up(distances, float(np.median(distances) or distances.max() or 1.0))
+        sound = sound_runs(runs, np.where(used, observed, np.nan))
         inputs, bounds = space.to_inputs(used_settings(history, waves, space)), bounds_of(ensemble)
         shares = cell_shares(measured_grid(ensemble), used)
+        inputs, runs = inputs[sound], runs if sound.all() else runs[sound]
+        surrogate = Surrogate.fit(inputs, runs, shares, observed)
+        if translation := translation_in(config, history, wave, field):
+            surrogate = surrogate.helped(translation.stand_ins, translation.errors[sound], observed)
         return cls(
-            Surrogate.fit(inputs[sound], runs if sound.all() else runs[sound], shares, observed),
+            surrogate,
             ensemble["observed"].drop_attrs(deep=False).assign_attrs(output.attrs),
             output["run"].values[sound].astype(str).tolist(),
             (bounds["max"] is None) - (bounds["min"] is None) if bounds else 0,

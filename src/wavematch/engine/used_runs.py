@@ -17,6 +17,11 @@ def space_of(config: Config) -> Space:
     return Space.from_ranges(config.ranges, config.constraints)
 
 
+def space_of_some(config: Config, names: Iterable[str]) -> Space:
+    """That of a design which lacks the other parameters."""
+    return Space.from_ranges({name: config.parameters[name].range for name in names})
+
+
 def ranges_so_far(config: Config, history: History, wave: int) -> dict[str, Range]:
     """The config's, with a tie for each parameter that follows another in all the runs so far."""
     space, ranges = space_of(config), dict(config.ranges)

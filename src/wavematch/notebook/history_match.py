@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from contextlib import chdir
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -14,9 +13,10 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from wavematch.common.choices import Value
-from wavematch.common.errors import InputError
-from wavematch.common.layout import SUMMARY
+from wavematch.common.errors import InputError, listing, suggestion
+from wavematch.common.layout import SUMMARY, Part, part_name
 from wavematch.config import RUN_COLUMN
+from wavematch.config.schema import Config
 from wavematch.engine.findings.directions import NOTEBOOK
 from wavematch.engine.findings.summary import summarise
 from wavematch.engine.outcomes import outcome
@@ -91,11 +91,16 @@ class HistoryMatch(Queries):
         """The same as `HistoryMatch(directory)`, by default in the current folder."""
         return cls(directory)
 
-    def ask(self) -> pd.DataFrame:
+    def ask(self, *, related: str | None = None) -> pd.DataFrame:
         """The design of the next wave: the settings at which to run the model.
 
         It stays the same until the wave has its runs. Asking after the last of the config's
-        `waves` adds one.
+        `waves` adds one. All the `experiments` share it.
+
+        Parameters
+        ----------
+        related : str, optional
+            The name of a related model, for that one's design.
 
         Returns
         -------
@@ -114,7 +119,13 @@ class HistoryMatch(Queries):
         """
         wave = self._next_wave()
         settings, memory = self._with_waves(wave)
-        design = progression.drawn(memory, wave).design
+        part = _part(memory.config, wave, related, None, is_shared=True)
+        others = progression.unfinished(memory, wave)
+        if others and not any(_is_for(memory.config, each, related) for each in others):
+            raise InputError(
+                f"These runs of wave {wave} are not needed. {self._summary()['message']}"
+            )
+        design = progression.drawn(memory, part).design
         self._settings, self._memory = settings, memory
         return as_table(design)
 
@@ -131,12 +142,19 @@ class HistoryMatch(Queries):
         >>> seeds = match.seeds()[design.index]
         """
         seeds = {
-            run: seed for each in self._memory.runs.values() for run, seed in each.seeds.items()
+            run: seed for _, each in self._memory.all_runs() for run, seed in each.seeds.items()
         }
         return pd.Series(seeds, name="seed", dtype="int64").rename_axis(RUN_COLUMN)
 
-    def tell(self, design: pd.DataFrame, outputs: xr.Dataset) -> Self:
-        """Give the next wave its runs, and analyse it.
+    def tell(
+        self,
+        design: pd.DataFrame,
+        outputs: xr.Dataset,
+        *,
+        related: str | None = None,
+        experiment: str | None = None,
+    ) -> Self:
+        """Give the next wave its runs, and analyse it once it has all of them.
 
         Parameters
         ----------
@@ -145,6 +163,8 @@ class HistoryMatch(Queries):
         outputs : xarray.Dataset
             The model's variables along `run`, whose coordinate has those ids in any order. A run
             that is NaN has failed. It is left out, and later designs keep away from such crashes.
+        related, experiment : str, optional
+            The name of the related model, or of the experiment, that has made these runs.
 
         Returns
         -------
@@ -161,16 +181,27 @@ class HistoryMatch(Queries):
         >>> match.tell(design, xr.concat(runs, dim=design.index))
         """
         config = self._memory.config
-        told = design_of(design, space_of(config))
-        progression.require_new(self._memory, told)
-        wave = self._next_wave()
+        name = part_name(_part(config, 1, related, experiment))
+        told = design_of(design, space_of(config.part(name) if related else config))
+        progression.require_new(self._memory, told, name)
+        is_fixed = related and not config.related[related].is_run  # then all waves may use them
+        wave = 1 if is_fixed else self._next_wave()
         settings, memory = self._with_waves(wave)
-        settings, memory = progression.told(settings, memory, wave, told, outputs)
+        part = _part(config, wave, related, experiment)
+        settings, memory = progression.told(settings, memory, part, told, outputs)
         progression.accept(memory, wave)
         self._settings, self._memory = settings, memory
         return self
 
-    def run(self, model: Model | None = None, waves: int | None = None, *, cores: int = 1) -> Self:
+    def run(
+        self,
+        model: Model | None = None,
+        waves: int | None = None,
+        *,
+        cores: int = 1,
+        related: Mapping[str, Model] | None = None,
+        experiments: Mapping[str, Model] | None = None,
+    ) -> Self:
         """Ask, call the model and tell, wave after wave.
 
         A run that raises an exception has failed, and is left out. Once more have failed than
@@ -189,6 +220,8 @@ class HistoryMatch(Queries):
             How many runs to make at once, each in a process of its own. The results are the same.
             With more than one, or with a `simulator.time_limit`, a run that crashes Python has
             merely failed.
+        related, experiments : dict of functions, optional
+            By their names in the config. By default each one's own `python`.
 
         Returns
         -------
@@ -201,12 +234,29 @@ class HistoryMatch(Queries):
         >>> match.run(model, waves=4, cores=2)  # one more
         """
         last = self._memory.config.waves if waves is None else _count("waves", waves)
-        function, cores = self._function(model), _count("cores", cores)
-        self._settings, self._memory = self._with_waves(last)
-        with chdir(self._memory.root if model is None else "."):
-            progression.run_waves(
-                self._memory, last, partial(make_runs, model=function, cores=cores)
-            )
+        cores, (settings, memory) = _count("cores", cores), self._with_waves(last)
+        given = {"": model, **(experiments or {}), **(related or {})}
+        for name in related or ():
+            _part(memory.config, 1, name, None)
+        for name in experiments or ():
+            _part(memory.config, 1, None, name)
+        # Each function that the waves will need is looked for before any run is made.
+        names = {
+            part_name(k)
+            for _, k in memory.config.parts()
+            if k <= last and part_name(k) and memory.part_list(k)["waiting"]
+        }
+        names |= {""} if memory.config.own_waves else set()
+        functions = {name: self._function(name, given.get(name)) for name in names}
+        self._settings, self._memory = settings, memory
+
+        def make(memory: Memory, wave: int) -> None:
+            name = part_name(wave)
+            with chdir(memory.root if given.get(name) is None else "."):
+                function = functions.get(name) or self._function(name, given.get(name))
+                make_runs(memory, wave, function, cores)
+
+        progression.run_waves(memory, last, make)
         return self
 
     def reconfigure(self, changes: Mapping[str, Any]) -> Self:
@@ -230,6 +280,7 @@ class HistoryMatch(Queries):
         Examples
         --------
         >>> match.reconfigure({"fields": {"series": {"discrepancy": {"sd": 0.2}}}})
+        >>> match.reconfigure({"parameters": {"offset": {"min": -1, "max": 1, "default": 0}}})
         >>> match.reconfigure({"calibration": True}).posterior()
         """
         if not isinstance(changes, Mapping):
@@ -238,6 +289,10 @@ class HistoryMatch(Queries):
         if "existing_runs" in layer:
             raise InputError("existing_runs: this cannot be changed. Give new runs to `tell`.")
         settings = changed(self._settings, named_apart(merged([layer]), self._settings))
+        for name, value in self.fixed.items() if self._memory.config.existing_runs else ():
+            # Only this says that a table of the user's was meant to have one value of it.
+            if "fixed" not in (freed := settings["parameters"].get(name, {"fixed": value})):
+                settings["parameters"][name] = {"default": value} | freed
         memory = progression.reconfigured(self._memory, validated([settings], self._memory.root))
         self._settings, self._memory = settings, memory
         return self
@@ -381,16 +436,49 @@ class HistoryMatch(Queries):
         progression.check(memory, first=max(progression.finished_waves(self._memory), 1))
         return settings, memory
 
-    def _function(self, model: Model | None) -> Model:
-        if model is None and (target := self._memory.config.simulator.target):
+    def _function(self, name: str, model: Model | None) -> Model:
+        """name: of the related model or the experiment, if it is for one."""
+        config = self._memory.config
+        if model is None and (target := config.part(name or None).simulator.target):
             with chdir(self._memory.root):
                 return load_function(target)
         if not callable(model):
+            key = f"{'related' if name in config.related else 'experiments'}[{name!r}]"
             raise InputError(
-                "model: give a function that takes {parameter: value} and returns an "
-                "xarray.Dataset. For any other model, use `ask` and `tell`."
+                f"{key if name else 'model'}: give a function that takes {{parameter: value}} and "
+                "returns an xarray.Dataset. For any other model, use `ask` and `tell`."
             )
         return model
+
+
+def _part(
+    config: Config, wave: int, related: str | None, experiment: str | None, is_shared: bool = False
+) -> int:
+    """The wave, as it stands for the simulator that the arguments name.
+
+    is_shared: whether it is for a design, which all the experiments have.
+    """
+    for key, name, known in (
+        ("related", related, config.related),
+        ("experiment", experiment, config.experiments),
+    ):
+        if name is not None and name not in known:
+            hint = (
+                suggestion(str(name), known) or f" Add it under `{key}{'s' * (key != 'related')}`."
+            )
+            raise InputError(f"{key}: the config has no `{name}`.{hint}")
+    if related and experiment:
+        raise InputError("related: give this or `experiment`, not both.")
+    if not (related or experiment or is_shared or config.own_waves):
+        raise InputError(
+            f"experiment: name the one that has made these runs, of {listing(config.experiments)}."
+        )
+    return Part(wave, name) if (name := related or experiment) else wave
+
+
+def _is_for(config: Config, wave: int, related: str | None) -> bool:
+    """Whether that simulator takes the design of this related model, or else the wave's own."""
+    return part_name(wave) == related if related else part_name(wave) not in config.related
 
 
 def _count(name: str, value: object) -> int:

@@ -2,17 +2,19 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from wavematch.common.errors import InputError, MachineFault
+from wavematch.common.layout import label_of
 from wavematch.common.progress import progress
 from wavematch.engine.frozen_design import predate_seeds
 from wavematch.engine.outcomes import shortfall
 from wavematch.notebook.attempts import Outcome, attempt
 from wavematch.notebook.memory import Memory
+from wavematch.notebook.wave_runs import WaveRuns
 from wavematch.runs.first_run import fits_config
 from wavematch.simulators.function_supervisor import ProcessLost, Supervisor
 from wavematch.simulators.functions import Model, with_own_seed
@@ -25,7 +27,7 @@ def make_runs(memory: Memory, wave: int, model: Model, cores: int) -> None:
 
     A run that raises has failed. Once too many have, the last one's exception is raised again.
     """
-    runs = memory.runs[wave]
+    runs = _runs(memory, wave)
     if predate_seeds(each.frozen for each in memory.runs.values()):
         model = with_own_seed(model)
     misfits, fits = _misfits(memory, wave)
@@ -46,7 +48,7 @@ def _make(
     memory: Memory, wave: int, due: Sequence[str], model: Model, cores: int, fits: bool
 ) -> bool:
     """Until one is known to fit the config, each is checked. Returns whether one is."""
-    config, runs = memory.config, memory.runs[wave]
+    config, runs = memory.config.part_of(wave), _runs(memory, wave)
     settings, inventory, count = runs.design.settings(), runs.located, len(runs.located)
     seeds, stops = runs.seeds, list[BaseException]()
     is_apart = cores > 1 or config.simulator.time_limit
@@ -70,7 +72,7 @@ def _make(
     with (
         Supervisor(config.simulator) as supervisor,
         threadpool_limits(config.simulator.threads),
-        progress(f"wave {wave}", len(due), "runs", delay=0) as advance,
+        progress(f"wave {label_of(wave)}", len(due), "runs", delay=0) as advance,
     ):
         # One at a time, so that a stop waits for the runs under way and starts no more.
         options = {"return_as": "generator_unordered", "batch_size": 1}
@@ -91,12 +93,16 @@ def _make(
                 runs.fail(run, reason := f"{kind}{error}", trace)
                 _logger.warning("The run %s has failed: %s", run, reason)
                 if shortfall(config, wave, count, len(inventory.failed)):
-                    error.add_note(f"{memory.run_list(wave)['refusal']}\nFinished runs are kept.")
+                    error.add_note(f"{memory.part_list(wave)['refusal']}\nFinished runs are kept.")
                     stops.append(error)
             advance(1)
     if stops:
         raise stops[0]
     return fits
+
+
+def _runs(memory: Memory, wave: int) -> WaveRuns:
+    return cast(WaveRuns, memory.runs_of(wave))
 
 
 def _is_failure(error: BaseException | None) -> bool:
@@ -107,13 +113,15 @@ def _is_failure(error: BaseException | None) -> bool:
 def _fits(memory: Memory, wave: int, run: str) -> bool:
     """Raises InputError if the run's output does not fit the config. False if it is too faulty."""
     with memory.working():
-        return fits_config(memory.config, wave, {run: memory.runs[wave].located.used[run]})
+        return fits_config(
+            memory.config.part_of(wave), wave, {run: _runs(memory, wave).located.used[run]}
+        )
 
 
 def _misfits(memory: Memory, wave: int) -> tuple[list[str], bool]:
     """The finished runs that do not fit the config, up to the first that does; and if one does."""
     misfits: list[str] = []
-    for run in memory.runs[wave].located.used:
+    for run in _runs(memory, wave).located.used:
         try:
             if _fits(memory, wave, run):
                 return misfits, True

@@ -4,12 +4,15 @@ import logging
 from collections.abc import Callable
 from contextlib import chdir
 from pathlib import Path
+from typing import cast
 
 from wavematch.common.errors import InputError, counted, listing
+from wavematch.common.layout import Part, part_name
 from wavematch.config import RUN_COLUMN
+from wavematch.config.related import by_wave
 from wavematch.config.schema import Config
-from wavematch.engine.frozen_design import run_ids
-from wavematch.engine.next_design import draw_design
+from wavematch.engine.frozen_design import FrozenDesign, run_ids
+from wavematch.engine.next_design import draw_design, draw_related
 from wavematch.engine.outcomes import UNANALYSED, analysed_waves, is_projected, outcome
 from wavematch.engine.points import as_table
 from wavematch.engine.records import Design
@@ -22,8 +25,11 @@ from wavematch.notebook.settings import Settings, held_in_memory
 from wavematch.notebook.wave_runs import WaveRuns, in_order_of, is_same
 from wavematch.runs import archive
 from wavematch.runs.plan import open_study
+from wavematch.runs.related_files import require_related
+from wavematch.runs.related_runs import settings_from_elsewhere
 from wavematch.workflow.checks.designs import check_design, check_size, check_space
 from wavematch.workflow.checks.fields import check_field
+from wavematch.workflow.checks.related import check_related, units_of
 from wavematch.workflow.checks.stored import changed_numbers
 
 _logger = logging.getLogger(__name__)
@@ -60,6 +66,9 @@ def from_folder(folder: Path) -> tuple[Settings, Memory]:
             if (runs := WaveRuns.stored(config, wave)) is None:
                 break
             memory.runs[wave] = runs
+        for part, wave in config.parts():
+            if isinstance(wave, Part) and (runs := WaveRuns.stored(part, wave)):
+                memory.set_runs(wave, runs)
     check(memory)
     finished = range(1, finished_waves(memory) + 1)
     read = ((wave, field) for wave in finished for field in config.read(wave))
@@ -85,8 +94,12 @@ def take_existing(memory: Memory) -> None:
     config = memory.config
     with memory.working():
         require_inputs(config)
+        require_related(config, None)
         while (wave := len(memory.runs) + 1) <= config.waves and config.given_design(wave):
-            memory.runs[wave] = WaveRuns.existing(config, wave)
+            memory.set_runs(wave, WaveRuns.existing(config, wave))
+        for part, wave in config.parts():
+            if wave in memory.runs and part.given_design(wave) and not memory.runs_of(wave):
+                memory.set_runs(wave, WaveRuns.existing(part, wave))
 
 
 def check(memory: Memory, first: int = 1) -> None:
@@ -101,18 +114,39 @@ def check(memory: Memory, first: int = 1) -> None:
             design = memory.design(wave, space_of(config))
             check_design(config, wave, design, f"wave {wave}'s design", "design")
     with memory.working():
+        units = {}
         for field in config.fields:
             ensembles = {k: memory.ensemble(k, field) for k in waves if field in config.read(k)}
             check_field(config, field, ensembles, total, memory.factors)
+            units[field] = units_of(ensembles)
+        check_related(config, units)
 
 
 def drawn(memory: Memory, wave: int) -> WaveRuns:
-    """The wave's runs, whose design is drawn now unless it has been."""
-    if wave not in memory.runs:
-        with memory.working():
-            frozen = draw_design(memory.draw(wave), memory, wave)
-        memory.runs[wave] = WaveRuns.drawn(frozen, space_of(memory.config))
-    return memory.runs[wave]
+    """The runs of the simulator whose wave that is. Their design is drawn unless it has been."""
+    if runs := memory.runs_of(wave):
+        return runs
+    config, part, joined = memory.config, memory.config.part_of(wave), None
+    with memory.working():
+        if not isinstance(wave, Part):
+            related = settings_from_elsewhere(config) if wave == 1 else []
+            frozen = draw_design(memory.draw(wave), memory, wave, related)
+        elif wave.name in config.related:
+            before = (memory.runs_of(each) for each in part.own_waves if each < wave)
+            earlier = [v for each in before if each for v in each.design.settings().values()]
+            own = drawn(memory, int(wave)).design
+            frozen = draw_related(memory.draw(wave), memory, int(wave), own, earlier)
+        else:
+            shared = drawn(memory, int(wave))
+            frozen, joined = cast(FrozenDesign, shared.frozen), shared.joined
+    memory.set_runs(wave, runs := WaveRuns.drawn(frozen, space_of(part), joined))
+    return runs
+
+
+def unfinished(memory: Memory, wave: int) -> list[int]:
+    """The wave, as it stands for each simulator that still has runs to make in it."""
+    parts = [k for part, k in memory.config.parts(wave) if k not in part.existing_runs]
+    return [k for k in parts if any(memory.part_list(k)[key] for key in ("waiting", "refusal"))]
 
 
 def run_waves(memory: Memory, last: int, make_runs: Callable[[Memory, int], None]) -> None:
@@ -121,15 +155,17 @@ def run_waves(memory: Memory, last: int, make_runs: Callable[[Memory, int], None
         status, wave = outcome(memory.config, memory)
         if status not in UNANALYSED or wave > last:
             return
-        if wave not in memory.config.existing_runs:
-            drawn(memory, wave)
-            make_runs(memory, wave)
+        for part in unfinished(memory, wave):
+            drawn(memory, part)
+            make_runs(memory, part)
         accept(memory, wave)
 
 
-def require_new(memory: Memory, design: Design) -> None:
-    for wave in range(1, finished_waves(memory) + 1):
-        if is_same(design, memory.runs[wave].design):
+def require_new(memory: Memory, design: Design, name: str) -> None:
+    """name: of the simulator that the design is for."""
+    finished = finished_waves(memory)
+    for wave, runs in memory.all_runs():
+        if wave <= finished and part_name(wave) == name and is_same(design, runs.design):
             raise InputError(
                 f"design: wave {wave} has these runs already. `ask()` gives the next design."
             )
@@ -139,10 +175,12 @@ def told(
     settings: Settings, memory: Memory, wave: int, design: Design, outputs: object
 ) -> tuple[Settings, Memory]:
     """A new state, in which the wave has these runs. A user's own design joins `existing_runs`."""
-    config, asked = memory.config, memory.runs.get(wave)
-    stacked = in_order_of(outputs, design.ids, config.variables(wave))
-    if asked is None and set(design.ids) == set(run_ids(wave, memory.draw(wave))):
-        asked = drawn(memory.under(config, wave), wave)
+    config, asked, name = memory.config, memory.runs_of(wave), part_name(wave)
+    stacked = in_order_of(outputs, design.ids, config.part_of(wave).variables(wave))
+    is_drawn = not name or any(part_name(k) == name for _, k in config.parts(wave))
+    if asked is None and is_drawn and set(design.ids) == set(run_ids(wave, memory.draw(wave))):
+        memory = memory.under(config, wave)
+        asked = drawn(memory, wave)
     was_asked = asked is not None and is_same(design, asked.design)
     frozen = asked.frozen if asked and was_asked else None
     if asked and asked.located.used and not was_asked:
@@ -151,28 +189,60 @@ def told(
             "another design, which would be lost. Finish that wave first, and give these runs to "
             "the next."
         )
-    existing = {k: v for k, v in settings.get("existing_runs", {}).items() if k != str(wave)}
-    if frozen is None:
-        own = {"existing_runs": {wave: {"design": as_table(design), "output": stacked}}}
-        existing |= held_in_memory(own)["existing_runs"]
-    if existing or "existing_runs" in settings:
-        settings = settings | {"existing_runs": existing}
-    memory = memory.under(validated([settings], memory.root), first_changed=wave)
-    if frozen is None:
-        memory.runs[wave] = WaveRuns.existing(memory.config, wave)
-        return settings, memory
-    runs = memory.runs[wave] = WaveRuns.drawn(frozen, design.space)
-    runs.excluded = asked.excluded if asked else {}
-    for row, run in enumerate(design.ids):
-        runs.finish(wave, run, stacked.isel({RUN_COLUMN: row}).drop_vars(RUN_COLUMN))
+    is_related = name in config.related
+    if frozen is None and not is_related and config.experiments_read(wave) != {None}:
+        raise InputError(
+            "design: the experiments share one design, which must be that of `ask()`. Name runs "
+            "of another design under `existing_runs`."
+        )
+    own = None if frozen else {"design": as_table(design), "output": stacked}
+    settings, first = _with_existing(settings, config, wave, own)
+    memory = memory.under(validated([settings], memory.root), first_changed=first)
+    if asked and frozen:
+        runs = WaveRuns.drawn(frozen, design.space, asked.joined)
+        runs.excluded = asked.excluded
+        for row, run in enumerate(design.ids):
+            runs.finish(wave, run, stacked.isel({RUN_COLUMN: row}).drop_vars(RUN_COLUMN))
+        memory.set_runs(wave, runs)
+    elif is_related:
+        memory.part_runs.pop((int(wave), name), None)
+    else:
+        memory.set_runs(wave, WaveRuns.existing(memory.config, wave))
     return settings, memory
 
 
+def _with_existing(
+    settings: Settings, config: Config, wave: int, own: Settings | None
+) -> tuple[Settings, int]:
+    """With these as the wave's `existing_runs`, or with none; and the first wave to change."""
+    name, key = part_name(wave), int(wave)
+    if name not in config.related:
+        existing = {k: v for k, v in settings.get("existing_runs", {}).items() if k != str(wave)}
+        if own:
+            existing |= held_in_memory({"existing_runs": {wave: own}})["existing_runs"]
+        is_given = existing or "existing_runs" in settings
+        return settings | {"existing_runs": existing} if is_given else settings, key
+    if own is None:
+        return settings, key
+    related, entry = config.related[name], settings["related"][name]
+    if related.study:
+        raise InputError(f"related: {name} has its runs from a study. Give these another name.")
+    key = key if related.is_run else max(related.existing_runs) + 1
+    existing = {str(k): v for k, v in by_wave(entry.get("existing_runs", {})).items()}
+    existing |= held_in_memory({"related": {name: {"existing_runs": {key: own}}}})["related"][name][
+        "existing_runs"
+    ]
+    entries = settings["related"] | {name: entry | {"existing_runs": existing}}
+    return settings | {"related": entries}, key if related.is_run else 1
+
+
 def accept(memory: Memory, wave: int) -> None:
-    """Check and analyse a wave that should now have its runs."""
+    """Check and analyse a wave that should now have its runs, unless some are still to be told."""
     listed = memory.run_list(wave)
     if listed["refusal"]:
         raise InputError(listed["refusal"])
+    if unfinished(memory, wave):
+        return
     if listed["waiting"]:
         raise InputError(
             f"existing_runs.{wave}: {listing(listed['waiting'], 4)} has no output yet. Give the "
@@ -185,15 +255,12 @@ def accept(memory: Memory, wave: int) -> None:
 
 def reconfigured(memory: Memory, config: Config) -> Memory:
     """A new state, with the same designs and runs."""
-    before = memory.config
-    if memory.runs and set(config.parameters) != set(before.parameters):
-        raise InputError(
-            f"parameters: the designs so far are for {listing(before.parameters, 50)}. Keep those, "
-            "or start a new HistoryMatch. To stop tuning one, give it a `fixed` value."
-        )
     if config.waves < len(memory.runs):
         raise InputError(f"waves: {len(memory.runs)} have their designs. Give at least that many.")
     memory = memory.under(config, first_changed=1)
+    for wave, runs in memory.all_runs():
+        if not part_name(wave) or part_name(wave) in config.part_names():
+            memory.set_runs(wave, runs.under(config.part_of(wave) if part_name(wave) else config))
     take_existing(memory)
     check(memory)
     _analyse(memory)

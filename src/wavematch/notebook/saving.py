@@ -7,17 +7,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from ruamel.yaml import YAML
 from threadpoolctl import threadpool_limits
 
 from wavematch.bundle import add_workflow
 from wavematch.common.errors import InputError
 from wavematch.common.layout import ARCHIVE, REPORT, RESULTS, SUMMARY, in_wave
-from wavematch.common.paths import read_text
 from wavematch.config.sources import InMemory
 from wavematch.engine.outcomes import analysed_waves, calibrations, is_projected, outcome
-from wavematch.inputs.settings.loading import CONFIG_FILE, input_files, load_config, merged
-from wavematch.inputs.settings.yaml_files import read_yaml
+from wavematch.inputs.settings.loading import CONFIG_FILE, input_files, load_config
 from wavematch.notebook.memory import Memory
 from wavematch.notebook.progression import drawn
 from wavematch.notebook.settings import Settings, with_files, write_content
@@ -27,6 +24,7 @@ from wavematch.runs.states import State
 from wavematch.simulators import commands
 from wavematch.simulators.functions import module_file
 from wavematch.storage.checksums import stamp
+from wavematch.storage.config_file import write_config
 from wavematch.storage.files import whole, write_json
 from wavematch.storage.folder import Folder
 from wavematch.storage.locks import is_driven
@@ -66,7 +64,7 @@ def save_study(memory: Memory, settings: Settings, home: Home, origin: Path | No
                 (copy if source.is_dir() else _copy)(source, path)
             # The runs come first: all else can be made again from them.
             _write_runs(memory, home)
-            _write_config(with_files(settings, lambda name: _placed(name, moved, home)))
+            write_config(with_files(settings, lambda name: _placed(name, moved, home)))
             if is_new:
                 add_workflow(Path())
             _write_results(memory)
@@ -99,21 +97,28 @@ def _named_files(
 
     A file within the study's root is copied. Runs' outputs may be huge, and are only if asked.
     """
-    config, simulator = memory.config, memory.config.simulator
+    config = memory.config
+    simulators = [each.simulator for each in config.views()]
+    existing = [*config.existing_runs.values()]
+    existing += [runs for each in config.related.values() for runs in each.existing_runs.values()]
     if folder == memory.root:
         return {}, {}
-    outputs = [name for each in config.existing_runs.values() for name in each.output]
-    names = [*config.error_files, *outputs, *simulator.sources]
+    outputs = [name for each in existing for name in each.output]
+    outputs += [each.study for each in config.related.values() if each.study]
+    names = [*config.error_files, *outputs, *(k for each in simulators for k in each.sources)]
     names += [path for each in config.fields.values() for path in each.inputs.values()]
-    names += [each.design for each in config.existing_runs.values() if each.design]
+    names += [each.design for each in existing if each.design]
     copies, moved = dict[Path, Path](), dict[str, str]()
     with memory.working():
         names += input_files(config).values()
         sampled = (term.samples for f in config.fields.values() for term in f.sampled.values())
         names += [each.file for each in sampled if each and each.file]
-        names += map(str, commands.programs(simulator))
+        names += [str(path) for each in simulators for path in commands.programs(each)]
         families = (each.emulator.family for f in config.fields.values() for each in f.versions)
-        code = filter(None, [simulator.python, *(each for each in families if ":" in each)])
+        code = filter(
+            None,
+            [*(each.python for each in simulators), *(each for each in families if ":" in each)],
+        )
         names += map(str, map(module_file, code))
         for name in names:
             if isinstance(name, InMemory) or Path(name).is_absolute():
@@ -121,7 +126,10 @@ def _named_files(
             if ".." in Path(name).parts or (name in outputs and not with_runs):
                 moved[name] = str(memory.root / name)
             else:
-                copies |= {path: memory.root / path for path in patterns.candidates([name])}
+                copies |= {
+                    path: memory.root / path
+                    for path in patterns.candidates([name.replace("{experiment}", "*")])
+                }
     return copies, moved
 
 
@@ -143,7 +151,8 @@ def _placed(name: str, moved: Mapping[str, str], home: Home) -> str:
 
 
 def _write_runs(memory: Memory, home: Home) -> None:
-    for wave, runs in memory.runs.items():
+    for wave, runs in memory.all_runs():
+        archive.set_joined(wave, runs.joined)
         if runs.frozen is None:
             continue
         if archive.frozen_design(wave) is None:
@@ -162,27 +171,15 @@ def _write_runs(memory: Memory, home: Home) -> None:
             home.written[name] = made
 
 
-def _write_config(settings: Settings) -> None:
-    """In a config that is there, only the sections that differ are replaced, so comments stay."""
-    yaml, before = YAML(), merged([read_yaml(CONFIG_FILE)]) if CONFIG_FILE.exists() else {}
-    if before == settings:
-        return
-    document = yaml.load(read_text(CONFIG_FILE)) if before else {}
-    for key in before.keys() - settings.keys():
-        del document[key]
-    document.update({key: each for key, each in settings.items() if before.get(key) != each})
-    with whole(CONFIG_FILE) as scratch:
-        yaml.dump(document, scratch)
-
-
 def _write_results(memory: Memory) -> None:
     """Each wave's list of runs and the summary are made from the files, as the workflow's are."""
     config, folder = load_config(), Folder()
     status, last = outcome(memory.config, memory)
     for stale in (SUMMARY, REPORT):
         stale.unlink(missing_ok=True)
-    if last not in memory.runs and (frozen := drawn(memory, last).frozen):
-        archive.freeze_design(last, frozen)
+    for wave in [last, *(k for _, k in memory.config.parts(last))]:
+        if not memory.runs_of(wave) and (frozen := drawn(memory, wave).frozen):
+            archive.freeze_design(wave, frozen)
     for wave in range(1, last + 1):
         design(config, wave)
         collect(config, wave, settle=0)
@@ -199,6 +196,8 @@ def _write_analysis(memory: Memory, folder: Folder, wave: int) -> None:
     config, verdicts = memory.config, memory.verdicts(wave)
     for name in config.read(wave):
         folder.save_ensemble(wave, name, memory.ensemble(wave, name))
+    for name in config.matched(wave) + config.validated(wave) if config.related else ():
+        folder.save_related(wave, name, memory.related(wave, name))
     if config.learnt(wave):
         folder.save_discrepancies(wave, memory.discrepancies(wave))
     for name in config.matched(wave):

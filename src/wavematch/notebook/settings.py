@@ -38,7 +38,9 @@ _FILE_KEYS = (
     "output",
     "namelist",
     "template",
+    "study",
 )
+_SIMULATORS = ("simulator", "experiments", "related")
 _DATA = (xr.Dataset, xr.DataArray, pd.DataFrame, pd.Series, np.ndarray)
 
 Settings = dict[str, Any]
@@ -75,7 +77,7 @@ def held_in_memory(config: Mapping[Any, Any], parameters: Collection[str] = ()) 
         if isinstance(value, list | tuple):
             return [plain(each, (*place, str(k))) for k, each in enumerate(value)]
         if isinstance(value, _DATA) or callable(value):
-            hint = " Give the function itself to `run`." if place[0] == "simulator" else ""
+            hint = " Give the function itself to `run`." if place[0] in _SIMULATORS else ""
             raise InputError(
                 f"{'.'.join(place)}: a {type(value).__name__} will not do. Give what a config file "
                 f"would have here.{hint}"
@@ -133,6 +135,8 @@ def _file_key(place: _Place) -> str | None:
         "targets",
         "existing_runs",
         "simulator",
+        "experiments",
+        "related",
     ):
         return None
     key = place[-2] if place[-1].isdecimal() else place[-1]

@@ -1,8 +1,8 @@
 """A wave's runs in memory, from wherever they come."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,17 @@ from wavematch.common.errors import InputError, listing, repeats
 from wavematch.config import RUN_COLUMN
 from wavematch.config.schema import Config
 from wavematch.config.sources import InMemory
-from wavematch.engine.frozen_design import FrozenDesign, seeds_of
+from wavematch.engine.frozen_design import FrozenDesign, seeds_of, stood_at
 from wavematch.engine.points import values_of
 from wavematch.engine.records import Design
-from wavematch.engine.reports import Exclusion
+from wavematch.engine.reports import Exclusion, Setting
+from wavematch.engine.used_runs import space_of
 from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.ids import rows_of
 from wavematch.maths.design.space import Space
 from wavematch.runs import archive
 from wavematch.runs.inventory import NO_OUTPUT, Inventory, locate, locate_existing
-from wavematch.runs.known_designs import known_design
+from wavematch.runs.known_designs import joined_since, known_design
 from wavematch.runs.run_files import as_if_read
 
 
@@ -32,6 +33,7 @@ class WaveRuns:
     frozen: the design's record, if wavematch drew it.
     located: the runs, before any output has been looked at.
     tracebacks: of the runs whose function failed in this process.
+    joined: the parameters that have joined the study since, with their values in these runs.
     """
 
     design: Design
@@ -39,18 +41,20 @@ class WaveRuns:
     located: Inventory
     excluded: dict[str, Exclusion] = field(default_factory=dict)
     tracebacks: dict[str, str] = field(default_factory=dict)
+    joined: Setting = field(default_factory=dict)
 
     @classmethod
-    def drawn(cls, frozen: FrozenDesign, space: Space) -> Self:
-        design = Design.from_settings(frozen["runs"], space)
-        return cls(design, frozen, Inventory(waiting=dict.fromkeys(design.ids, NO_OUTPUT)))
+    def drawn(cls, frozen: FrozenDesign, space: Space, joined: Setting | None = None) -> Self:
+        runs = {run: each | (joined or {}) for run, each in frozen["runs"].items()}
+        waiting = Inventory(waiting=dict.fromkeys(runs, NO_OUTPUT))
+        return cls(Design.from_settings(runs, space), frozen, waiting, joined=joined or {})
 
     @classmethod
     def existing(cls, config: Config, wave: int) -> Self:
         """Those that the config names under `existing_runs`, with their design."""
-        design = known_design(config, wave)
-        assert design is not None
-        return cls(design, None, locate_existing(config, wave, design.ids, design.ids))
+        design = cast(Design, known_design(config, wave, joined={}))
+        located = locate_existing(config, wave, design.ids, design.ids)
+        return cls(design, None, located, joined=joined_since(config, wave, {}))
 
     @classmethod
     def stored(cls, config: Config, wave: int) -> Self | None:
@@ -59,7 +63,15 @@ class WaveRuns:
             return None
         frozen = None if config.given_design(wave) else archive.frozen_design(wave)
         located = locate(config, wave, design.settings())
-        return cls(design, frozen, located, archive.exclusions(wave))
+        joined = joined_since(config, wave, archive.joined(wave))
+        return cls(design, frozen, located, archive.exclusions(wave), joined=joined)
+
+    def under(self, config: Config) -> Self:
+        """The same runs, with a value for each parameter that the config has added."""
+        late = stood_at(config, self.design.space.names, {})
+        runs = {run: each | late for run, each in self.design.settings().items()}
+        design = Design.from_settings(runs, space_of(config))
+        return replace(self, design=design, joined=self.joined | late)
 
     @property
     def seeds(self) -> dict[str, int]:

@@ -78,6 +78,6 @@ def _misses(field: Field) -> np.ndarray:
     used, rank = field.svd.pool.used.ravel(), svd.rank
     along = field.svd.patterns[:rank].reshape(rank, len(used))[:, used].ravel()
     mean_gap = (field.svd.pool.mean.values - field.observed.values).ravel()[used]
-    gaps = svd.coordinates @ along + mean_gap
+    gaps = svd.coordinates[: len(field.svd.pool.ids)] @ along + mean_gap
     mismatches = run_mismatches(svd, field.record, field.record.get("noise_widening", 1.0))
     return np.sign(gaps) * np.sqrt(mismatches / field.record["threshold"])

@@ -25,6 +25,10 @@ _REASONS = (
     "observations_do_not_constrain",
     "emulators_too_unsure",
     "too_few_runs",
+    "too_few_alone",
+    "parameter_not_varied",
+    "related_helps",
+    "related_unused",
     "few_runs_for_parameters",
     "tied_parameters",
     "noisier_than_errors",
@@ -37,6 +41,7 @@ _REASONS = (
     "hidden_flaws",
 )
 _WARNINGS = (
+    "runs_disagree",
     "cannot_reach",
     "at_range_ends",
     "rescale_assumes_correlation",

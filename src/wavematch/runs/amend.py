@@ -1,10 +1,20 @@
 """What a user can decide: to exclude, retry or do without a run, redesign, or accept a model."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from wavematch.common.errors import InputError, counted, listing, suggestion
-from wavematch.common.layout import ARCHIVE, RESULTS, SUMMARY, SUPERSEDED, in_archive, in_wave
+from wavematch.common.layout import (
+    ARCHIVE,
+    RESULTS,
+    SUMMARY,
+    SUPERSEDED,
+    Part,
+    in_archive,
+    in_wave,
+    part_name,
+    wave_of,
+)
 from wavematch.config.schema import Config
 from wavematch.engine.reports import Exclusion, RunList
 from wavematch.inputs.settings.loading import load_config, require_inputs
@@ -19,8 +29,9 @@ _AGAIN = "Carry on with `wavematch run`."
 
 def exclude(runs: Sequence[str], wave: int | None, reason: str, crashed: bool) -> list[str]:
     config, lines = load_config(), []
-    for number, run in _find(config, runs, wave):
-        failure = _failures(config, number).get(run)
+    # An exclusion holds for all of a run's experiments.
+    for number, run in {(int(k), run): (k, run) for k, run in _find(config, runs, wave)}.values():
+        failure = _failures(config.part_of(number), number).get(run)
         entry = Exclusion(reason=reason or failure or "excluded", crashed=crashed or bool(failure))
         archive.set_exclusions(number, archive.exclusions(number) | {run: entry})
         lines.append(f"{run} is left out of wave {number}. Its files stay where they are.")
@@ -31,41 +42,42 @@ def retry(runs: Sequence[str], wave: int | None) -> list[str]:
     """Take back excluded runs, and have failed ones made again. With no ids, all that failed."""
     _require_idle()
     config, lines = load_config(), []
-    waves = _waves(config, wave)
-    failed = {k: _failures(config, k) for k in waves}
-    chosen = (
-        _find(config, runs, wave)
-        if runs
-        else [(k, run) for k in waves for run in failed[k] if run not in archive.exclusions(k)]
-    )
-    by_others = config.simulator.manual or config.simulator.submits
-    for number, run in chosen:
-        awaited = _listed(number)["waiting"] if by_others else {}
-        unfinished = [each for each in awaited if not _is_newer(config, number, each)]
-        known = {
-            *failed[number],
-            *archive.exclusions(number),
-            *archive.overdue(number),
-            *unfinished,
-        }
-        if run not in known and not restarts.stall(config, number, run):
-            raise InputError(
-                f"{run} has not failed, and a finished run is never repeated. To leave it out, use "
-                "`wavematch exclude`."
-            )
-    for number, run in chosen:
-        is_back = _take_back(number, run)
-        lines += [f"{run} is no longer left out."] if is_back else []
-        if number in config.existing_runs:
-            if run in failed[number]:
-                lines.append(f"{run} was made elsewhere: replace its files.")
-        elif run in failed[number] and restarts.can_resume(config, number, run):
+    failed = [
+        (number, run)
+        for part, number in _parts(config, wave)
+        for run in _failures(part, number)
+        if run not in archive.exclusions(number)
+    ]
+    chosen = _find(config, runs, wave) if runs else failed
+    due = [(k, run) for k, run in chosen if _may_be_retried(config.part_of(k), k, run)]
+    if finished := [run for _, run in chosen if all(run != each for _, each in due)]:
+        raise InputError(
+            f"{finished[0]} has not failed, and a finished run is never repeated. To leave it out, "
+            "use `wavematch exclude`."
+        )
+    left_out = {run for k, run in due if _take_back(k, run)}
+    lines += [f"{run} is no longer left out." for run in sorted(left_out)]
+    for number, run in due:
+        part = config.part_of(number)
+        has_failed = run in _failures(part, number)
+        name = f"{run} of {number.name}" if isinstance(number, Part) else run
+        if number in part.existing_runs:
+            lines += [f"{name} was made elsewhere: replace its files."] * has_failed
+        elif has_failed and restarts.can_resume(part, number, run):
             restarts.forgive(number, run)
-            lines.append(f"{run} is to go on from its restart files. Without them it starts anew.")
-        elif run in failed[number] or not is_back:
+            lines.append(f"{name} is to go on from its restart files. Without them it starts anew.")
+        elif has_failed or run not in left_out:
             kept = archive.set_aside(number, run)
-            lines.append(f"{run} is to be made again. What there was of it is in {kept}.")
+            lines.append(f"{name} is to be made again. What there was of it is in {kept}.")
     return [*lines, _AGAIN] if lines else ["No run has failed, so there is nothing to retry."]
+
+
+def _may_be_retried(config: Config, wave: int, run: str) -> bool:
+    """Whether it has failed or stalled, is left out, or is awaited from others."""
+    by_others = config.simulator.manual or config.simulator.submits
+    is_awaited = by_others and run in _listed(wave)["waiting"] and not _is_newer(config, wave, run)
+    known = {*_failures(config, wave), *archive.exclusions(wave), *archive.overdue(wave)}
+    return is_awaited or run in known or bool(restarts.stall(config, wave, run))
 
 
 def proceed() -> list[str]:
@@ -73,22 +85,27 @@ def proceed() -> list[str]:
     from wavematch.runs.inventory import examine, locate  # slow to import
 
     config = load_config()
-    config = plan.open_study(overrides={"waves": max(_waves(config, None))})
+    config = plan.open_study(overrides={"waves": with_all_waves(config).waves})
     for wave in range(1, config.waves + 1):
-        if (design := known_design(config, wave)) is None:
-            break
-        examine(config, wave, inventory := locate(config, wave, design.settings()))
-        if not (waiting := inventory.waiting):
+        waiting, finished = list[str](), list[int]()
+        for part, number in config.parts(wave):
+            if (design := known_design(part, number)) is None:
+                continue
+            examine(part, number, inventory := locate(part, number, design.settings()))
+            if inventory.waiting and len(inventory.used) < part.runs_needed(wave):
+                raise InputError(
+                    f"Wave {wave} has {counted(len(inventory.used), 'finished run')}, and needs at "
+                    f"least {part.runs_needed(wave)}. Wait for more of "
+                    f"{listing(inventory.waiting, 4)}."
+                )
+            waiting += [run for run in inventory.waiting if run not in waiting]
+            finished.append(len(inventory.used))
+        if not waiting:
             continue
-        if len(inventory.used) < config.runs_needed(wave):
-            raise InputError(
-                f"Wave {wave} has {counted(len(inventory.used), 'finished run')}, and needs at "
-                f"least {config.runs_needed(wave)}. Wait for more of {listing(waiting, 4)}."
-            )
         archive.set_overdue(wave, {*archive.overdue(wave), *waiting})
         running = "Stop the workflow that is waiting for them, and carry on with `wavematch run`."
         return [
-            f"Wave {wave} goes on with its {len(inventory.used)} finished runs, and without "
+            f"Wave {wave} goes on with its {finished[-1]} finished runs, and without "
             f"{listing(waiting)}. If one of those comes after all, it joins the analysis.",
             running if is_driven() else _AGAIN,
         ]
@@ -108,19 +125,19 @@ def redesign(wave: int) -> list[str]:
     waves = sorted((k for k in numbers if k >= wave), reverse=True)
     running = [
         path.name
-        for k in waves
+        for k in _with_parts(waves)
         for path in archive.stored_runs(k)
         if states.is_running(k, path.name)
     ]
     if running:
         raise InputError(f"{listing(running)} is still being made. Wait for it, or stop it first.")
-    target = archive.first_free(lambda k: SUPERSEDED / str(k))
+    target = next_archive()
     # In this order, the study is whole after every move.
     moves = [(SUMMARY, target / "analysis" / SUMMARY.name)]
-    for k in waves:
+    for k in _with_parts(waves):
         moves += [
-            (in_wave(k), target / "analysis" / f"wave_{k}"),
-            (in_archive(k), target / f"wave_{k}"),
+            (in_wave(k), target / "analysis" / in_wave(k).name),
+            (in_archive(k), target / in_archive(k).name),
         ]
     for source, place in moves:
         if source.exists():
@@ -132,12 +149,25 @@ def redesign(wave: int) -> list[str]:
     ]
 
 
+def next_archive() -> Path:
+    """The folder that `redesign` will move the waves to."""
+    return archive.first_free(lambda k: SUPERSEDED / str(k))
+
+
 def accept() -> list[str]:
     config = load_config()
     require_inputs(config)
-    changes = identity.accept(config.model_copy(update={"waves": max(_waves(config, None))}))
+    changes = [each for part in with_all_waves(config).views() for each in identity.accept(part)]
     lines = [f"Accepted: {change}." for change in changes]
     return [*lines, _AGAIN] if lines else ["The simulator is the one that made the runs."]
+
+
+def _with_parts(waves: Iterable[int]) -> Iterator[int]:
+    """Each wave after the experiments and related models that have runs in it."""
+    for wave in waves:
+        for folder in sorted(ARCHIVE.glob(f"{in_archive(wave).name}.*")):
+            yield wave_of(folder.name.removeprefix("wave_"))
+        yield wave
 
 
 def _take_back(wave: int, run: str) -> bool:
@@ -155,33 +185,39 @@ def _require_idle() -> None:
         raise InputError(f"The workflow is running in {Path.cwd()}. Let it end first.")
 
 
-def _waves(config: Config, wave: int | None) -> Iterable[int]:
-    """Also those that `--config waves=...` has added."""
-    last = max(config.waves, len(list(ARCHIVE.glob("wave_*"))))
-    return [wave] if wave else range(1, last + 1)
+def with_all_waves(config: Config) -> Config:
+    """Also with the waves that `--config waves=...` has added."""
+    drawn = [each for each in ARCHIVE.glob("wave_*") if not each.suffix]
+    return config.model_copy(update={"waves": max(config.waves, len(drawn))})
+
+
+def _parts(config: Config, wave: int | None) -> list[tuple[Config, int]]:
+    return with_all_waves(config).parts(wave)
 
 
 def _find(config: Config, runs: Sequence[str], wave: int | None) -> list[tuple[int, str]]:
-    """The wave of each run."""
-    ids = {k: design.ids for k in _waves(config, wave) if (design := known_design(config, k))}
+    """The wave of each run, once for each experiment that it has."""
+    ids = [(k, design.ids) for part, k in _parts(config, wave) if (design := known_design(part, k))]
     located = []
     for run in dict.fromkeys(runs):
-        holding = [k for k in ids if run in ids[k]]
-        if len(holding) > 1:
+        holding = [k for k, some in ids if run in some]
+        if len(set(holding)) > 1:
             raise InputError(f"The waves {listing(holding)} each have a run {run}. Give --wave.")
         if not holding:
-            every = [each for some in ids.values() for each in some]
+            every = [each for _, some in ids for each in some]
             raise InputError(
                 f"No design has a run {run}.{suggestion(run, every)} Ids: {listing(every, 4)}."
             )
-        located.append((holding[0], run))
+        located += [(k, run) for k in holding]
     return located
 
 
 def _listed(wave: int) -> RunList:
-    if in_wave(wave, "runs.json").exists():
-        return StoredReports().run_list(wave)
-    return RunList(used={}, left_out={}, waiting={}, refusal=None, notes=[])
+    none = RunList(used={}, left_out={}, waiting={}, refusal=None, notes=[])
+    if not in_wave(int(wave), "runs.json").exists():
+        return none
+    whole = StoredReports().run_list(int(wave))
+    return whole.get("parts", {"": whole}).get(part_name(wave), none)
 
 
 def _failures(config: Config, wave: int) -> dict[str, str]:
@@ -204,6 +240,6 @@ def _failures(config: Config, wave: int) -> dict[str, str]:
 
 def _is_newer(config: Config, wave: int, run: str) -> bool:
     """Whether it has been made again since that look."""
-    listed = in_wave(wave, "runs.json")
+    listed = in_wave(int(wave), "runs.json")
     files = states.output_files(config, wave, run)
     return listed.exists() and any(f.stat().st_ctime > listed.stat().st_mtime for f in files)

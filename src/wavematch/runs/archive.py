@@ -52,7 +52,19 @@ def frozen_design(wave: int) -> FrozenDesign | None:
 def frozen_runs(wave: int) -> dict[str, Setting]:
     """Each run's parameters, by id; none before the design is drawn."""
     frozen = frozen_design(wave)
-    return frozen["runs"] if frozen else {}
+    late = joined(wave)
+    return {run: each | late for run, each in frozen["runs"].items()} if frozen else {}
+
+
+def joined(wave: int) -> Setting:
+    """The parameters that have joined the study since the wave's design, with their values."""
+    return (optional_json(in_archive(wave, "joined.json")) or {"stood_at": {}})["stood_at"]
+
+
+def set_joined(wave: int, values: Setting) -> None:
+    """They are recorded, so that a later change of a default does not move the runs."""
+    if values != joined(wave):
+        write_json(in_archive(wave, "joined.json"), {"stood_at": values})
 
 
 def seeds(wave: int) -> dict[str, int]:
@@ -63,20 +75,20 @@ def seeds(wave: int) -> dict[str, int]:
 
 def exclusions(wave: int) -> dict[str, Exclusion]:
     """The runs that the user has left out: by id, the `reason` and whether it `crashed`."""
-    return (optional_json(in_archive(wave, "excluded.json")) or {"runs": {}})["runs"]
+    return (optional_json(in_archive(int(wave), "excluded.json")) or {"runs": {}})["runs"]
 
 
 def set_exclusions(wave: int, runs: Mapping[str, Exclusion]) -> None:
-    write_json(in_archive(wave, "excluded.json"), {"runs": runs})
+    write_json(in_archive(int(wave), "excluded.json"), {"runs": runs})
 
 
 def overdue(wave: int) -> list[str]:
     """The runs that the study no longer waits for. Each is still used if it comes."""
-    return (optional_json(in_archive(wave, "overdue.json")) or {"runs": []})["runs"]
+    return (optional_json(in_archive(int(wave), "overdue.json")) or {"runs": []})["runs"]
 
 
 def set_overdue(wave: int, runs: Iterable[str]) -> None:
-    write_json(in_archive(wave, "overdue.json"), {"runs": sorted(runs)})
+    write_json(in_archive(int(wave), "overdue.json"), {"runs": sorted(runs)})
 
 
 def set_aside(wave: int, run: str) -> Path | None:

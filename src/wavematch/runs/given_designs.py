@@ -5,23 +5,31 @@ from contextlib import suppress
 
 import numpy as np
 
-from wavematch.common.errors import InputError, blame, listing
+from wavematch.common.choices import written
+from wavematch.common.errors import InputError, blame, listing, suggestion
 from wavematch.config import RUN_COLUMN
 from wavematch.config.schema import Config
+from wavematch.engine.frozen_design import stood_at
 from wavematch.engine.records import Design
-from wavematch.engine.used_runs import space_of
+from wavematch.engine.reports import Setting
+from wavematch.engine.used_runs import space_of, space_of_some
+from wavematch.inputs.formats.entries import same_name
 from wavematch.inputs.formats.ids import ids_by_row, is_id_name
 from wavematch.inputs.formats.registry import opened
 from wavematch.inputs.formats.tables import Table
 from wavematch.storage.designs import column_values, design_in, headings_of, read_settings
 
 
-def read_given(config: Config, wave: int) -> tuple[Design, list[str]]:
-    """With warnings."""
-    existing, space = config.existing_runs[wave], space_of(config)
+def read_given(
+    config: Config, wave: int, joined: Setting | None = None
+) -> tuple[Design, list[str]]:
+    """With warnings. joined: any values on record for parameters that the table lacks."""
+    existing = config.existing_runs[wave]
     assert existing.design is not None
     with blame(f"existing_runs.{wave}.design"):
-        table = read_settings(existing.design, space.names)
+        table = read_settings(existing.design, list(config.parameters))
+        given = _parameters_in(config, table)
+        space = space_of_some(config, given)
         headings = headings_of(
             table, space.names, {k: v.units for k, v in config.parameters.items()}
         )
@@ -40,10 +48,34 @@ def read_given(config: Config, wave: int) -> tuple[Design, list[str]]:
     column = column and table.heading(column)
     unused = [each for each in others if each != column and not is_id_name(each)]
     scaling = scaling_of(design, table.path)
-    return design, [
+    late = stood_at(config, given, joined or {})
+    notes = [
+        f"{table.path} has no `{name}`, so its runs are taken to have {name} = {written(value)}."
+        for name, value in late.items()
+    ]
+    runs = {run: each | late for run, each in design.settings().items()}
+    return Design.from_settings(runs, space_of(config)), [
+        *notes,
         *_unused_columns(table, unused, is_output),
         *[f"Warning: {scaling}"] * bool(scaling),
     ]
+
+
+def parameters_given(config: Config, wave: int) -> list[str]:
+    """Those that the wave's table has."""
+    design = config.existing_runs[wave].design
+    return _parameters_in(config, read_settings(design or "", list(config.parameters)))
+
+
+def _parameters_in(config: Config, table: Table) -> list[str]:
+    """One that it lacks has joined the study since, if it has a default and is not misspelt."""
+    others = [each for each in table.columns if not same_name(each, config.parameters)]
+    given = [
+        name
+        for name, default in config.defaults.items()
+        if table.column_of(name) or default is None or suggestion(name, others)
+    ]
+    return given or list(config.parameters)
 
 
 def id_column(table: Table, others: list[str], stacked: bool, is_output: bool) -> str | None:

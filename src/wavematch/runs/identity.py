@@ -23,8 +23,12 @@ Identity = dict[str, Any]
 _ACCEPTED = ARCHIVE / "accepted.json"
 _REMEDY = (
     "If the change leaves the output of those runs as it was, say so with `wavematch accept`. "
-    "Otherwise restore the model, or start again with `wavematch redesign --wave 1`, which "
-    "archives them."
+    "Otherwise restore the model, or carry on with `wavematch new-version`, which has those runs "
+    "help to predict the new model. `wavematch redesign --wave 1` archives them and starts again."
+)
+_REMEDY_IF_RELATED = (
+    "If the change leaves the output of those runs as it was, say so with `wavematch accept`. "
+    "Otherwise restore the model, or give it a new name under `related`, to have new runs made."
 )
 
 
@@ -60,10 +64,11 @@ def require_same(config: Config, more_runs: bool) -> None:
         return
     wave, then = next((each for each in changed if each[1]["target"] != now["target"]), changed[0])
     functions = "checksum" in then and "checksum" in now
-    message = f"simulator: {_difference(wave, then, now)}."
+    message = f"{config.simulator_key}: {_difference(wave, then, now)}."
+    remedy = _REMEDY_IF_RELATED if config.simulator_key.startswith("related") else _REMEDY
     if then["target"] != now["target"] if functions else more_runs:
-        raise InputError(f"{message} Runs of two models cannot be pooled. {_REMEDY}")
-    _logger.warning("%s They are still used. %s", message, _REMEDY)
+        raise InputError(f"{message} Runs of two models cannot be pooled. {remedy}")
+    _logger.warning("%s They are still used. %s", message, remedy)
 
 
 def accept(config: Config) -> list[str]:

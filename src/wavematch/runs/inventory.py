@@ -12,6 +12,7 @@ from wavematch.config.sources import InMemory
 from wavematch.engine.outcomes import shortfall
 from wavematch.engine.reports import Exclusion, LeftOut, RunList, Setting
 from wavematch.inputs.formats.registry import File
+from wavematch.inputs.formats.run_outputs import RunFiles
 from wavematch.runs import archive, patterns, states
 from wavematch.runs.gaps import gappy_runs
 from wavematch.runs.given_designs import read_given
@@ -33,7 +34,8 @@ class Inventory:
     by_hand: those that wavematch did not see finish. late: those among them for which an
     unfinished file means that the run is awaited, not that it has failed. disturbed: those that
     cannot fail, as the machine got in their way. dispensable: those that the study does not wait
-    for, which are `overdue` where others would be `waiting`.
+    for, which are `overdue` where others would be `waiting`. unvaried: how many of the free
+    parameters have one value in the whole design.
     """
 
     stacked: bool = False
@@ -46,9 +48,14 @@ class Inventory:
     disturbed: set[str] = field(default_factory=set)
     dispensable: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    unvaried: int = 0
 
     def __len__(self) -> int:
         return len(self.used) + len(self.failed) + len(self.waiting)
+
+    @property
+    def files(self) -> RunFiles:
+        return RunFiles(self.used, self.stacked)
 
     def leave_out(self, run: str, reason: str, awaited: bool) -> None:
         self.used.pop(run, None)
@@ -65,8 +72,9 @@ def locate(config: Config, wave: int, runs: Runs) -> Inventory:
     ids = [run for run in runs if run not in excluded]
     overdue = set(archive.overdue(wave))
     if wave in config.existing_runs:
-        return locate_existing(config, wave, list(runs), ids, overdue)
+        return locate_existing(config, wave, list(runs), ids, overdue, archive.joined(wave))
     inventory, done_file = Inventory(dispensable=overdue), config.simulator.done_file
+    joined, inventory.unvaried = _joined(wave, runs), unvaried_in(config, runs)
     for run in ids:
         state, folder = states.state(config, wave, run), archive.run_folder(wave, run)
         files = states.output_files(config, wave, run)
@@ -84,14 +92,24 @@ def locate(config: Config, wave: int, runs: Runs) -> Inventory:
         else:
             inventory.used[run] = [*files]
             if files == [archive.run_file(wave, run)]:
-                require_made_with(files[0], runs[run])
-            require_unedited(folder, runs[run])
+                require_made_with(files[0], runs[run], joined)
+            require_unedited(folder, runs[run], joined)
             if is_unseen and not marked:
                 inventory.by_hand.add(run)
                 inventory.late.add(run)
             if state.kind == "finished" and states.disturbance(wave, run):
                 inventory.disturbed.add(run)
     return inventory
+
+
+def unvaried_in(config: Config, runs: Runs) -> int:
+    return sum(len({each[name] for each in runs.values()}) == 1 for name in config.free)
+
+
+def _joined(wave: int, runs: Runs) -> Setting:
+    """Of the parameters that the wave's frozen design lacks, and so its runs' records may."""
+    frozen, first = archive.frozen_design(wave), next(iter(runs.values()))
+    return {k: v for k, v in first.items() if frozen and k not in frozen["drawn_with"]["ranges"]}
 
 
 def examine(config: Config, wave: int, inventory: Inventory, settle: float = 0.0) -> bool:
@@ -165,7 +183,7 @@ def listed(
 def shortage(config: Config, wave: int, inventory: Inventory) -> str | None:
     """Why the study cannot go on from these runs, if it cannot, with the first that failed."""
     failed, count = inventory.failed, len(inventory)
-    if not (kind := shortfall(config, wave, count, len(failed))):
+    if not (kind := shortfall(config, wave, count, len(failed), inventory.unvaried)):
         return None
     problem = (
         f"{len(failed)} of wave {wave}'s {count} runs have failed, and max_failed_share "
@@ -200,13 +218,18 @@ def refusal(config: Config, wave: int, inventory: Inventory) -> str | None:
 
 
 def locate_existing(
-    config: Config, wave: int, every: list[str], ids: list[str], overdue: Collection[str] = ()
+    config: Config,
+    wave: int,
+    every: list[str],
+    ids: list[str],
+    overdue: Collection[str] = (),
+    joined: Setting | None = None,
 ) -> Inventory:
     """The same for `existing_runs`: of every run in the design, those with these ids."""
     existing = config.existing_runs[wave]
     inventory = Inventory(existing.stacked, late=set() if existing.design else set(ids))
     inventory.dispensable = set(overdue)
-    inventory.notes += read_given(config, wave)[1] if existing.design else []
+    inventory.notes += read_given(config, wave, joined)[1] if existing.design else []
     if held := [each for each in existing.output if isinstance(each, InMemory)]:
         inventory.used = {run: [*held] for run in ids}
         return inventory

@@ -8,15 +8,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from wavematch.common.choices import written
 from wavematch.common.errors import InputError, blame, listing
 from wavematch.common.layout import in_archive, in_wave
 from wavematch.common.paths import require_data
 from wavematch.config.parameters import Range
 from wavematch.config.schema import Config
 from wavematch.engine import frozen_design
-from wavematch.engine.frozen_design import Draw, draw_for
+from wavematch.engine.frozen_design import Draw, draw_for, stood_at
 from wavematch.inputs.settings.loading import CONFIG_FILE, load_config, require_inputs
 from wavematch.runs import archive, identity, patterns, states
+from wavematch.runs.related_files import require_related
 from wavematch.storage.checksums import checksum
 from wavematch.storage.files import read_json
 
@@ -30,16 +32,21 @@ def open_study(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None =
     for wave in range(1, config.waves + 1):
         if config.given_design(wave) is None:
             _check_design(config, wave)
-        if wave in config.existing_runs:
-            _check_existing(config, wave)
-    identity.require_same(config, makes_more_runs(config))
+    for part, wave in config.parts():
+        if wave in part.existing_runs:
+            _check_existing(part, wave)
+    require_related(config, Path())
+    for part in config.views():
+        identity.require_same(part, makes_more_runs(part))
     return config
 
 
 def draw_settings(config: Config, wave: int) -> Draw:
     """What a wave's design depends on. Once it is frozen, that is what it was drawn with."""
-    frozen = archive.frozen_design(wave)
-    return frozen["drawn_with"] if frozen else _current_draw(config, wave)
+    draw, frozen = _current_draw(config, wave), archive.frozen_design(wave)
+    if not frozen and "related" not in draw:
+        frozen = archive.frozen_design(int(wave))  # an experiment takes the wave's own
+    return frozen["drawn_with"] if frozen else draw
 
 
 def run_ids(config: Config, wave: int) -> list[str]:
@@ -109,12 +116,13 @@ def _check_design(config: Config, wave: int) -> None:
     if record is None:
         return
     drawn, now = record["drawn_with"], _current_draw(config, wave)
-    if set(drawn["ranges"]) != set(now["ranges"]):
-        raise InputError(
-            f"parameters: wave {wave} was designed for {listing(drawn['ranges'], 50)}, but the "
-            f"config has {listing(now['ranges'], 50)}. Restore them, or start again with "
-            "`wavematch redesign --wave 1`, which archives the runs."
-        )
+    for name, value in stood_at(config, drawn["ranges"], archive.joined(wave)).items():
+        if config.parameters[name].default not in (None, value):
+            _logger.warning(
+                "Wave %d's runs are still taken to have %s = %s, its default when it joined the "
+                "study. If that was wrong, correct it in %s.",
+                *(wave, name, written(value), in_archive(wave, "joined.json")),
+            )
     differs = {key: drawn.get(key) != now.get(key) for key in ("seed", "design", "constraints")}
     # A new runs_per_wave is no surprise to an analysed wave that has another after it.
     if not (in_wave(wave, "nroy.json").exists() and wave < config.waves):
@@ -123,7 +131,8 @@ def _check_design(config: Config, wave: int) -> None:
     ranges = [
         f"the range of {name} from {_spelled(drawn['ranges'][name])} to {_spelled(each)}"
         for name, each in now["ranges"].items()
-        if each != drawn["ranges"][name]
+        if name in drawn["ranges"] and each != drawn["ranges"][name]
+        if "fixed" not in drawn["ranges"][name] or "fixed" in each  # freeing one is no surprise
     ]
     if changed or ranges:
         effect = " NROY is now a share of the new ranges, which its runs may not cover."

@@ -23,7 +23,12 @@ def write_provenance(config: Config, last: int) -> None:
                 "wave": wave,
                 "drawn_with": frozen and frozen["drawn_with"],
                 "design": read_json(in_wave(wave, "design.json"))["checksum"],
-                "made_by": [each for k, each in identity.recorded(config) if k == wave],
+                "made_by": [
+                    each
+                    for part in config.views()
+                    for k, each in identity.recorded(part)
+                    if k == wave
+                ],
                 "outputs": read_json(in_wave(wave, "runs.json"))["checksums"],
             }
         )

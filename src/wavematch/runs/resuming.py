@@ -58,15 +58,24 @@ def is_outdated(config: Config, wave: int) -> bool:
 
 def retry_stopped_function(config: Config) -> None:
     """A function that fails too often is taken to have been mended when it is run again."""
-    for wave in config.simulated_waves:
-        if config.simulator.target and states.is_stopped(config, wave):
-            for run in states.given_up(config, wave):
+    for part, wave in config.parts():
+        if wave in part.simulated_waves and part.simulator.target and states.is_stopped(part, wave):
+            for run in states.given_up(part, wave):
                 archive.set_aside(wave, run)
 
 
 def survey(config: Config, wave: int) -> str:
     """A digest of all that can change a wave's list of runs, from files' sizes and times."""
-    seen: list[Any] = [archive.exclusions(wave), *archive.overdue(wave)]
+    digests = [_survey(*each) for each in config.parts(wave)]
+    return digests[0] if len(digests) == 1 else digest(digests)
+
+
+def _survey(config: Config, wave: int) -> str:
+    seen: list[Any] = [
+        archive.exclusions(wave),
+        *archive.overdue(wave),
+        *archive.joined(wave).items(),
+    ]
     if existing := config.existing_runs.get(wave):
         return digest([*seen, *map(stamp, patterns.candidates(existing.output))])
     for run in states.wanted_runs(wave):

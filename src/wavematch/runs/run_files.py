@@ -84,14 +84,14 @@ def _write_what_can_be(path: Path, dataset: xr.Dataset) -> None:
         write_dataset(path, dataset.drop_vars(list(unstorable)))
 
 
-def require_made_with(path: Path, parameters: Setting) -> None:
+def require_made_with(path: Path, parameters: Setting, joined: Setting) -> None:
     """Refuse a stored run that was made with other parameters. A damaged one is found later."""
     try:
         with open_lazily(path) as dataset:
             attrs = dataset.attrs
     except OSError:
         return
-    if json.loads(attrs.get("wavematch_parameters", "null")) != parameters:
+    if joined | json.loads(attrs.get("wavematch_parameters", "{}")) != parameters:
         raise InputError(
             f"{path} was not run with the parameters that the design gives it. Restore the file "
             "that belongs there, or move this one away to have the run made again."

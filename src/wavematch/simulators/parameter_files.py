@@ -83,12 +83,14 @@ def write_files(config: Config, texts: Mapping[str, str], folder: Path) -> None:
                 scratch.chmod(scratch.stat().st_mode | Path(source).stat().st_mode & 0o111)
 
 
-def require_unedited(folder: Path, parameters: Mapping[str, Value]) -> None:
+def require_unedited(
+    folder: Path, parameters: Mapping[str, Value], joined: dict[str, Value]
+) -> None:
     """Refuse a run's folder whose record shows other parameters than the design's."""
     path = folder / PARAMETER_RECORD
     try:
-        same = not path.exists() or json.loads(read_text(path)) == parameters
-    except ValueError:
+        same = not path.exists() or joined | json.loads(read_text(path)) == parameters
+    except (ValueError, TypeError):
         same = False
     if not same:
         raise InputError(

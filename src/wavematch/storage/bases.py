@@ -29,7 +29,7 @@ class _PatternsOnDisk:
 
 def write_svd(path: Path, svd: FieldSvd) -> None:
     dims = svd.pool.mean.dims
-    variables = _decomposition_variables(svd.decomposition) | {
+    variables = _decomposition_variables(svd.decomposition, svd.pool) | {
         "observed": (dims, svd.observed),
         "stated_sd": (dims, svd.stated_sd),
         "tolerance": (dims, svd.tolerance),
@@ -50,7 +50,8 @@ def write_svd(path: Path, svd: FieldSvd) -> None:
         "trivial": svd.trivial,
     }
     stored = _pool_dataset(svd.pool).assign(variables)
-    write_dataset(path, stored.assign_attrs(notes=json.dumps(svd.notes), facts=json.dumps(facts)))
+    stored = stored.assign_attrs(notes=json.dumps(svd.notes), facts=json.dumps(facts))
+    write_dataset(path, stored, 1 if svd.pool.translation_errors is None else 5)
 
 
 def read_svd(path: Path) -> FieldSvd:
@@ -74,7 +75,7 @@ def read_svd(path: Path) -> FieldSvd:
 
 def write_basis(path: Path, record: FieldBasis) -> None:
     basis, dims = record.basis, record.pool.mean.dims
-    variables = _decomposition_variables(basis.svd) | {
+    variables = _decomposition_variables(basis.svd, record.pool) | {
         "rotation": (("svd_vector", "basis_vector"), basis.vectors),
         "kept_vectors": basis.q,
         "rotation_steps": basis.steps,
@@ -84,7 +85,8 @@ def write_basis(path: Path, record: FieldBasis) -> None:
         "truncation_variance": (dims, record.truncation_variance),
     }
     # Before format 5 the last run was always in the pool, and a reader counted back from it.
-    version = 1 if len(record.pool.among_last(1)) else 5
+    is_plain = len(record.pool.among_last(1)) and record.pool.translation_errors is None
+    version = 1 if is_plain else 5
     write_dataset(path, _pool_dataset(record.pool).assign(variables), version)
 
 
@@ -108,12 +110,14 @@ def _pool_dataset(pool: Pool) -> xr.Dataset:
     }
     if pool.new_coefficients is not None:
         variables["new_coefficients"] = (("new_run", "earlier_vector"), pool.new_coefficients)
+    if pool.translation_errors is not None:
+        variables["translation_errors"] = (("run", "svd_vector_or_rest"), pool.translation_errors)
     attrs = {"discrepancy_factor": pool.discrepancy_factor, "runs_so_far": pool.runs_so_far}
     return xr.Dataset(variables, {"run": pool.ids}, attrs)
 
 
 def _pool_from(stored: xr.Dataset) -> Pool:
-    tested = "new_coefficients" in stored
+    tested, helped = "new_coefficients" in stored, "translation_errors" in stored
     return Pool(
         ids=list(map(str, stored["run"].values)),
         rows=stored["design_row"].values,
@@ -122,12 +126,14 @@ def _pool_from(stored: xr.Dataset) -> Pool:
         used=stored["used"].values,
         discrepancy_factor=float(stored.attrs["discrepancy_factor"]),
         new_coefficients=stored["new_coefficients"].values if tested else None,
+        translation_errors=stored["translation_errors"].values if helped else None,
     )
 
 
-def _decomposition_variables(svd: Decomposition) -> _Variables:
+def _decomposition_variables(svd: Decomposition, pool: Pool) -> _Variables:
+    runs = "run" if pool.translation_errors is None else "run_or_stand_in"
     variables: _Variables = {
-        "coordinates": (("run", "svd_vector"), svd.coordinates),
+        "coordinates": ((runs, "svd_vector"), svd.coordinates),
         "observed_coordinates": ("svd_vector", svd.observed),
         "unreachable": svd.unreachable,
     }

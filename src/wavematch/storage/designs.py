@@ -71,7 +71,7 @@ def headings_of(
             raise InputError(f"{table.path} has no column `{name}`, but only `{heading}`. Add it.")
         stated = table.units.get(heading) if heading == name else table.units_of(heading)
         ours = units.get(name)
-        if stated and stated != ours and not _are_the_same(stated, ours):
+        if stated and stated != ours and not are_same_units(stated, ours):
             cause = f"the parameter is in {ours}" if ours else "no such units are known"
             raise InputError(
                 f"`{heading}` of {table.path} is in {stated}, but {cause}. Give the column the "
@@ -110,7 +110,7 @@ def write_design(path: Path, runs: Mapping[str, Setting]) -> None:
     write_table(path, [RUN_COLUMN, *next(iter(runs.values()))], rows)
 
 
-def _are_the_same(stated: str, ours: str | None) -> bool:
+def are_same_units(stated: str, ours: str | None) -> bool:
     try:
         return conversion("", stated, ours) == SAME and bool(ours or are_units(stated))
     except InputError:

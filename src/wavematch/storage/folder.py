@@ -17,6 +17,7 @@ from wavematch.engine.records import (
     Discrepancies,
     FieldBasis,
     FieldEmulators,
+    FieldRelated,
     FieldSvd,
     Nroy,
     Projections,
@@ -25,6 +26,7 @@ from wavematch.engine.records import (
 from wavematch.engine.reports import RunList, TerminalCheck
 from wavematch.inputs.formats.netcdf import open_lazily
 from wavematch.inputs.formats.registry import read_table
+from wavematch.inputs.formats.run_outputs import RunFiles
 from wavematch.maths.design.space import Space
 from wavematch.storage import older
 from wavematch.storage.bases import read_basis, read_svd, write_basis, write_svd
@@ -38,6 +40,8 @@ from wavematch.storage.netcdf import read_dataset, write_dataset
 from wavematch.storage.nroy_sample import read_nroy, write_nroy
 from wavematch.storage.posterior import read_calibration, write_calibration
 from wavematch.storage.projections import read_projections, write_projections
+from wavematch.storage.related import read_related, write_related
+from wavematch.storage.run_lists import files_listed
 from wavematch.storage.stored_reports import StoredReports
 
 
@@ -57,7 +61,7 @@ class Folder(StoredReports):
         return read_design(self._in_wave(wave, "design.csv"), space)
 
     def run_list(self, wave: int) -> RunList:
-        if self._in_wave(wave, "runs.json").exists() or not older.lists_no_runs(self.root):
+        if self._in_wave(int(wave), "runs.json").exists() or not older.lists_no_runs(self.root):
             return super().run_list(wave)
         ids = read_table(self._in_wave(wave, "design.csv")).text(RUN_COLUMN)
         return cast(RunList, older.run_list(ids, self._in_wave(wave, "verdicts.json").exists()))
@@ -75,6 +79,16 @@ class Folder(StoredReports):
 
     def save_ensemble(self, wave: int, field: str, ensemble: xr.Dataset) -> None:
         write_dataset(self._in_field(wave, field, "ensemble.nc"), ensemble)
+
+    def related(self, wave: int, field: str) -> FieldRelated:
+        return read_related(self._in_field(wave, field, "related.nc"))
+
+    def save_related(self, wave: int, field: str, related: FieldRelated) -> None:
+        write_related(self._in_field(wave, field, "related.nc"), related)
+
+    def run_files(self, wave: int) -> RunFiles:
+        """Of the runs that are used."""
+        return files_listed(self.run_list(wave))
 
     def discrepancies(self, wave: int) -> Discrepancies:
         return read_discrepancies(self._in_wave(wave, "discrepancy.nc"))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import cast
 
-from wavematch.common.layout import SUMMARY, in_archive, in_field, in_wave
+from wavematch.common.layout import SUMMARY, Part, in_archive, in_field, in_wave
 from wavematch.engine import reports
 from wavematch.storage import older
 from wavematch.storage.files import optional_json, read_json
@@ -27,12 +27,10 @@ class StoredReports:
         return cast(reports.Summary, older.summary(read_json(self.root / SUMMARY)))
 
     def run_list(self, wave: int) -> reports.RunList:
-        return cast(reports.RunList, self._of_wave(wave, "runs.json"))
-
-    def run_files(self, wave: int) -> tuple[dict[str, list[Path]], bool]:
-        """Each used run's, by id; and whether they stack the runs."""
-        listed = self._of_wave(wave, "runs.json")
-        return {k: list(map(Path, paths)) for k, paths in listed["used"].items()}, listed["stacked"]
+        listed = self._of_wave(int(wave), "runs.json")
+        return cast(
+            reports.RunList, listed["parts"][wave.name] if isinstance(wave, Part) else listed
+        )
 
     def runs_digest(self, wave: int) -> str:
         """runs.json is written anew for many reasons. This changes only if the runs in use do."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from wavematch.common.errors import InputError, counted
-from wavematch.common.layout import REPORT, SUMMARY, in_wave
+from wavematch.common.layout import REPORT, SUMMARY, in_wave, label_of, part_name
 from wavematch.config.schema import Config
 from wavematch.inputs.settings.loading import load_config
 from wavematch.report.plain import as_text
@@ -61,8 +61,8 @@ def _unfinished(config: Config) -> Iterator[str | Table]:
     waves = range(1, config.waves + 1)
     lists = (optional_json(in_wave(wave, "runs.json")) or {} for wave in waves)
     stop = next((each["refusal"] for each in lists if each.get("refusal")), None)
-    runs = [(wave, run) for wave in config.simulated_waves for run in archive.frozen_runs(wave)]
-    stored = sum(states.state(config, *each).kind == "finished" for each in runs)
+    runs = [(part, k, run) for part, k in _simulated(config) for run in archive.frozen_runs(k)]
+    stored = sum(states.state(*each).kind == "finished" for each in runs)
     onward = "The workflow is running." if is_driven() else "Go on with `wavematch run`."
     yield (
         "Status: stopped"
@@ -76,13 +76,18 @@ def _unfinished(config: Config) -> Iterator[str | Table]:
 def _progress(config: Config) -> Iterator[Table]:
     """A table of how far each wave's runs have got, from their own records."""
     rows = []
-    for wave in config.simulated_waves:
-        kinds = Counter(_kind(config, wave, run) for run in states.wanted_runs(wave))
-        kinds["excluded"] = len(archive.exclusions(wave))
+    for part, wave in _simulated(config):
+        kinds = Counter(_kind(part, wave, run) for run in states.wanted_runs(wave))
+        kinds["excluded"] = len(archive.frozen_runs(wave)) - kinds.total()
         if kinds.total():
-            rows.append([wave, *(kinds[kind] for kind in _KINDS)])
+            rows.append([label_of(wave), *(kinds[kind] for kind in _KINDS)])
     if rows:
         yield Table(["wave", *_KINDS], rows, words=())
+
+
+def _simulated(config: Config) -> list[tuple[Config, int]]:
+    parts = [(part, wave) for part, wave in config.parts() if wave in part.simulated_waves]
+    return sorted(parts, key=lambda each: (each[1], part_name(each[1])))
 
 
 def _kind(config: Config, wave: int, run: str) -> str:

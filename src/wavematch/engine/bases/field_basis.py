@@ -1,6 +1,7 @@
 """The terminal check, and the choice of a basis that passes it."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -9,11 +10,12 @@ from wavematch.config.fields import Matching
 from wavematch.config.schema import Config
 from wavematch.engine.history import History
 from wavematch.engine.matches import around_best_fit, run_mismatches, thresholds
-from wavematch.engine.pooling import Pooled
+from wavematch.engine.pooling import Pooled, translation_in
 from wavematch.engine.records import FieldBasis, FieldSvd
 from wavematch.engine.reports import BasisReport, TerminalCheck
+from wavematch.engine.used_runs import space_of, used_settings
 from wavematch.maths.basis import physical
-from wavematch.maths.basis.new_runs import too_few_to_tell
+from wavematch.maths.basis.new_runs import reachable_by_a_translation, too_few_to_tell
 from wavematch.maths.basis.rotation import InfeasibleRotation, rotate
 from wavematch.maths.basis.svd import Basis, Decomposition, ordinary_axes, truncate, truncate_axes
 from wavematch.maths.basis.terminal import (
@@ -35,7 +37,17 @@ def check_terminal(config: Config, history: History, wave: int, field: str) -> T
         usual, bound = around_best_fit(record.discrepancy, usual, bound)
     chaotic = "variability" in settings.errors
     allowed = basis_bound(svd, usual, bound, settings.emulator.cautious, chaotic)
-    if settings.is_automatic and too_few_to_tell(svd, usual, bound):
+    space, errors = space_of(config), record.pool.translation_errors
+    runs = used_settings(history, config.pooled_waves(field, wave), space)[record.pool.rows]
+    unvaried = list(compress(space.names, space.free & (np.ptp(runs, axis=0) == 0)))
+    is_alone = bool(config.related) and errors is None
+    lacks_runs = is_alone and len(np.unique(runs, axis=0)) < config.fewest_runs
+    may_reach = errors is not None and (
+        svd.unreachable - reachable_by_a_translation(svd.unreachable, usual - svd.rank, errors)
+        <= bound
+    )
+    is_early = settings.is_automatic and errors is None and too_few_to_tell(svd, usual, bound)
+    if unvaried or lacks_runs or may_reach or is_early:
         allowed = max(allowed, 1.01 * svd.unreachable)
     check = TerminalCheck(
         cells=cells,
@@ -55,6 +67,14 @@ def check_terminal(config: Config, history: History, wave: int, field: str) -> T
         rescaling=record.rescaling,
         cells_beyond_runs=record.cells_beyond_runs,
     )
+    if config.related:
+        check["related"] = history.related(wave, field).report
+    if errors is not None:
+        check["stand_ins"] = len(svd.coordinates) - len(errors)
+    if unvaried:
+        check["unvaried"] = unvaried
+    if lacks_runs:
+        check["runs_needed"] = config.fewest_runs
     if record.noise:
         check["noise"] = record.noise
     if run_factor != 1:
@@ -144,6 +164,7 @@ def lifting_factor(
     """The factor on the variance, and the error terms that it is for: the last, or else all."""
     settings, check = config.matching(field, wave), history.terminal_check(wave, field)
     pooled = Pooled.so_far(config, history, wave, field).of_runs(history.svd(wave, field).pool.rows)
+    pooled = pooled.with_stand_ins(translation_in(config, history, wave, field))
 
     def error(svd: Decomposition) -> float:
         if check["verdict"] == "terminal":

@@ -12,7 +12,7 @@ from wavematch.engine.bases.rescaling import rescaled
 from wavematch.engine.bases.strays import stray_runs
 from wavematch.engine.errors.total import ErrorModel
 from wavematch.engine.history import History
-from wavematch.engine.pooling import Pooled, learnt_in, pooled_rows
+from wavematch.engine.pooling import Pooled, learnt_in, pooled_rows, translation_in
 from wavematch.engine.records import FieldSvd, Pool
 from wavematch.engine.reports import Ends, Trivial
 from wavematch.engine.used_runs import space_of, used_settings
@@ -20,6 +20,7 @@ from wavematch.inputs.fields.account import account_of, likely_mistakes
 from wavematch.inputs.fields.intervals import bounds_of
 from wavematch.maths.basis.new_runs import project
 from wavematch.maths.basis.svd import Decomposition, centre, ordinary_axes
+from wavematch.maths.covariance.forms import Covariance
 from wavematch.maths.nroy.structural import beyond_chance, gaps
 
 
@@ -30,7 +31,9 @@ def take_svd(config: Config, history: History, wave: int, field: str) -> FieldSv
     strays, notes = stray_runs(every, space.to_inputs(values))
     rows = pooled_rows(config, history, wave, field, count)
     rows, sound = rows[~strays[rows]], every.of_runs(np.flatnonzero(~strays))
-    pooled = sound if len(rows) == len(sound.runs) else every.of_runs(rows)
+    own = sound if len(rows) == len(sound.runs) else every.of_runs(rows)
+    translation = translation_in(config, history, wave, field)
+    pooled = own.with_stand_ins(translation)
     # The runs are overwritten below.
     compared = account_of(every.ensemble, every.used)
     notes += likely_mistakes(sound.ensemble, sound.used)
@@ -39,11 +42,12 @@ def take_svd(config: Config, history: History, wave: int, field: str) -> FieldSv
 
     sd, tolerance = np.full((2, len(used)), np.nan)
     sd[used], tolerance[used] = pooled.errors.sd, pooled.errors.tolerance
-    gap = gaps(sound.runs.min(axis=0), sound.runs.max(axis=0), pooled.observed)
+    reached = sound.with_stand_ins(translation).runs
+    gap = gaps(reached.min(axis=0), reached.max(axis=0), pooled.observed)
     far = beyond_chance(gap[used] / sd[used], settings.structural_error_sds)
     mean = runs.mean(axis=0).reshape(grid.shape)
     members = Pool(
-        ids=list(map(str, pooled.ensemble["run"].values)),
+        ids=list(map(str, own.ensemble["run"].values)),
         rows=rows,
         runs_so_far=count,
         mean=xr.DataArray(mean, grid.coords, grid.dims, attrs=pooled.ensemble["output"].attrs),
@@ -60,10 +64,15 @@ def take_svd(config: Config, history: History, wave: int, field: str) -> FieldSv
     if settings.basis.svd == "ordinary":
         vectors, shares = ordinary_axes(svd, runs[:, used])
         ordinary = np.ascontiguousarray(vectors), shares
-    noise = noise_of(pooled, svd, values[rows], members.discrepancy_factor)
-    trivial = _trivial_mismatches(pooled, members.discrepancy_factor)
+    factor = members.discrepancy_factor
+    noise = noise_of(own, own.decompose(factor) if translation else svd, values[rows], factor)
+    trivial = _trivial_mismatches(pooled, factor)
     learnt = learnt_in(config, history, wave, field)
     patterns, leftover = _patterns_in_place(svd, runs, pooled.physical)
+    if translation:
+        errors = translation.errors[np.ix_(rows, used)]
+        errors = _in_coordinates(errors, patterns[:, used], pooled.errors.covariance(factor))
+        members = replace(members, translation_errors=errors)
     return FieldSvd(
         pool=members,
         decomposition=svd,
@@ -83,6 +92,13 @@ def take_svd(config: Config, history: History, wave: int, field: str) -> FieldSv
         discrepancy=learnt.report if learnt else None,
         trivial=trivial,
     )
+
+
+def _in_coordinates(errors: FloatArray, patterns: FloatArray, covariance: Covariance) -> FloatArray:
+    """On the SVD's patterns (r, cells), with the length of the rest as a last column (n, r + 1)."""
+    along = project(errors, patterns, covariance)
+    rest = np.linalg.norm(covariance.whiten(errors - along @ patterns), axis=1)
+    return np.column_stack([along, rest])
 
 
 def _trivial_mismatches(pooled: Pooled, factor: float) -> dict[Trivial, float]:

@@ -23,10 +23,11 @@ def stray_runs(pooled: Pooled, inputs: FloatArray) -> tuple[BoolArray, list[str]
     observed, notes = pooled.observed[used], []
     distances = np.array([np.linalg.norm((run[used] - observed) / sd) for run in pooled.runs])
     # A match may lie about this far off.
-    if (strays := blown_up(distances, len(sd) ** 0.5 + 2)).any():
-        times = number(distances[strays].min() / max(distances[~strays].max(), 1.0), 2)
+    strays = blown_up(distances, len(sd) ** 0.5 + 2)
+    if (far := strays & ~np.isnan(distances)).any():
+        times = number(distances[far].min() / max(distances[~strays].max(), 1.0), 2)
         notes.append(
-            f"Warning: this field is analysed without {listing(ids[strays], 5)}, which lies at "
+            f"Warning: this field is analysed without {listing(ids[far], 5)}, which lies at "
             f"least {times} times as far from the observations as any other run. If the model blew "
             "up there, exclude that run as a crash, so that later waves keep away from it."
         )

@@ -50,7 +50,7 @@ def choose(
         return plain("gp"), _choice(paper | {"family": "gp"}, "few", tried)
     on_basis, focus, (runs, parameters) = None, focusing.focus, focusing.inputs.shape
     is_small = parameters <= _MOST_PARAMETERS and runs <= _MOST_RUNS
-    if is_small and not (settings.needs_focus or focusing.was_focused or focusing.noise):
+    if is_small and not (settings.needs_focus or focusing.is_needed):
         on_basis = focusing.guarded(plain("gp"))
         error = focusing.error_of(on_basis)
         tried.append(paper | {"error": error**0.5})

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from wavematch.common.progress import progress
 from wavematch.config.schema import Config
 from wavematch.engine.bases.field_svd import on_earlier_patterns
 from wavematch.engine.emulators.choice import choose
+from wavematch.engine.emulators.disagreement import disagreement
 from wavematch.engine.emulators.focusing import Focusing
 from wavematch.engine.emulators.smoothing import Smoothing, is_noisy
+from wavematch.engine.emulators.translating import Translating
 from wavematch.engine.history import History
 from wavematch.engine.matches import interval_of
-from wavematch.engine.pooling import Pooled
+from wavematch.engine.pooling import Pooled, translation_in
 from wavematch.engine.records import FieldEmulators
 from wavematch.engine.reports import Diagnostics, EmulatorScores, Kept
 from wavematch.engine.used_runs import ranges_so_far, used_settings
@@ -45,6 +47,9 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         else threshold(settings.threshold, basis.q, settings.probability)
     )
     every = cache(lambda: Pooled.so_far(config, history, wave, field))
+    own = inputs = inputs[pool.rows]
+    if translation := translation_in(config, history, wave, field):
+        inputs = np.vstack([own, translation.stand_ins.inputs])
     earlier = None
     if config.tests_wave_before(field, wave):
         earlier = history.emulators(wave - 1, field).implausibility
@@ -54,7 +59,7 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         fitted = fit_implausibility(
             recipe,
             basis,
-            inputs[pool.rows],
+            inputs,
             bound,
             usual if on_field else None,
             advance,
@@ -64,23 +69,25 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         return replace(fitted, interval=interval_of(check, axes))
 
     def own_runs() -> Pooled:
-        return every().of_runs(pool.rows)
+        return every().of_runs(pool.rows).with_stand_ins(translation)
 
     was_focused = earlier is not None and isinstance(earlier.emulators, FocusedEmulators)
-    kind = Smoothing if is_noisy(check) else Focusing
+    kind: Callable[..., Focusing] = Smoothing if is_noisy(check) else Focusing
+    if translation and pool.translation_errors is not None:
+        kind = partial(
+            Translating, errors=pool.translation_errors, uncertainty=translation.uncertainty
+        )
     with (
         progress(f"wave {wave}, emulating {field}", None, "fits") as advance,
         blame(config.key(field, wave)),
     ):
         family, loss = settings.emulator.family, LOSS / len(config.matched(wave))
-        focusing = kind(
-            basis, inputs[pool.rows], bound, check, own_runs, was_focused, family, loss, advance
-        )
+        focusing = kind(basis, inputs, bound, check, own_runs, was_focused, family, loss, advance)
         fitted, choice = choose(settings, plain, focusing, space)
 
-    too_few = (
-        settings.is_automatic and not is_noisy(check) and too_few_to_tell(basis.svd, usual, bound)
-    )
+    is_plain = settings.is_automatic and not (is_noisy(check) or translation)
+    too_few = is_plain and too_few_to_tell(basis.svd, usual, bound)
+    too_few = too_few or "unvaried" in check or "runs_needed" in check
     if too_few:
         constant = min(fitted.constant, focusing.focus.floor)
         fitted = replace(fitted, constant=constant, set_aside=np.ones_like(fitted.set_aside))
@@ -91,7 +98,7 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
     if earlier is not None:
         outputs = _new_outputs(config, history, wave, field, earlier, every)
         act = settings.emulator.cautious and not replaces
-        new = inputs[pool.rows][len(pool.rows) - len(outputs) :]
+        new = own[len(own) - len(outputs) :]
         revision, tested = validate(earlier, new, outputs, act)
         if replaces:
             revision = Revision(revision.widening, np.ones_like(revision.set_aside))
@@ -105,7 +112,7 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         allowance=float(fitted.allowance[:1].sum()),
         credit=constant - fitted.constant if on_field else 0.0,
         discarded_share_of_room=float(discarded / fitted.emulated_threshold),
-        distinct_runs=len(fitted.emulators.inputs),
+        distinct_runs=len(fitted.emulators.inputs) - (len(inputs) - len(own)),
         emulators=list(_scores(fitted)),
         out_of_sample=tested,
         choice=choice,
@@ -119,6 +126,9 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         low, high = (overshoots.kept_at(fitted.margin, level) for level in (0.05, 0.95))
         share = overshoots.kept(fitted.margin)
         report["kept"] = Kept(share=share, low=min(low, share), high=min(high, 1.0))
+    new_runs = len(pool.among_last(len(history.run_list(wave)["used"])))
+    if times := disagreement(own, basis.svd.coordinates[: len(own)], new_runs):
+        report["disagreement"] = times
     if choice["family"] == "smoother":
         report["credit"], report["noise_widening"] = 0.0, fitted.widening
         report["discarded_share_of_room"] = 0.0
@@ -139,7 +149,9 @@ def _new_outputs(
         assert pool.new_coefficients is not None
         return pool.new_coefficients @ axes
     before = history.basis(wave - 1, field)
-    patterns = before.basis.svd.patterns_along(axes, every().of_runs(before.pool.rows).runs)
+    runs = every().of_runs(before.pool.rows)
+    runs = runs.with_stand_ins(translation_in(config, history, wave - 1, field))
+    patterns = before.basis.svd.patterns_along(axes, runs.runs)
     return on_earlier_patterns(config, history, wave, field, every(), pool, patterns)
 
 

@@ -70,6 +70,11 @@ class Focusing:
             and self.selection.is_possible
         )
 
+    @property
+    def is_needed(self) -> bool:
+        """Whether the paper's emulators are not to be tried."""
+        return self.was_focused or bool(self.noise)
+
     @cached_property
     def rows(self) -> IntArray:
         if self.only is not None:

@@ -17,12 +17,13 @@ from wavematch.engine.findings.outlook import (
     on_space,
 )
 from wavematch.engine.findings.projections import on_projections
+from wavematch.engine.findings.related import on_disagreement, on_related, on_waiting
 from wavematch.engine.findings.runs import on_noise, on_runs
 from wavematch.engine.findings.tuning import on_patterns, on_rescaling, on_structural_error
 from wavematch.engine.reports import Finding, WaveSummary
 
 # In the order in which they are shown. Those of a field take its name too.
-_FIRST = (on_runs, on_ties)
+_FIRST = (on_disagreement, on_runs, on_ties, on_related, on_waiting)
 _OF_EACH_FIELD = (
     on_noise,
     on_loose_errors,

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from wavematch.common.errors import listing
 from wavematch.common.text import number
+from wavematch.engine.findings.related import is_waiting
 from wavematch.engine.reports import Choice, EmulatorScores, FieldSummary, Tried, WaveSummary
 from wavematch.maths.nroy import NewRunScores
 
@@ -27,7 +28,8 @@ def still_counting(field: FieldSummary) -> list[NewRunScores]:
 
 
 def on_too_few_runs(waves: Sequence[WaveSummary], field: str) -> Iterator[tuple[str, str]]:
-    if waves[-1]["fields"][field].get("too_few_runs"):
+    record = waves[-1]["fields"][field]
+    if record.get("too_few_runs") and not is_waiting(record):
         text = (
             f"It rules nothing out in wave {len(waves)}. Its runs are far from the observations, "
             "but just as far from each other, as when a narrow feature moves. So they cannot yet "
@@ -91,7 +93,7 @@ def on_new_runs(waves: Sequence[WaveSummary], field: str) -> Iterator[tuple[str,
 
 def how_emulated(field: FieldSummary) -> str:
     """It is empty for a terminal wave, and for results that are older than the choice."""
-    if "choice" not in field:
+    if "choice" not in field or is_waiting(field):
         return ""
     choice = field["choice"]
     text = f"It is emulated by {_described(choice)}{_why(choice)}"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from wavematch.common.errors import by_reason, counted, listing
-from wavematch.common.layout import in_archive, in_wave
+from wavematch.common.layout import in_archive, in_wave, part_name
 from wavematch.common.text import percent, shown
 from wavematch.config.schema import Config
 from wavematch.engine.findings.directions import Directions
@@ -87,6 +87,22 @@ def complete(last: WaveSummary, directions: Directions) -> str:
 
 
 def awaiting_in_folder(config: Config, wave: int, listed: RunList) -> str:
+    lines = [
+        line
+        for part, number in config.parts(wave)
+        if (own := listed.get("parts", {"": listed})[part_name(number)])["waiting"]
+        for line in _awaited(part, number, own)
+    ]
+    lines.append(
+        "Once they are there, give the same command again, or give it now with `--wait`. To go on "
+        "with the runs that are finished, use `wavematch proceed DIR`. If a run has crashed for "
+        "good, say so with `wavematch exclude DIR RUN --crashed`."
+    )
+    return "\n".join(lines)
+
+
+def _awaited(config: Config, wave: int, listed: RunList) -> list[str]:
+    """One simulator's runs, and where they are to go."""
     waiting, design = listed["waiting"], in_wave(wave, "design.csv")
     count = len(waiting) + len(listed["used"]) + len(listed["left_out"])
     lines = [f"Wave {wave} awaits {len(waiting)} of the {count} runs in {design}:"]
@@ -103,23 +119,34 @@ def awaiting_in_folder(config: Config, wave: int, listed: RunList) -> str:
         simulator, folder = config.simulator, in_archive(wave, next(iter(waiting)))
         files = listing(each.target for each in simulator.parameter_file)
         marked = f", and last of all a file {simulator.done_file}" if simulator.done_file else ""
-        lines += [
+        lines.append(
             f"Each run has a folder, such as {folder}, with its {files}. Put its output there as "
-            f"{listing(simulator.output)}{marked}. Or keep the outputs elsewhere, and name them in "
-            "the config, as a pattern or as one file with a coordinate `run` that holds the ids:",
-            f'  existing_runs:\n    {wave}: {{output: "outputs/{{run}}.nc"}}',
-        ]
-    lines.append(
-        "Once they are there, give the same command again, or give it now with `--wait`. To go on "
-        "with the runs that are finished, use `wavematch proceed DIR`. If a run has crashed for "
-        "good, say so with `wavematch exclude DIR RUN --crashed`."
-    )
-    return "\n".join(lines)
+            f"{listing(simulator.output)}{marked}."
+        )
+        if not part_name(wave):
+            lines[-1] += (
+                " Or keep the outputs elsewhere, and name them in the config, as a pattern or as "
+                "one file with a coordinate `run` that holds the ids:"
+            )
+            lines.append(f'  existing_runs:\n    {wave}: {{output: "outputs/{{run}}.nc"}}')
+    return lines
 
 
 def awaiting_in_memory(wave: int, listed: RunList) -> str:
-    count = len(listed["waiting"]) + len(listed["used"]) + len(listed["left_out"])
-    return (
-        f"Wave {wave} awaits {len(listed['waiting'])} of its {count} runs. `run(model)` makes "
-        "them. To make them yourself, get the design from `ask()`, and give the outputs to `tell`."
-    )
+    sentences = []
+    for name, own in listed.get("parts", {"": listed}).items():
+        count = len(own["waiting"]) + len(own["used"]) + len(own["left_out"])
+        if not own["waiting"]:
+            continue
+        runs, run, ask, tell = f"its {count} runs", "model", "", ""
+        if name:
+            key = "related" if own["is_related"] else "experiment"
+            runs, tell = f"the {count} runs of {name}", f" with `{key}={name!r}`"
+            run = f"{key if own['is_related'] else 'experiments'}={{{name!r}: model}}"
+            ask = f"related={name!r}" if own["is_related"] else ""
+        sentences.append(
+            f"Wave {wave} awaits {len(own['waiting'])} of {runs}. `run({run})` makes them. To make "
+            f"them yourself, get the design from `ask({ask})`, and give the outputs to "
+            f"`tell`{tell}."
+        )
+    return " ".join(sentences)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from wavematch.common.errors import listing
 from wavematch.engine.findings.outlook import MOSTLY
+from wavematch.engine.findings.related import is_waiting
 from wavematch.engine.reports import Kept, WaveSummary
 
 # The usual advice for a first design (Loeppky, Sacks and Welch 2009).
@@ -44,6 +45,8 @@ def on_few_runs(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
     if not fields or not waves[-1]["nroy_fraction"]:
         return
     if waves[-1]["share_predicted_to_match"] >= MOSTLY:
+        return
+    if all("stand_ins" in each or is_waiting(each) for each in fields):
         return
     runs, free = max(each["distinct_runs"] for each in fields), fields[0]["free_parameters"]
     # A crash or two leaves a design as good as it was.

@@ -7,6 +7,7 @@ from wavematch.common.errors import listing
 from wavematch.common.text import number, percent
 from wavematch.engine.findings.discrepancy import outweighed
 from wavematch.engine.findings.emulators import still_counting
+from wavematch.engine.findings.related import is_waiting
 from wavematch.engine.reports import WaveSummary
 from wavematch.maths.emulation import ROUGH
 
@@ -165,7 +166,7 @@ def on_large_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
     wave = waves[-1]
     if "share_that_matches" not in wave or (left := wave["nroy_fraction"] or 0.0) < _LARGE:
         return
-    if outweighed(wave):
+    if outweighed(wave) or any(map(is_waiting, wave["fields"].values())):
         return  # which another finding explains
     lead = f"As much as {percent(left)} of the space is left because"
     if wave["share_that_matches"] >= _MOSTLY:

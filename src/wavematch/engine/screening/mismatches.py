@@ -60,7 +60,7 @@ class FieldMismatches:
         (mean,), (variance,) = field.emulators.predict(point[None])
         focused = isinstance(field.emulators, FocusedEmulators)
         runs = basis.svd.coordinates if focused else basis.coefficients[:, : basis.q]
-        runs = runs @ field.emulators.axes
+        runs = runs[: len(self.runs)] @ field.emulators.axes
         similar = np.argsort(np.sum((runs - mean) ** 2, axis=1), kind="stable")[:_SIMILAR]
         factor = self.basis.report.get("run_factor", 1.0) / field.widening
         rest = self.of_runs[similar] - factor * np.sum(field.gaps(runs[similar]) ** 2, axis=1)

@@ -25,7 +25,7 @@ from wavematch.inputs.formats.npy import UNLABELLED
 from wavematch.inputs.formats.opening import coordinates_of, open_source, peek
 from wavematch.inputs.formats.quantities import Quantity
 from wavematch.inputs.formats.registry import File
-from wavematch.inputs.formats.run_outputs import RunReader
+from wavematch.inputs.formats.run_outputs import RunFiles, RunReader
 from wavematch.inputs.formats.units import DIFFERENCE, conversion, is_difference
 from wavematch.inputs.formats.variables import loaded
 from wavematch.inputs.grids.selection import named, select
@@ -34,20 +34,18 @@ from wavematch.inputs.grids.selection import named, select
 class FormulaReader(RunReader):
     """Opens each of a formula's variables, and gives what it makes of them."""
 
-    def __init__(
-        self, files: Mapping[str, Sequence[File]], name: str, settings: Output, stacked: bool
-    ) -> None:
-        super().__init__(files, name)
+    def __init__(self, files: RunFiles, name: str, settings: Output) -> None:
+        super().__init__(files.by_run, name)
         self._settings = settings
         with ExitStack() as stack:
             self._readers = {
-                each: stack.enter_context(_reader(each, settings, files, stacked))
+                each: stack.enter_context(_reader(each, settings, files))
                 for each in settings.variables(name)
             }
             self.push(stack.pop_all())
         self.absent = {run for each in self._readers.values() for run in each.absent}
         self.notes = [note for each in self._readers.values() for note in each.notes]
-        self.runs = [run for run in files if run not in self.absent]
+        self.runs = [run for run in files.by_run if run not in self.absent]
 
     @contextmanager
     def open(self, run: str) -> Iterator[xr.DataArray]:
@@ -61,17 +59,26 @@ class FormulaReader(RunReader):
 
 
 def run_reader(
-    name: str, settings: Output, files: Mapping[str, Sequence[File]], stacked: bool
+    name: str,
+    settings: Output,
+    files: Mapping[str, Sequence[File]],
+    stacked: bool,
+    experiments: Mapping[str | None, RunFiles] | None = None,
 ) -> RunReader:
-    """For the field or the projection of that name."""
+    """For the field or the projection of that name. A run whose experiment has failed is absent."""
+    every = RunFiles(files, stacked, experiments or {})
     if settings.formula:
-        return FormulaReader(files, name, settings, stacked)
-    return _reader(settings.variable or name, settings, files, stacked)
+        return FormulaReader(every, name, settings)
+    return _reader(settings.variable or name, settings, every)
 
 
-def _reader(
-    variable: str, settings: Output, files: Mapping[str, Sequence[File]], stacked: bool
-) -> RunReader:
+def _reader(variable: str, settings: Output, every: RunFiles) -> RunReader:
+    experiment, variable = settings.origin(variable, [each for each in every.experiments if each])
+    own = every.experiments.get(experiment, every if experiment is None else None)
+    if own is None:
+        raise Lacking(f"these runs have no experiment `{experiment}`.")
+    files = {run: own.by_run[run] for run in every.by_run if run in own.by_run}
+
     @cache
     def observed() -> dict[str, np.ndarray]:
         """What is wrong with the observations is said when they are read."""
@@ -84,7 +91,9 @@ def _reader(
     reduction = settings.reduce
     dated = bool(reduction.season or reduction.cycle)
     sought = Sought(variable, observed, (), settings.dimensions, dated, settings.coordinates)
-    return RunReader(files, sought, stacked, settings)
+    reader = RunReader(files, sought, own.stacked, settings)
+    reader.absent |= every.by_run.keys() - files.keys()
+    return reader
 
 
 @contextmanager

@@ -90,10 +90,16 @@ def pool(ensembles: Mapping[str, xr.Dataset]) -> xr.Dataset:
     return pooled.assign_attrs(notes=json.dumps(list(dict.fromkeys(notes))))
 
 
+def has_values(ensemble: xr.Dataset) -> BoolArray:
+    """Whether each run (n,) has the field. It has not if the field's experiment has failed."""
+    return np.array([not np.isnan(run).all() for run in ensemble["output"].values])
+
+
 def valid_cells(ensemble: xr.Dataset) -> tuple[BoolArray, list[str]]:
     """Which cells (grid cells,) the observations and every run have; also notes on the rest."""
     runs = ensemble["output"]
     missing = np.isnan(runs.values.reshape(len(runs), -1))
+    missing[missing.all(axis=1)] = missing.all(axis=0)  # their experiment has failed
     observed = np.isfinite(ensemble["observed"].values.ravel())
     used = observed & ~missing.any(axis=0)
     patchy = observed & ~used & ~missing.all(axis=0)

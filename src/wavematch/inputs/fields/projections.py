@@ -15,6 +15,7 @@ from wavematch.inputs.fields.ensembles import stack
 from wavematch.inputs.fields.reducing import reduced_alone
 from wavematch.inputs.formats.faults import Lacking
 from wavematch.inputs.formats.registry import File
+from wavematch.inputs.formats.run_outputs import RunFiles, RunReader
 from wavematch.inputs.formats.units import converted
 from wavematch.inputs.grids.measures import cell_shares
 
@@ -38,41 +39,35 @@ def read_projections(
     files: Mapping[str, Sequence[File]],
     stacked: bool = False,
     units: Mapping[str, str | None] | None = None,
+    experiments: Mapping[str | None, RunFiles] | None = None,
 ) -> dict[str, Projected]:
     """Of these runs, which are given by id. units: those that earlier waves' values are in."""
     projected = {}
     for name in config.projected(wave):
         with blame(f"projections.{name}"):
             try:
-                projected[name] = _read(
-                    name, config.projections[name], files, stacked, (units or {}).get(name)
-                )
+                settings = config.projections[name]
+                with run_reader(name, settings, files, stacked, experiments) as reader:
+                    projected[name] = _read(reader, settings, (units or {}).get(name))
             except Lacking as error:
                 hint = "If only later waves' runs have it, name the first as `pool_from`."
                 raise InputError(f"{error} {hint}") from None
     return projected
 
 
-def _read(
-    name: str,
-    settings: Projection,
-    files: Mapping[str, Sequence[File]],
-    stacked: bool,
-    units: str | None,
-) -> Projected:
+def _read(reader: RunReader, settings: Projection, units: str | None) -> Projected:
     """What is wrong with every run is raised, since it more likely lies in the config."""
     outputs, faults, units = {}, [], settings.units or units
-    with run_reader(name, settings, files, stacked) as reader:
-        for run in reader.runs:
-            try:
-                with reader.open(run) as array:
-                    output = _reduced(array, settings, units, reader.source(run))
-            except InputError as error:
-                faults.append(error)
-                continue
-            units = units or output.attrs.get("units")
-            if np.isfinite(output.values).any():
-                outputs[run] = output
+    for run in reader.runs:
+        try:
+            with reader.open(run) as array:
+                output = _reduced(array, settings, units, reader.source(run))
+        except InputError as error:
+            faults.append(error)
+            continue
+        units = units or output.attrs.get("units")
+        if np.isfinite(output.values).any():
+            outputs[run] = output
     if faults and len(faults) == len(reader.runs):
         raise faults[0]
     if (cells := max((each.size for each in outputs.values()), default=1)) == 1:

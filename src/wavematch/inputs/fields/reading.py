@@ -17,7 +17,7 @@ from wavematch.inputs.fields.ensembles import with_observations
 from wavematch.inputs.fields.intervals import with_interval
 from wavematch.inputs.fields.samples import read_samples
 from wavematch.inputs.formats.registry import File
-from wavematch.inputs.formats.run_outputs import RunReader
+from wavematch.inputs.formats.run_outputs import RunFiles, RunReader
 
 # Its id, where it came from, and its variable, which is not yet loaded.
 Run = tuple[str, str, xr.DataArray]
@@ -30,10 +30,12 @@ def read_field(
     stacked: bool = False,
     advance: Callable[[int], object] = lambda runs: None,
     sampled: Mapping[str, Sampled] | None = None,
+    experiments: Mapping[str | None, RunFiles] | None = None,
 ) -> xr.Dataset:
     """The ensemble of these runs, which are given by id. `stacked` files each hold many runs.
 
     sampled: by key, any terms of W whose samples the ensemble is to get too.
+    experiments: the files of each. A run is NaN if an experiment that the field reads has failed.
     """
     variable = settings.variable or field
 
@@ -45,10 +47,11 @@ def read_field(
 
     with (
         blame(f"fields.{field}"),
-        run_reader(field, settings, files, stacked) as reader,
+        run_reader(field, settings, files, stacked, experiments) as reader,
         closing(each_run(reader)) as runs,  # so that a refusal leaves no file open
     ):
-        return gather(settings, variable, runs, len(files), sampled)
+        ensemble = gather(settings, variable, runs, len(files), sampled)
+    return ensemble.reindex(run=list(files)) if experiments and reader.absent else ensemble
 
 
 def compare(settings: Reading, variable: str, first: xr.DataArray, source: str) -> Comparison:

@@ -153,7 +153,7 @@ def _table(
         for k, (name, cell) in enumerate(zip(names, [*first[0][1], *[""] * width], strict=False))
         if is_id_name(name) or cell_value(cell, decimal_comma) is None
     ]
-    options = {
+    options: dict[str, Any] = {
         "dtype": dict.fromkeys(worded, object),
         "na_values": {k: _MISSING for k in set(range(len(names))) - set(worded)},
         "decimal": "," if decimal_comma else ".",

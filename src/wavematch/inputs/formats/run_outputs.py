@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +29,18 @@ from wavematch.inputs.formats.variables import as_stated, variable_of
 _READ_WHOLE = 200e6
 # What a workbook's sheet of runs may be called.
 _SHEETS = ("runs", "output", "outputs", "results")
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    """by_run: each one's files, in order. stacked: whether a file holds many runs.
+
+    experiments: the same for each of any experiments, and under None for the `simulator`.
+    """
+
+    by_run: Mapping[str, Sequence[File]]
+    stacked: bool = False
+    experiments: Mapping[str | None, "RunFiles"] = field(default_factory=dict)
 
 
 class RunReader(ExitStack):

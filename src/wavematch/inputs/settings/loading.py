@@ -70,8 +70,12 @@ def input_files(config: Config) -> dict[str, str]:
     files: dict[str, str | None] = {"targets": config.targets.file if config.targets else None}
     for wave in range(1, config.waves + 1):
         files[f"existing_runs.{wave}.design"] = config.given_design(wave)
-    for k, each in enumerate(config.simulator.parameter_file):
-        files[f"simulator.parameter_file.{k}" if k else "simulator.parameter_file"] = each.source
+    for part in config.views():
+        for k, each in enumerate(part.simulator.parameter_file):
+            files[f"{part.simulator_key}.parameter_file{f'.{k}' if k else ''}"] = each.source
+    for name, related in config.related.items():
+        for k, runs in related.existing_runs.items():
+            files[f"related.{name}.existing_runs.{k}.design"] = runs.design
     for wave in range(1, config.waves + 1):
         for name in config.matched(wave) + config.validated(wave):
             field, where = config.fields[name], config.key(name, wave)

@@ -51,6 +51,17 @@ def reachable_by_a_new_run(
     return float(np.clip(svd.unreachable - max(usual - svd.rank, 0), 0.0, most))
 
 
+def reachable_by_a_translation(
+    unreachable: float, by_errors: float, errors: FloatArray, weights: FloatArray | None = None
+) -> float:
+    """The same where a related model stands in, and misses the model's own runs by errors (n, r).
+
+    by_errors: the part of `unreachable` that the errors alone explain.
+    """
+    squares = np.sum(errors**2, axis=1) * (1 if weights is None else weights)
+    return float(np.clip(unreachable - max(by_errors, 0), 0.0, _UNSURPRISING * squares.max()))
+
+
 def too_few_to_tell(svd: Decomposition, usual: float, threshold: float) -> bool:
     """Whether the observations are far from the runs only as the runs are from each other.
 

@@ -137,7 +137,11 @@ class Space:
 
     def free_inputs(self, values: FloatArray) -> FloatArray:
         """Those of the values' inputs (m, some) that belong to free parameters."""
-        return self.to_inputs(values)[:, np.repeat(self.free, list(map(len, self._labels)))]
+        return self.to_inputs(values)[:, self.inputs_of(self.free)]
+
+    def inputs_of(self, chosen: BoolArray) -> BoolArray:
+        """Which of the inputs (d,) belong to those parameters (p,)."""
+        return np.repeat(chosen, list(map(len, self._labels)))
 
     def inputs(self, points: FloatArray) -> FloatArray:
         if not self.whole.any():

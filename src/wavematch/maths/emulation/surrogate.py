@@ -15,6 +15,7 @@ from wavematch.maths.emulation.focused.fields import NEIGHBOURS, neighbours
 from wavematch.maths.emulation.focused.focus import Focus, closest_runs, leading_patterns
 from wavematch.maths.emulation.focused.learners import TrainingData, dealt, settings_of
 from wavematch.maths.emulation.focused.process import TrendProcess
+from wavematch.maths.emulation.translation import Runs
 
 _PATTERNS = 32
 # Only patterns with this share of the largest one's variance shape the kernel. Others may be noise.
@@ -60,6 +61,17 @@ class Surrogate:
         noise = _TELLING * float(np.average(coefficients**2, 0, weights).max(initial=0.0))
         data = TrainingData(inputs, coefficients, weights, noise)
         return cls(runs, shares, centre, blend @ (runs - centre), data)
+
+    def helped(self, stand_ins: Runs, errors: FloatArray, observed: FloatArray) -> "Surrogate":
+        """Fitted to a related model's stand-ins too, which miss the runs by errors (n, cells)."""
+        inputs = np.vstack([self.data.inputs, stand_ins.inputs])
+        whole = self.fit(inputs, np.vstack([self.runs, stand_ins.values]), self.shares, observed)
+        used, own = self.shares > 0, slice(len(self.runs))
+        missed = (errors * self.shares)[:, used] @ whole.patterns[:, used].T
+        data = TrainingData(inputs[own], whole.data.coefficients[own], whole.data.weights[own])
+        return HelpedSurrogate(
+            self.runs, self.shares, whole.centre, whole.patterns, data, whole, missed
+        )
 
     def coefficients(self, points: FloatArray) -> FloatArray:
         """(m, k), at points (m, d)."""
@@ -112,6 +124,24 @@ class Surrogate:
     @cached_property
     def _process(self) -> TrendProcess | None:
         return _fitted(self.data)
+
+
+@dataclass(frozen=True)
+class HelpedSurrogate(Surrogate):
+    """It predicts as the `whole` one does, and is tested on the model's own runs alone.
+
+    missed: (n, k), each of those less its stand-in.
+    """
+
+    whole: Surrogate
+    missed: FloatArray
+
+    def coefficients(self, points: FloatArray) -> FloatArray:
+        return self.whole.coefficients(points)
+
+    @cached_property
+    def held_out(self) -> FloatArray:
+        return self.whole.held_out[: len(self.runs)] - self.missed
 
 
 def _fitted(data: TrainingData) -> TrendProcess | None:

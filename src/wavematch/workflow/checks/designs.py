@@ -24,7 +24,8 @@ _logger = logging.getLogger(__name__)
 def check_design(config: Config, wave: int, design: Design, table: str, key: str) -> None:
     """In messages, `table` names the design, and `key` what to blame for too few runs."""
     space, ids = design.space, np.array(design.ids)
-    if problem := config.too_few(len(np.unique(design.values, axis=0)), wave):
+    distinct = len(np.unique(design.values, axis=0))
+    if config.given_design(wave) and (problem := config.too_few(distinct, wave)):
         raise InputError(f"{key}: in {table}, {problem}")
     if config.replicates(wave):
         with blame(f"variability.replicates, in {table}"):
@@ -54,12 +55,15 @@ def check_design(config: Config, wave: int, design: Design, table: str, key: str
                     *(table, fault.format(name), listing(ids[rows])),
                 )
     constant = np.flatnonzero((np.ptp(design.values, axis=0) == 0) & space.free)
-    if wave == 1 and len(constant):
+    # One that stood at its default has joined the study since, and later waves will vary it.
+    constant = constant[design.values[0, constant] != default_values(config)[constant]]
+    if wave == 1 and config.given_design(wave) and len(constant):
         name = space.names[constant[0]]
+        value = written(space.setting(design.values[0])[name])
         raise InputError(
             f"parameters.{name}: it has one value in all of {table}, so its effect is unknown and "
-            "good settings could be ruled out. Remove it, give it "
-            f"`fixed: {written(space.setting(design.values[0])[name])}`, or add runs that vary it."
+            f"good settings could be ruled out. Remove it, give it `fixed: {value}`, or add runs "
+            f"that vary it. To tune it from the next wave on, give it `default: {value}`."
         )
 
 

@@ -43,7 +43,7 @@ def check_simulator(config: Config) -> list[str]:
     for key, chosen in (("command", simulator), ("resume", simulator.resuming)):
         if not chosen.command:
             continue
-        with blame(f"simulator.{key}"):
+        with blame(f"{config.simulator_key}.{key}"):
             commands.require_runnable(chosen)
             line = commands.fill(chosen, "run", archive.run_folder(1, "run"), settings[0], 1, 1)
         notes += [

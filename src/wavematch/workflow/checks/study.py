@@ -9,18 +9,21 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from wavematch.common.errors import InputError, counted
+from wavematch.common.layout import label_of, part_name
 from wavematch.config.schema import Config
 from wavematch.engine.records import Design
 from wavematch.engine.screening import remote
 from wavematch.inputs.fields.projections import read_projections
 from wavematch.inputs.fields.reading import read_field
 from wavematch.inputs.formats.kept import keeping_files
+from wavematch.inputs.formats.run_outputs import RunFiles
 from wavematch.runs.inspection import inspect_runs
 from wavematch.runs.inventory import Inventory, examine, locate, refusal
 from wavematch.runs.known_designs import known_design
 from wavematch.storage.factors import FactorFiles
 from wavematch.workflow.checks.designs import check_design, check_size, check_space
 from wavematch.workflow.checks.fields import check_field
+from wavematch.workflow.checks.related import check_related, units_of
 from wavematch.workflow.checks.simulator import check_simulator
 from wavematch.workflow.checks.stored import changed_numbers
 
@@ -40,7 +43,7 @@ def check_study(config: Config, thorough: bool = True, routine: bool = True) -> 
         f"{counted(len(config.free), 'parameter')}{held}, {counted(config.waves, 'wave')}."
     ] * routine
     lines += check_space(config)
-    lines += check_simulator(config)
+    lines += [line for part in config.views() if part.own_waves for line in check_simulator(part)]
     remote.require_installed(config.screening)
     waves = range(1, config.waves + 1)
     designs = {wave: design for wave in waves if (design := known_design(config, wave))}
@@ -49,22 +52,28 @@ def check_study(config: Config, thorough: bool = True, routine: bool = True) -> 
     for wave, design in designs.items():
         table = config.given_design(wave) or f"wave {wave}'s design"
         check_design(config, wave, design, table, f"existing_runs.{wave}.design")
-        inventories[wave] = inventory = (_whole_inventory if thorough else _sample)(
-            config, wave, design
-        )
-        lines += [f"Wave {wave}: {note}" for note in inventory.notes]
+        by_part = {}
+        for part, number in config.parts(wave):
+            if known := known_design(part, number):
+                inventory = (_whole_inventory if thorough else _sample)(part, number, known)
+                lines += [f"Wave {label_of(number)}: {note}" for note in inventory.notes]
+                by_part[part_name(number)] = inventory.files
+        inventories[wave] = _in_all_experiments(config, wave, by_part)
+    units = {}
     for field, settings in config.fields.items():
         ensembles = {
             wave: read_field(
                 field,
                 settings,
-                inventory.used,
+                inventory.by_run,
                 inventory.stacked,
                 sampled=config.sampled(field, wave),
+                experiments=inventory.experiments,
             )
             for wave, inventory in inventories.items()
-            if inventory.used and field in config.read(wave)
+            if inventory.by_run and field in config.read(wave)
         }
+        units[field] = units_of(ensembles)
         # A thorough check is `wavematch check`, which writes nothing. Otherwise the jobs reuse
         # the factors made here, whose rounding must not depend on this machine's cores.
         with threadpool_limits(None if thorough else 1):
@@ -74,14 +83,24 @@ def check_study(config: Config, thorough: bool = True, routine: bool = True) -> 
         lines += [line if line.startswith(" ") else f"{field}: {line}" for line in remarks]
         changes = (changed_numbers(Path(), wave, field, each) for wave, each in ensembles.items())
         lines += islice(filter(None, changes), 1)
+    lines += check_related(config, units) * routine
     return lines + _check_projections(config, inventories if thorough else {}) * routine
 
 
-def _check_projections(config: Config, inventories: Mapping[int, Inventory]) -> list[str]:
+def _in_all_experiments(config: Config, wave: int, by_part: Mapping[str, RunFiles]) -> RunFiles:
+    """The runs that every experiment has, of those that each simulator has."""
+    own = {name: by_part.get(name or "", RunFiles({})) for name in config.experiments_read(wave)}
+    first = next(iter(own.values()))
+    shared = {k: v for k, v in first.by_run.items() if all(k in f.by_run for f in own.values())}
+    return RunFiles(shared, first.stacked, own if config.experiments else {})
+
+
+def _check_projections(config: Config, inventories: Mapping[int, RunFiles]) -> list[str]:
     """A sample of the runs would not do, since some may well lack a projection."""
     counts = Counter[str]()
     for wave, each in inventories.items():
-        for name, projected in read_projections(config, wave, each.used, each.stacked).items():
+        read = read_projections(config, wave, each.by_run, each.stacked, None, each.experiments)
+        for name, projected in read.items():
             counts[name] += len(projected.values)
     return [
         f"{name}: a projection, which rules nothing out."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wavematch.common.errors import InputError
-from wavematch.common.layout import batch_receipt
+from wavematch.common.layout import Part, batch_receipt, part_name, wave_of
 from wavematch.common.text import percent
 from wavematch.config.schema import Config
 from wavematch.engine.findings.endings import whole_space
@@ -22,6 +22,7 @@ _STEPS = {
     ("design", "adopt_design"): "choosing the settings to run",
     ("simulate", "run_command", "await_run"): _MAKING_RUNS,
     ("collect", "ingest"): "reading the runs",
+    ("related",): "testing the related models",
     ("discrepancy",): "learning how wrong the model is",
     ("svd", "terminal_check", "rotation", "verdicts"): "finding the runs' main patterns",
     ("emulators",): "fitting the emulators",
@@ -61,10 +62,16 @@ class _Job:
     wave: Wave | None
     runs: list[str] = field(default_factory=list)
     worker: Worker | None = None
+    number: int = 0  # the wave's, as it stands for this job's simulator
 
     @property
     def step(self) -> str:
         return next((text for rules, text in _STEPS.items() if self.rule.startswith(rules)), "")
+
+
+def _key(wave: int, run: str) -> str:
+    """A run has one id in all its experiments."""
+    return f"{run} of {wave.name}" if isinstance(wave, Part) else run
 
 
 class Course:
@@ -86,28 +93,32 @@ class Course:
 
     def start(self, number: int, rule: str, wildcards: Mapping[str, str], now: float) -> None:
         wave = None
-        if wildcards.get("wave", "").isdecimal():
-            k = int(wildcards["wave"])
-            wave = self.waves.setdefault(k, Wave(k, now))
-        job = self._jobs[number] = _Job(rule, wave)
+        if k := wave_of(wildcards.get("wave", "0")):
+            wave = self.waves.setdefault(int(k), Wave(int(k), now))
+        job = self._jobs[number] = _Job(rule, wave, number=k)
         if wave and job.step == _MAKING_RUNS:
+            # A related model's runs are not counted, and say nothing of the model's own pace.
             with suppress(OSError, InputError):
-                self._set_to_work(job, wave, wildcards, now)
+                if part_name(k) not in self.config.related:
+                    self._set_to_work(job, wave, wildcards, now)
         elif wave and "design" not in rule and wave.analysis_started is None:
             wave.analysis_started = now
 
     def _set_to_work(self, job: _Job, wave: Wave, wildcards: Mapping[str, str], now: float) -> None:
         if not wave.runs:
-            awaited = states.awaited_runs(wave.number)
-            kinds = {run: self._settled_as(wave, run) for run in awaited}
-            wave.runs, wave.settled = len(awaited), {k: v for k, v in kinds.items() if v}
-            for receipt, runs in resuming.receipts(self.config, wave.number).items():
-                self._runs_of[receipt] = [run for run in runs if run in kinds]
-        if job.rule == "simulate":
-            runs = self._runs_of.get(batch_receipt(wave.number, wildcards["batch"]), [])
+            for part, k in self.config.parts(wave.number):
+                if part_name(k) in self.config.related or k not in part.simulated_waves:
+                    continue
+                kinds = {run: self._settled_as(k, run) for run in states.awaited_runs(k)}
+                wave.runs += len(kinds)
+                wave.settled |= {_key(k, run): kind for run, kind in kinds.items() if kind}
+                for receipt, runs in resuming.receipts(part, k).items():
+                    self._runs_of[receipt] = [run for run in runs if run in kinds]
+        if "batch" in wildcards:
+            runs = self._runs_of.get(batch_receipt(job.number, wildcards["batch"]), [])
         else:
             runs = [wildcards["run"]]
-        job.runs = [run for run in runs if run not in wave.settled]
+        job.runs = [run for run in runs if _key(job.number, run) not in wave.settled]
         if job.rule != "await_run":  # it joins a run half way, which says nothing of the pace
             job.worker = Worker(now, now, len(job.runs))
             wave.workers.append(job.worker)
@@ -127,9 +138,9 @@ class Course:
     def look_at_runs(self, now: float) -> None:
         """A command's run is over when its job is. A function's job has many."""
         for job in self._jobs.values():
-            if job.rule == "simulate":
+            if job.rule.startswith("simulate"):
                 self._look_at(job, now, has_ended=False)
-                if job.wave and job.runs and not self.advice:
+                if job.rule == "simulate" and job.wave and job.runs and not self.advice:
                     with suppress(OSError, InputError):
                         self.advice = self._on_idle_cores(job.wave)
 
@@ -152,29 +163,29 @@ class Course:
         while job.runs and job.wave:
             run, kind = job.runs[0], None
             with suppress(OSError, InputError):
-                kind = self._settled_as(job.wave, run)
-                if kind == "failed" and run not in job.wave.settled:
-                    self.failed_runs.append(self._failure(job.wave.number, run))
+                kind = self._settled_as(job.number, run)
+                if kind == "failed" and _key(job.number, run) not in job.wave.settled:
+                    self.failed_runs.append(self._failure(job.number, run))
             if not (kind or has_ended):
                 return
             del job.runs[0]
             if kind:
-                job.wave.settled[run] = kind
+                job.wave.settled[_key(job.number, run)] = kind
             if job.worker:
                 job.worker.left -= 1
                 job.worker.made += bool(kind)
                 job.worker.latest = now
 
-    def _settled_as(self, wave: Wave, run: str) -> str | None:
-        state = states.state(self.config, wave.number, run)
-        if state.kind == "failed" and state.failures <= self.config.simulator.retries:
+    def _settled_as(self, wave: int, run: str) -> str | None:
+        state = states.state(part := self.config.part_of(wave), wave, run)
+        if state.kind == "failed" and state.failures <= part.simulator.retries:
             return None
         return state.kind if state.kind in ("finished", "failed", "submitted") else None
 
     def _failure(self, wave: int, run: str) -> str:
-        reason = states.state(self.config, wave, run).reason.rstrip(".")
+        reason = states.state(self.config.part_of(wave), wave, run).reason.rstrip(".")
         log = (archive.run_folder(wave, run) / LOG).resolve()
-        return f"The run {run} has failed: {reason}. Its log is {log}."
+        return f"The run {_key(wave, run)} has failed: {reason}. Its log is {log}."
 
     def step(self, wave: Wave | None) -> str:
         """What is being done for that wave now, or for the whole study."""

@@ -76,7 +76,8 @@ def _will_stay(launch: Launch, job: Job | None, known: dict[Job, bool]) -> bool:
         with suppress(InputError):
             made = recipe(launch, job, StoredReports())
             before = made.inputs + (made.after if job.rule != "design" else [])
-            gets_runs = job.rule == "collect" and resuming.jobs_to_run(launch.config, job.wave or 0)
+            parts = launch.config.parts(job.wave) if job.rule == "collect" else []
+            gets_runs = any(resuming.jobs_to_run(*each) for each in parts)
             known[job] = (
                 not gets_runs
                 and is_current(launch, job, made)

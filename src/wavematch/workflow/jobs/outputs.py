@@ -27,6 +27,7 @@ _OF_A_WAVE = {
 }
 _OF_A_FIELD = {
     "ingest": ("ensemble.nc",),
+    "related": ("related.nc",),
     "svd": ("svd.nc",),
     "terminal_check": ("verdict.json",),
     "rotation": ("basis.nc", "basis.json"),

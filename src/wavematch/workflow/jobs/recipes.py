@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from wavematch.common.layout import SUMMARY, in_field, in_wave
+from wavematch.common.layout import SUMMARY, Part, in_field, in_wave
 from wavematch.config.schema import Config
+from wavematch.engine.frozen_design import stood_at
 from wavematch.engine.outcomes import UNANALYSED, calibrations, outcome
-from wavematch.runs import plan, resuming
+from wavematch.runs import archive, plan, resuming
+from wavematch.runs.related_files import related_digest
 from wavematch.simulators.functions import source_checksum
 from wavematch.storage.stored_reports import StoredReports
 from wavematch.workflow.jobs.launch import Launch
@@ -51,11 +53,20 @@ def _design(config: Config, reports: StoredReports, wave: int) -> Recipe:
 
     Its job only copies a design out, and so depends on no more than the columns to be written.
     """
-    columns = {"parameters": [[name, each.choices] for name, each in config.parameters.items()]}
-    if table := config.given_design(wave):
-        return Recipe([Path(table)], facts=columns | {"ids": config.existing_runs[wave].id_column})
+    columns: dict[str, Any] = {
+        "parameters": [[name, each.choices] for name, each in config.parameters.items()]
+    }
+    parts = {k.name: plan.draw_settings(v, k) for v, k in config.parts(wave) if isinstance(k, Part)}
+    if drawn := archive.frozen_design(wave):
+        late = stood_at(config, drawn["drawn_with"]["ranges"], archive.joined(wave))
+        columns |= {"stood_at": late} if late else {}
+    if parts:
+        columns["parts"] = parts
     earlier = range(1, wave)
     after = _each("nroy.nc", earlier[-1:]) + _each("design.csv", earlier) + _lists(wave - 1)
+    if table := config.given_design(wave):
+        facts = columns | {"ids": config.existing_runs[wave].id_column}
+        return Recipe([Path(table)], after if parts else [], facts)
     return Recipe([], after, columns | {"drawn_with": plan.draw_settings(config, wave)})
 
 
@@ -69,6 +80,14 @@ def _ingest(config: Config, reports: StoredReports, wave: int, name: str) -> Rec
     samples = [path for term in config.sampled(name, wave).values() for path in term.files.values()]
     inputs = _paths([*config.fields[name].inputs.values(), *samples])
     return Recipe(inputs, _each("runs.json", [wave]), {"runs": reports.runs_digest(wave)})
+
+
+def _related(config: Config, reports: StoredReports, wave: int, name: str) -> Recipe:
+    waves, own = range(1, wave + 1), config.pooled_waves(name, wave)
+    inputs = [in_field(each, name, "ensemble.nc") for each in own] + _each("design.csv", waves)
+    inputs += _paths(config.matching(name, wave).files.values())
+    runs = [*map(reports.runs_digest, waves), related_digest(config, wave)]
+    return Recipe(inputs, _lists(wave), {"runs": runs})
 
 
 def _discrepancy(config: Config, reports: StoredReports, wave: int) -> Recipe:
@@ -88,7 +107,9 @@ def _svd(config: Config, reports: StoredReports, wave: int, name: str) -> Recipe
 
 
 def _terminal_check(config: Config, reports: StoredReports, wave: int, name: str) -> Recipe:
-    return Recipe([in_field(wave, name, "svd.nc")])
+    designs = _each("design.csv", config.pooled_waves(name, wave))
+    related = [in_field(wave, name, "related.nc")] if config.related else []
+    return Recipe([in_field(wave, name, "svd.nc"), *designs, *related], _lists(wave))
 
 
 def _rotation(config: Config, reports: StoredReports, wave: int, name: str) -> Recipe:
@@ -202,7 +223,10 @@ def _matched(config: Config, waves: Iterable[int], file: str) -> list[Path]:
 
 
 def _ensembles(config: Config, wave: int, name: str) -> list[Path]:
-    return [in_field(each, name, "ensemble.nc") for each in config.pooled_waves(name, wave)]
+    """With any stand-ins from a related model, for this wave and for one that it tests."""
+    helped = range(wave - config.tests_wave_before(name, wave), wave + 1) if config.related else ()
+    own = [in_field(each, name, "ensemble.nc") for each in config.pooled_waves(name, wave)]
+    return own + [in_field(each, name, "related.nc") for each in helped]
 
 
 def _learnt(config: Config, wave: int, name: str) -> list[Path]:
@@ -232,6 +256,7 @@ _OF_A_WAVE = {
 }
 _OF_A_FIELD = {
     "ingest": _ingest,
+    "related": _related,
     "svd": _svd,
     "terminal_check": _terminal_check,
     "rotation": _rotation,

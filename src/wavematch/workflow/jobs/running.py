@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from wavematch.common import disk
 from wavematch.common.errors import InputError, Interrupted, MachineFault
-from wavematch.common.layout import ARCHIVE, FAILURES, RESULTS
+from wavematch.common.layout import ARCHIVE, FAILURES, RESULTS, wave_of
 from wavematch.config.schema import Config
 from wavematch.simulators.processes import thread_variables
 from wavematch.storage.stored_reports import StoredReports
@@ -31,6 +31,7 @@ _logger = logging.getLogger("wavematch")
 # By rule, the module of its step, if that is not `analysis`.
 _MODULES = {"design": "design", "collect": "collect", "ingest": "ingest"}
 _MODULES |= dict.fromkeys(("verdicts", "summary", "report"), "summary")
+_READING_RUNS = ("collect", "ingest", "related", "projections")
 # These steps are told how many cores they have.
 _THREADED = ("implausibility", "report")
 
@@ -59,8 +60,10 @@ def take_step(job: Job, log: str, threads: int) -> None:
         config, rule = launch.config, job.rule
         is_remote = bool(config.screening.scheduler or config.screening.jobqueue)
         # A run that is in several files needs dask. A function's has no folder.
-        may_join = bool(config.existing_runs) or any(map(Path.is_dir, ARCHIVE.glob("wave_*/w*")))
-        screens, reads_runs = rule == "implausibility", rule in ("collect", "ingest", "projections")
+        may_join = bool(config.existing_runs or config.related) or any(
+            map(Path.is_dir, ARCHIVE.glob("wave_*/w*"))
+        )
+        screens, reads_runs = rule == "implausibility", rule in _READING_RUNS
         prepare(dask=screens or (reads_runs and may_join), distributed=screens and is_remote)
         os.environ.update(thread_variables(1))  # for the libraries that are still to be loaded
         step = getattr(
@@ -87,11 +90,11 @@ def _keeping_files(is_batch: bool) -> AbstractContextManager[object]:
 
 
 @contextmanager
-def job_for_runs(log: str) -> Iterator[Config]:
+def job_for_runs(log: str, label: str) -> Iterator[tuple[Config, int]]:
     """What stops one such job, be it the config or the disk, would waste the others' runs too."""
     with _logged(log) as launch:
         try:
-            yield launch.config
+            yield launch.config.part_of(wave := wave_of(label)), wave
         except (InputError, MachineFault) as error:
             launches.halt(str(error))
             raise

@@ -55,7 +55,18 @@ def _handed(value: Any, way: list[Any], settings: Settings) -> Any:
     if isinstance(value, BaseModel) or is_of_sections:
         _note("a section", way, settings)
         return (_Sections if is_of_sections else _Section)(value, way, settings)
+    if isinstance(value, list | tuple) and _holds_sections(value):
+        _note(len(value), way, settings)
+        rows = enumerate(value)
+        return [_handed(each, [*way, "__getitem__", [k]], settings) for k, each in rows]
     return _note(value, way, settings)
+
+
+def _holds_sections(value: Any) -> bool:
+    """Whether it is a list with a whole config in it, such as each simulator's view."""
+    if isinstance(value, list | tuple):
+        return any(map(_holds_sections, value))
+    return isinstance(value, Config)
 
 
 def _note(value: Any, way: list[Any], settings: Settings) -> Any:

@@ -6,15 +6,31 @@ What is slow to import is imported by the one step that needs it.
 import logging
 
 from wavematch.common.errors import InputError
+from wavematch.common.layout import part_name
 from wavematch.config.schema import Config
 from wavematch.engine.bases.field_basis import check_terminal, choose_basis
 from wavematch.engine.findings.calibration import declined
 from wavematch.engine.findings.terminal import explained
 from wavematch.engine.outcomes import declines_calibration, obstacle
+from wavematch.engine.records import Design
+from wavematch.engine.used_runs import space_of
+from wavematch.inputs.formats.run_outputs import RunFiles
 from wavematch.storage.folder import Folder
 
 _logger = logging.getLogger(__name__)
 _folder = Folder()
+
+
+def related(config: Config, wave: int, field: str) -> None:
+    from wavematch.engine.related import translate
+    from wavematch.runs.related_runs import related_fields
+
+    def made(part: int) -> tuple[Design, RunFiles]:
+        return _folder.design(part, space_of(config.part(part_name(part)))), _folder.run_files(part)
+
+    fields = related_fields(config, wave, field, _folder.ensemble(wave, field), made)
+    _folder.save_related(wave, field, helped := translate(config, _folder, wave, field, fields))
+    _logger.info("%s", helped.report)
 
 
 def discrepancy(config: Config, wave: int) -> None:
@@ -72,8 +88,8 @@ def projections(config: Config, wave: int) -> None:
     from wavematch.engine.projections import project, units_so_far
     from wavematch.inputs.fields.projections import read_projections
 
-    (files, stacked), units = _folder.run_files(wave), units_so_far(config, _folder, wave)
-    new = read_projections(config, wave, files, stacked, units)
+    files, units = _folder.run_files(wave), units_so_far(config, _folder, wave)
+    new = read_projections(config, wave, files.by_run, files.stacked, units, files.experiments)
     _folder.save_projections(wave, projected := project(config, _folder, wave, new))
     _logger.info("%s", projected.report)
 

@@ -97,6 +97,9 @@ def compiled_focused(emulators: FocusedEmulators, share: float = 1.0) -> Focused
 
     learners = {name: compiled(each) for name, each in emulators.committee.learners.items()}
     committee = replace(emulators.committee, learners=learners)
+    if translation := committee.translation:
+        process = CompiledSharedProcess(**_values(translation[0]))
+        committee = replace(committee, translation=(process, translation[1]))
     return replace(emulators, committee=committee, scale=CompiledScale(**_values(emulators.scale)))
 
 

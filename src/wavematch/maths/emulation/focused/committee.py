@@ -26,15 +26,22 @@ class Committee:
 
     A variance factor is about 1 near the observations, and grows where a learner is unsure or
     where the learners disagree.
+    translation: if they have learnt from a related model's stand-ins, the process that says where
+        those are unsure, and their share in the variance.
     """
 
     learners: Mapping[str, Learner]
     usual_signs: FloatArray
+    translation: tuple[Process, float] | None = None
 
     def predict(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The coefficients (m, k) and the variance factor (m,) at points (m, p)."""
         means, signs = combined([each.predict(points) for each in self.learners.values()])
-        return means, signs @ (1 / self.usual_signs) / len(self.usual_signs)
+        factors = signs @ (1 / self.usual_signs) / len(self.usual_signs)
+        if self.translation:
+            process, share = self.translation
+            factors = (1 - share) * factors + share * process.predict(points)[1] ** TRUST
+        return means, factors
 
 
 def combined(

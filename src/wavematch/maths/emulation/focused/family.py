@@ -1,7 +1,7 @@
 """Learners of a transformed field, as emulators of the axes along which the field is judged."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from wavematch.maths.emulation.contract import Emulators, Parts, Prediction, sco
 from wavematch.maths.emulation.focused.committee import LEARNERS, TRUST, Committee
 from wavematch.maths.emulation.focused.focus import closest_runs
 from wavematch.maths.emulation.focused.learners import Learner, TrainingData, settings_of
+from wavematch.maths.emulation.focused.process import Process
 from wavematch.maths.emulation.focused.regressors import Regressors
 from wavematch.maths.emulation.focused.scale import Scale
 from wavematch.maths.emulation.focused.selection import HeldOut, Selected
@@ -42,6 +43,12 @@ def principal_errors(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
     return variances, turn[:, ::-1].copy()
 
 
+def covariance_of(errors: FloatArray, factors: FloatArray, weights: FloatArray) -> FloatArray:
+    """That (q, q) of held-out errors (n, q) near the observations, for a variance factor of 1."""
+    errors = errors / np.sqrt(factors)[:, None]
+    return np.asarray((weights**2 / np.sum(weights**2) * errors.T) @ errors)
+
+
 def unshrunk(variances: FloatArray) -> FloatArray:
     """Those of `principal_errors` (q,), without the share that every axis gets."""
     return np.maximum(variances - variances.mean() * _SHRINKAGE / (1 + _SHRINKAGE), 0)
@@ -53,6 +60,7 @@ class FocusedEmulators(Emulators):
 
     variances: (q,), of held-out runs near the observations, for a variance factor of 1.
     rows: (n,), which of the basis's runs these are.
+    stand_ins: how many of the last of them are a related model's, and so test nothing.
     """
 
     data: TrainingData
@@ -61,6 +69,7 @@ class FocusedEmulators(Emulators):
     held_out: HeldOut
     variances: FloatArray
     rows: IntArray
+    stand_ins: int = field(default=0, kw_only=True)
 
     @classmethod
     def of(
@@ -77,8 +86,8 @@ class FocusedEmulators(Emulators):
         """
         data, scale, held_out = selected.data, selected.scale, selected.held_out
         if covariance is None:
-            errors = (outputs - held_out.outputs) / np.sqrt(held_out.variance_factor)[:, None]
-            covariance = (data.weights**2 / np.sum(data.weights**2) * errors.T) @ errors
+            errors = outputs - held_out.outputs
+            covariance = covariance_of(errors, held_out.variance_factor, data.weights)
         variances, turn = principal_errors(covariance)
         scale = replace(scale, readout=scale.readout @ turn, offset=scale.offset @ turn)
         held_out = replace(held_out, outputs=held_out.outputs @ turn)
@@ -113,8 +122,9 @@ class FocusedEmulators(Emulators):
     @property
     def tested_runs(self) -> IntArray:
         """One run at each of the settings near the observations."""
-        first = np.unique(settings := settings_of(self.inputs), return_index=True)[1]
-        return first[closest_runs(np.bincount(settings, self.data.weights).astype(float))]
+        own = slice(len(self.inputs) - self.stand_ins)
+        first = np.unique(settings := settings_of(self.inputs[own]), return_index=True)[1]
+        return first[closest_runs(np.bincount(settings, self.data.weights[own]).astype(float))]
 
     def scores(self) -> list[Scores]:
         """Of the runs near the observations. Their skill is against the spread of all runs."""
@@ -125,6 +135,7 @@ class FocusedEmulators(Emulators):
         learners, scale = [v.for_browser() for v in self.committee.learners.values()], self.scale
         if None in learners:
             return None
+        translation = self.committee.translation
         arrays = {key: getattr(scale, key) for key in ("centre", "patterns", "readout", "offset")}
         if scale.transform.is_linear:  # then the cells can be left out, which is far smaller
             centre = scale.centre @ scale.readout + scale.offset
@@ -134,6 +145,7 @@ class FocusedEmulators(Emulators):
             "learners": learners,
             "usual_signs": self.committee.usual_signs,
             "trust": TRUST,
+            "translation": translation and [translation[0].for_browser(), translation[1]],
             "variances": self.variances * self.inflation,
             "transform": scale.transform.for_browser(),
             **arrays,
@@ -159,6 +171,9 @@ class FocusedEmulators(Emulators):
         }
         for name, learner in self.committee.learners.items():
             parts = {**parts, **{_prefix(name) + key: v for key, v in learner.parts().items()}}
+        if translation := self.committee.translation:
+            parts = {**parts, **uncertainty_parts(translation[0])}
+            parts |= {"translation_share": ((), translation[1]), "stand_ins": ((), self.stand_ins)}
         return parts
 
     @classmethod
@@ -173,9 +188,36 @@ class FocusedEmulators(Emulators):
         data = TrainingData(inputs, parts["coefficients"], parts["weights"])
         learners = {name: learner_from(name, data, parts) for name in parts["learners"].split("+")}
         committee = Committee(learners, parts["usual_signs"])
+        if "translation_share" in parts:
+            translation = uncertainty_from(parts), float(parts["translation_share"])
+            committee = replace(committee, translation=translation)
         held_out = HeldOut(*(parts[f"held_out_{key}"] for key in _HELD_OUT_DIMENSIONS))
         own = data, scale_from(parts), committee, held_out, parts["variances"], parts["rows"]
-        return cls(axes, inputs, outputs, inflation, *own)
+        return cls(axes, inputs, outputs, inflation, *own, stand_ins=int(parts.get("stand_ins", 0)))
+
+
+def uncertainty_parts(process: Process) -> Parts:
+    """Of a translation's process, whose settings are not the learners'."""
+    settings = process.settings
+    parts = {
+        "inputs": (("setting", "parameter"), settings.inputs),
+        "weights": (("setting",), settings.weights),
+        **{key: each for key, each in process.parts().items() if not isinstance(each, str)},
+    }
+    return {
+        f"translation_{key}": (tuple(f"translation_{dim}" for dim in dims), values)
+        for key, (dims, values) in parts.items()
+    }
+
+
+def uncertainty_from(parts: Mapping[str, Any]) -> Process:
+    own = {
+        key.removeprefix("translation_"): each
+        for key, each in parts.items()
+        if key.startswith("translation_")
+    }
+    data = TrainingData(own["inputs"], np.ones((len(own["inputs"]), 1)), own["weights"])
+    return Process.from_parts(data, own)
 
 
 def scale_from(parts: Mapping[str, Any]) -> Scale:

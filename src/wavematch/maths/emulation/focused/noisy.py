@@ -100,7 +100,9 @@ class NoisyEmulators(FocusedEmulators):
 
     @classmethod
     def _from(cls, plain: FocusedEmulators, *more: Any) -> Self:
-        return cls(*(getattr(plain, each.name) for each in fields(plain)), *more)
+        return cls(
+            *(getattr(plain, each.name) for each in fields(plain) if not each.kw_only), *more
+        )
 
     def for_likelihood(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """What a setting adds to the leak counts as variance, and is not taken off the mismatch.

@@ -104,6 +104,13 @@ class Process(Learner):
         unknown = np.maximum(1 / precisions - self.nuggets[:, None], 0) @ scales
         return self.settings.means - solved / precisions, unknown + self.least
 
+    def held_out_variance(self, inputs: FloatArray) -> FloatArray:
+        """What `predict` would give (m,) at some of the runs' settings, each without its runs."""
+        from scipy.spatial.distance import cdist  # slow to import
+
+        rows = cdist(inputs, self.settings.inputs).argmin(axis=1)
+        return np.asarray(self.leave_one_out()[1][rows] / self.usual)
+
     def error_shares(self) -> FloatArray:
         """The share (g, k) of each held-out setting's squared miss that is not noise."""
         return np.maximum(1 - self.nuggets[:, None] * self._fitted[1], 0)

@@ -116,6 +116,8 @@ const FAMILIES = {
   // focused/committee.py and scale.py
   committee(fit) {
     const learners = fit.learners.map((each) => LEARNERS[each.kind](each));
+    const [translation, share] = fit.translation ?? [];
+    const uncertainty = translation && LEARNERS.process(translation);
     return (point) => {
       const predictions = learners.map((learner) => learner(point));
       const all = predictions.map((each) => each.means);
@@ -124,7 +126,10 @@ const FAMILIES = {
       const disagreement = Math.sqrt(sum(all.map((each) => squaredDistance(each, coefficients))));
       if (all.length > 1) signs.push(disagreement + 1e-30);
       if (!signs.length) signs.push(1);
-      const varianceFactor = sum(signs.map((sign, k) => sign / fit.usual_signs[k])) / signs.length;
+      let varianceFactor = sum(signs.map((sign, k) => sign / fit.usual_signs[k])) / signs.length;
+      if (uncertainty) {
+        varianceFactor += share * (uncertainty(point).variance ** fit.trust - varianceFactor);
+      }
       let means = blend(coefficients, fit.patterns, fit.centre);
       if (fit.readout) means = blend(takenBack(fit.transform, means), fit.readout, fit.offset);
       const terms = [1, ...coefficients];
