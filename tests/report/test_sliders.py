@@ -1,6 +1,7 @@
 """The report's sliders, moved in a browser, against `predict` and `ruled_out_by`."""
 
 import numpy as np
+import pairs
 import pandas as pd
 import pytest
 import xarray as xr
@@ -87,6 +88,12 @@ def test_focused_emulators_on_each_scale(tmp_path, transform):
     match = PLUME.study(1, field={"transform": transform})
     assert emulators_of(match).emulators.scale.transform.kind == transform
     assert_page_agrees(match, GRID[:40], tmp_path)
+
+
+def test_emulators_that_a_related_model_helps(tmp_path):
+    match = pairs.helped()
+    assert emulators_of(match).emulators.committee.translation
+    assert_page_agrees(match, pairs.POINTS[:40], tmp_path)
 
 
 def test_emulators_that_know_of_a_jump(tmp_path, monkeypatch):
