@@ -85,6 +85,8 @@ def fit_emulators(config: Config, history: History, wave: int, field: str) -> Fi
         focusing = kind(basis, inputs, bound, check, own_runs, was_focused, family, loss, advance)
         fitted, choice = choose(settings, plain, focusing, space)
 
+    if isinstance(focusing, Translating) and choice["focused"]:
+        choice["error"] = focusing.own_error(fitted) ** 0.5
     is_plain = settings.is_automatic and not (is_noisy(check) or translation)
     too_few = is_plain and too_few_to_tell(basis.svd, usual, bound)
     too_few = too_few or "unvaried" in check or "runs_needed" in check

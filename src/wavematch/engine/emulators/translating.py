@@ -49,6 +49,11 @@ class Translating(Focusing):
     def evidence(self) -> float:
         return self._own_focus.near_matches()
 
+    def own_error(self, field: FieldImplausibility) -> float:
+        """The typical squared one, of the own runs while they are held out."""
+        errors = field.emulators.leave_one_out()[0][self._is_own]
+        return self._own_focus.typical(np.sum(errors**2, axis=1))
+
     def overshoots(self, field: FieldImplausibility) -> Overshoots:
         return Overshoots.of(field, self.focus.weights * self._is_own, self._own_focus)
 
