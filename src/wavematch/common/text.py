@@ -8,12 +8,17 @@ from wavematch.common.choices import written
 # A word processor's minus, and the full-width forms of East Asian keyboards.
 _PLAIN_SIGNS = {0x2212: "-"} | {0xFEE0 + ord(each): each for each in "+-.0123456789"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
+# Fortran has no room for the E before an exponent of three digits: 0.31250000-118.
+_BARE_EXPONENT = re.compile(r"([+-]?\d?\.\d{3,})([+-][1-3]\d\d)")
 
 
 def parse_number(text: str) -> float | None:
     """The value of 0.001, 1e-3 or Fortran's 1.0D-3; None for anything else."""
     text = text.strip().translate(_PLAIN_SIGNS)
-    return float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text) else None
+    if _NUMBER.fullmatch(text):
+        return float(text.lower().replace("d", "e"))
+    parts = _BARE_EXPONENT.fullmatch(text)
+    return float("e".join(parts.groups())) if parts else None
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -13,6 +13,7 @@ import xarray as xr
 from wavematch.common import disk
 from wavematch.common.errors import InputError
 from wavematch.engine.reports import Setting
+from wavematch.inputs.formats.axes import is_dates
 from wavematch.inputs.formats.companions import REFERENCES
 from wavematch.inputs.formats.netcdf import open_lazily
 from wavematch.inputs.formats.variables import with_valid_range
@@ -44,9 +45,15 @@ def as_dataset(result: object) -> xr.Dataset:
         dim for dim in dataset.dims if len(dataset.xindexes.get_all_coords(dim, "ignore")) > 1
     ]
     dataset = dataset.reset_index(stacked)
+    for name, variable in dict(dataset.variables).items():
+        if variable.dtype == np.float16:
+            dataset[name] = variable.astype(np.float32)
+        elif name in dataset.coords and variable.dtype.kind == "O" and _is_unstorable(variable):
+            labels = np.vectorize(str)(variable.values)  # intervals or periods, say
+            dataset.coords[name] = variable.dims, labels, variable.attrs
     for each in dataset.data_vars.values():
         # It is stored unpacked, and CF gives the valid range of a packed variable in packed values.
-        if {"scale_factor", "add_offset"} & set(each.encoding):
+        if {"scale_factor", "add_offset", "_Unsigned"} & set(each.encoding):
             each.attrs = with_valid_range(each).attrs
             each.attrs["valid_range"] = np.array(each.attrs["valid_range"])
     for variable in dataset.variables.values():
@@ -57,6 +64,11 @@ def as_dataset(result: object) -> xr.Dataset:
     for holder in holders:
         holder.attrs = {str(key): _storable(value) for key, value in holder.attrs.items()}
     return dataset
+
+
+def _is_unstorable(variable: xr.Variable) -> bool:
+    is_plain = is_dates(variable.values) or all(isinstance(k, str) for k in variable.values.flat)
+    return not is_plain and bool(why_unstorable(xr.Dataset({"v": (variable.dims, variable.data)})))
 
 
 def save_run(path: Path, result: object, parameters: Setting) -> None:

@@ -6,13 +6,13 @@ from typing import Any
 
 import xarray as xr
 
-from wavematch.inputs.formats.netcdf import open_lazily
+from wavematch.inputs.formats.netcdf import open_lazily, with_storable_names
 from wavematch.storage.files import FORMAT_VERSION, require_known_format, unreadable, whole
 
 
 def write_dataset(path: Path, dataset: xr.Dataset, version: int = FORMAT_VERSION) -> None:
     """Write at full precision, whatever packing the data came with."""
-    dataset = dataset.assign_attrs(format_version=version).drop_encoding()
+    dataset = with_storable_names(dataset).assign_attrs(format_version=version).drop_encoding()
     # NaN needs no fill value, and with one xarray copies an array to write it and to read it.
     large = [name for name, each in dataset.data_vars.items() if each.size > 1_000_000]
     with whole(path) as scratch:
@@ -26,7 +26,9 @@ def why_unstorable(dataset: xr.Dataset) -> Exception | None:
 
     with netCDF4.Dataset("trial.nc", "w", diskless=True) as trial:
         try:
-            dataset.drop_encoding().dump_to_store(xr.backends.NetCDF4DataStore(trial))
+            with_storable_names(dataset).drop_encoding().dump_to_store(
+                xr.backends.NetCDF4DataStore(trial)
+            )
         except (TypeError, ValueError, RuntimeError) as error:
             return error
     return None

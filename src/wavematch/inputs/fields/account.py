@@ -69,7 +69,7 @@ def of_weights(model: xr.DataArray, reduction: Reduction, said: Sequence[str]) -
     sentences = [each.replace("Warning: the", "The") for each in said]
     if (over := reduced_time(model, reduction)) and over[1] != "sum":
         sizes = times.lengths(model, over[0])
-        is_even = over[1] == "mean" and not np.ptp(sizes)
+        is_even = over[1] == "mean" and (times.statistic(model, over[0]) or not np.ptp(sizes))
         by = "alike" if is_even else "by its length"
         sentences.insert(0, f"The {over[1]} over {over[0]} counts each step {by}.")
     return {"Weights": " ".join(sentences)} if sentences else {}

@@ -1,6 +1,7 @@
 """Bridge two grids. The finer side moves, so that no observation is counted in several cells."""
 
 from collections.abc import Collection
+from functools import reduce
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.axes import INSIDE
 from wavematch.inputs.grids.collapsing import Step
 from wavematch.inputs.grids.edges import are_points, is_rectilinear, is_separable
-from wavematch.inputs.grids.measures import cell_areas
+from wavematch.inputs.grids.measures import are_totals, cell_areas
 from wavematch.inputs.grids.regridding import differing_dims, places_of, regrid, sampler
 from wavematch.inputs.grids.selection import indexer, select
 
@@ -31,6 +32,42 @@ def bridged(
 
     collapsed: the grid's dimensions that a mean, a sum or an integral will take away.
     """
+    steps, moved = _bridged(grid, observed, settings, collapsed, notes)
+    if not are_totals(grid) or any(_sizes(each) is None for each in (grid, observed)):
+        return steps, moved
+    # A total is spread over its cell, and gathered again in the other side's.
+    notes.append("Each value is the total of its cell, so the regridding adds them up.")
+    spread = _scaled(observed.fillna(0), _sizes(observed), -1)
+    gathered = _bridged(grid, spread, settings, collapsed, [])[1]
+
+    def stepped(run: xr.DataArray) -> xr.DataArray:
+        return reduce(lambda array, step: step(array), steps, run)
+
+    before, after = _sizes(grid), _sizes(stepped(grid))
+
+    def added_up(run: xr.DataArray) -> xr.DataArray:
+        totals = _scaled(stepped(_scaled(run.fillna(0), before, -1)), after, 1)
+        return totals.where(stepped(run).variable.notnull())
+
+    return [added_up], _scaled(gathered, _sizes(gathered), 1).where(moved.variable.notnull())
+
+
+def _sizes(array: xr.DataArray) -> xr.Variable | None:
+    """The cells' areas as the regridding has them, by their outlines."""
+    return cell_areas(array.drop_vars(axes.AREA, errors="ignore"))
+
+
+def _scaled(array: xr.DataArray, sizes: xr.Variable | None, power: int) -> xr.DataArray:
+    return array if sizes is None else array.copy(data=(array.variable * sizes**power).values)
+
+
+def _bridged(
+    grid: xr.DataArray,
+    observed: xr.DataArray,
+    settings: Reading,
+    collapsed: Collection[str],
+    notes: list[str],
+) -> tuple[list[Step], xr.DataArray]:
     method, source = str(settings.regrid), settings.observed.file
     steps: list[Step] = []
     sampled = listed(settings.reduce.select, grid)
@@ -116,7 +153,7 @@ def _fineness(grid: xr.DataArray, observed: xr.DataArray, collapsed: Collection[
     maps = [places_of(each) for each in (grid, observed)]
     if any(min(each.shape) < 2 for each in maps):
         return 0.0
-    sizes = [cell_areas(each.drop_vars(axes.AREA, errors="ignore")) for each in maps]
+    sizes = [_sizes(each) for each in maps]
     if sizes[0] is None or sizes[1] is None:
         return 0.0
     # Cells shrink towards the poles, so they are compared at the latitudes that both have.

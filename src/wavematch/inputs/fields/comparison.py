@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,7 @@ from wavematch.config.fields import Reading, Reduction
 from wavematch.inputs.fields import account
 from wavematch.inputs.fields.bridging import bridged
 from wavematch.inputs.fields.intervals import require_one_number
+from wavematch.inputs.fields.missing_steps import with_its_gaps
 from wavematch.inputs.fields.observations import (
     Values,
     as_model_names,
@@ -44,12 +45,14 @@ from wavematch.inputs.formats.units import (
     converted,
     is_difference,
     per_month,
+    ratio_of,
+    require_same_ratio,
 )
 from wavematch.inputs.grids.alignment import conform, place
 from wavematch.inputs.grids.averaging import Loading
 from wavematch.inputs.grids.collapsing import collapsing, dims_of
 from wavematch.inputs.grids.levels import like_levels, wanted_levels
-from wavematch.inputs.grids.measures import cell_areas
+from wavematch.inputs.grids.measures import are_totals, cell_areas
 from wavematch.inputs.grids.reduction import load_reduced
 from wavematch.inputs.grids.selection import named, require_named, select
 from wavematch.inputs.grids.spans import pinned
@@ -90,11 +93,14 @@ class Comparison:
         self.notes += observed.notes if isinstance(observed, Cells) else notes_of(observed)
         with blame(f"reduce, in {source}"):
             model = select(self._as_needed(first, source), reduction.select)
+        _require_comparable(model, observed, self._seen)
         self.account = account.of_files(model, observed, settings)
         model, seen = self._plan(model, observed, source)
-        self._native = self.grid = self._load(first, source, self._loading, reduction.select)
+        self._load_first = partial(self._load, first, source, selection=reduction.select)
+        self._native = self.grid = self._load_first(self._loading)
         with blame("observed"):
             observed = self._compared(observed, model, seen)
+        del self._load_first  # whose file will be closed
         stated = self.grid.attrs.get("units")
         self._then(lambda run: converted(run, settings.units, source))
         with blame("observed"):
@@ -152,10 +158,9 @@ class Comparison:
         seen = Loading(theirs, self._seen, self.notes, reduction.coverage, units=units)
         with blame("observed"):
             self._loading, changed = in_step(model, observed, runs, seen, settings.regrid)
+        is_changed = changed.reduction != seen.reduction or changed.steps is not None
         is_monthly = self.units and units and per_month(self.units) != per_month(units)
-        self.moved = bool(
-            is_moved(settings) or levels is not None or changed is not seen or is_monthly
-        )
+        self.moved = bool(is_moved(settings) or levels is not None or is_changed or is_monthly)
         return model, changed
 
     def _load(
@@ -229,7 +234,11 @@ class Comparison:
         observed, self.names = as_model_names(stated, model, settings.rename, source)
         require_reducible(settings.reduce, model, observed)
         reduction = in_common_terms(seen.reduction, model, observed)
+        # If one side's values are totals of their cells, so are the other's.
+        totals = {"cell_methods": "area: sum"} if are_totals(model) or are_totals(observed) else {}
+        observed = observed.assign_attrs(totals)
         observed = self._reduced(observed, model, replace(seen, reduction=reduction))
+        self.grid = self.grid.assign_attrs(totals)
         if UNLABELLED in model.attrs:
             self._then(lambda run: borrowing(run, observed, "a run's array"))
             self.notes.append("The runs have no coordinates, so were matched by position.")
@@ -289,6 +298,9 @@ class Comparison:
             observed = load_reduced(
                 observed, own | shared, replace(how, levels=levels), every=False
             )
+        self._loading = with_its_gaps(self._loading, model, chosen, how)
+        if self._loading.observed_share:
+            self._native = self.grid = self._load_first(self._loading)
         self.notes += compare_periods(model, settings.reduce, chosen, how.reduction, source)
         if not self.grid.ndim:
             observed = observed.where(mask_of(observed, how.reduction, {}, None, self.notes))
@@ -314,6 +326,25 @@ class Comparison:
         )
         self.notes += filter(None, notes)
         return cells.in_units(ours, is_difference(self.grid))
+
+
+def _require_comparable(model: xr.DataArray, observed: Values, source: str) -> None:
+    is_table = isinstance(observed, Cells)
+    theirs = {"units": observed.units} if isinstance(observed, Cells) else observed.attrs
+    kinds = (ratio_of(k.get("units"), k.get("standard_name")) for k in (theirs, model.attrs))
+    require_same_ratio(f"{source} and the runs do not measure the same thing", *kinds)
+    places = axes.horizontal(observed.coordinates if isinstance(observed, Cells) else observed)
+    if places and _moves(model) and (is_table or not _moves(cast(xr.DataArray, observed))):
+        raise InputError(
+            f"the runs' cells move from step to step, as a moving nest's do, so none stays at a "
+            f"place of {source}. Compare a domain that stands still, or select a single step."
+        )
+
+
+def _moves(array: xr.DataArray) -> bool:
+    """Whether it is a map whose places change with time."""
+    dims = [dim for dim in axes.horizontal_dims(array) if array.sizes[dim] > 1]
+    return len(dims) > 2 and axes.time_dimension(array) in dims
 
 
 def _with_its_place(observed: xr.DataArray, original: Values) -> xr.DataArray:

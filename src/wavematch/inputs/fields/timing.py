@@ -15,9 +15,9 @@ from wavematch.inputs.formats.cells import Cells
 from wavematch.inputs.formats.entries import same_name
 from wavematch.inputs.grids import times
 from wavematch.inputs.grids.averaging import Loading
-from wavematch.inputs.grids.periods import move_for
+from wavematch.inputs.grids.periods import ALIKE, move_for
 from wavematch.inputs.grids.reduction import reduced_time, time_weights
-from wavematch.inputs.grids.spans import spans_of
+from wavematch.inputs.grids.spans import duration, spans_of
 
 
 def in_step(
@@ -25,6 +25,8 @@ def in_step(
 ) -> tuple[Loading, Loading]:
     """How to load the runs and the observations, so that the finer are averaged to the coarser."""
     time, theirs = axes.time_dimension(model), dates_in(observed)
+    if theirs is not None and axes.dated_dimension(model):
+        runs, seen = _with_one_statistic(model[time], theirs, runs, seen)
     if time is None or reduced_time(model, runs.reduction) or runs.reduction.cycle:
         return runs, seen
     is_dated = axes.is_dates(model[time].values)
@@ -45,6 +47,33 @@ def in_step(
         return runs, replace(seen, steps=model[time])
     interpolate = regrid if move == "interpolate the runs" else None
     return replace(runs, steps=theirs, interpolate=interpolate) if move else runs, seen
+
+
+def _with_one_statistic(
+    ours: xr.DataArray, theirs: xr.DataArray, runs: Loading, seen: Loading
+) -> tuple[Loading, Loading]:
+    """Steps may be totals or extremes. If both sides' are as long, one side's word holds for both.
+
+    The mean of daily totals is not that of monthly totals, nor is it for maxima.
+    """
+    first, second = (times.statistic(each, str(each.name)) for each in (ours, theirs))
+    if (statistic := first or second) is None:
+        return runs, seen
+    methods = [each.attrs.get(axes.METHOD) for each in (ours, theirs)]
+    lengths = [spans_of(each, str(each.name)).length for each in (ours, theirs)]
+    is_alike = max(lengths) <= ALIKE * min(lengths) or not min(lengths)
+    steps = [f"{k or 'value'} over {duration(v)}" for k, v in zip(methods, lengths, strict=True)]
+    said = f"each step of the runs is a {steps[0]}, and each of {seen.whose} a {steps[1]}"
+    over = reduced_time(ours, runs.reduction)
+    is_averaged = over[1] == "mean" if over else runs.reduction.cycle and statistic != "sum"
+    if is_alike and None in methods:
+        return replace(runs, statistic=statistic), replace(seen, statistic=statistic)
+    if first == second and is_averaged and not is_alike:
+        remedy = "Use `sum` in reduce, or supply" if statistic == "sum" else "Supply"
+        raise InputError(f"{said}, so their means are not alike. {remedy} the same steps.")
+    if first != second and (is_alike or is_averaged or None not in methods):
+        runs.notes.append(f"Warning: {said}, by their cell_methods. Check that the two are alike.")
+    return runs, seen
 
 
 def compare_periods(

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Protocol
 
@@ -139,6 +139,15 @@ def horizontal(holder: xr.DataArray | Mapping[str, Coordinate]) -> tuple[str, st
         for wanted in ("latitude", "longitude")
     ]
     return (candidates[0][0], candidates[1][0]) if all(candidates) else None
+
+
+def placed(
+    array: xr.DataArray, dims: Sequence[Any], north: np.ndarray, east: np.ndarray
+) -> xr.DataArray:
+    """With latitudes and longitudes along these dimensions."""
+    names = ("lat", "lon") if "latitude" in array.coords else ("latitude", "longitude")
+    sides = zip(names, (north, east), ("degrees_north", "degrees_east"), strict=True)
+    return array.assign_coords({k: (dims, each, {"units": units}) for k, each, units in sides})
 
 
 def horizontal_dims(array: xr.DataArray) -> list[str]:

@@ -1,7 +1,7 @@
 """Find the variables that describe another: in its own file, its run's others, or a grid file."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,14 @@ from wavematch.common.errors import InputError
 from wavematch.inputs.formats import axes
 
 # CF's attributes that name other variables. xarray may have moved them to the encoding.
-REFERENCES = ("coordinates", "bounds", "climatology", "cell_measures", "formula_terms")
+REFERENCES = (
+    "coordinates",
+    "bounds",
+    "climatology",
+    "cell_measures",
+    "formula_terms",
+    "grid_mapping",
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,16 @@ class Companions:
             return variable
         first = variable.isel({time: 0})
         return first if first.equals(variable.isel({time: -1})) else variable
+
+    def at_top(self, name: str, ndim: int) -> xr.Variable | None:
+        """The first level of a variable that has more than a map's `ndim` dimensions."""
+        tops = {
+            source: each[[name]].isel(dict.fromkeys(each[name].dims[:-ndim], 0), drop=True)
+            if name in each.data_vars
+            else xr.Dataset()
+            for source, each in self.datasets.items()
+        }
+        return replace(self, datasets=tops).fixed(name)
 
     def is_on_cells(self, source: str, name: object) -> bool:
         variable = self._fitted(source, self.datasets[source], str(name), 0)

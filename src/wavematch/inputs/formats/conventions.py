@@ -9,7 +9,8 @@ class Places(NamedTuple):
     areas: formulas of other variables for its cells' areas, of which the first that can be is used.
     units: those of the areas, if no one variable states them.
     corners: the latitudes and longitudes of each cell's corners.
-    sea: a map that is 0 on land, where the model may write zeros for no value.
+    sea: variables that are 0 on land or under the sea floor, where the model may write zeros for no
+    value. The first that fits is used.
     """
 
     model: str
@@ -19,7 +20,7 @@ class Places(NamedTuple):
     units: str | None = None
     corners: tuple[str, str] | None = None
     in_radians: bool = False
-    sea: str | None = None
+    sea: tuple[str, ...] = ()
 
 
 class Dates(NamedTuple):
@@ -31,15 +32,18 @@ class Dates(NamedTuple):
 
 
 _NEMO_AREAS = ("area", "e1e2t", "e1t * e2t")
+_NEMO_SEA = ("tmask", "tmaskutil")
 PLACES = (
     Places("CLM, ELM", "lat", "lon", ("area * landfrac",), "km2"),
-    Places("POP", "TLAT", "TLONG", ("TAREA",)),
+    Places("POP", "TLAT", "TLONG", ("TAREA",), sea=("KMT",)),
     Places("POP", "ULAT", "ULONG", ("UAREA",)),
-    Places("CICE", "TLAT", "TLON", ("tarea",), corners=("latt_bounds", "lont_bounds"), sea="tmask"),
+    Places(
+        "CICE", "TLAT", "TLON", ("tarea",), corners=("latt_bounds", "lont_bounds"), sea=("tmask",)
+    ),
     Places("CICE", "ULAT", "ULON", ("uarea",), corners=("latu_bounds", "lonu_bounds")),
     Places("MOM5", "geolat_t", "geolon_t", ("area_t", "dxt * dyt"), "m2"),
     Places("MOM5", "geolat_c", "geolon_c", ("area_u", "dxu * dyu"), "m2"),
-    Places("MOM6", "geolat", "geolon", ("areacello", "area_t")),
+    Places("MOM6", "geolat", "geolon", ("areacello", "area_t"), sea=("wet",)),
     Places(
         "NEMO",
         "nav_lat",
@@ -47,22 +51,32 @@ PLACES = (
         _NEMO_AREAS,
         "m2",
         ("bounds_lat", "bounds_lon"),
-        sea="tmaskutil",
+        sea=_NEMO_SEA,
     ),
-    Places("NEMO", "gphit", "glamt", _NEMO_AREAS, "m2", sea="tmaskutil"),
-    Places("ROMS", "lat_rho", "lon_rho", ("1 / (pm * pn)",), "m2", sea="mask_rho"),
-    Places("ROMS", "lat_u", "lon_u", sea="mask_u"),
-    Places("ROMS", "lat_v", "lon_v", sea="mask_v"),
+    Places("NEMO", "gphit", "glamt", _NEMO_AREAS, "m2", sea=_NEMO_SEA),
+    Places("ROMS", "lat_rho", "lon_rho", ("1 / (pm * pn)",), "m2", sea=("mask_rho",)),
+    Places("ROMS", "lat_u", "lon_u", sea=("mask_u",)),
+    Places("ROMS", "lat_v", "lon_v", sea=("mask_v",)),
     Places("WRF", "XLAT", "XLONG", ("AREA2D", "DX * DY / MAPFAC_M ** 2"), "m2"),
     Places("WRF", "XLAT_U", "XLONG_U"),
     Places("WRF", "XLAT_V", "XLONG_V"),
     Places("MPAS", "latCell", "lonCell", ("areaCell",), "m2", in_radians=True),
     Places("MPAS", "latEdge", "lonEdge", in_radians=True),
     Places("MPAS", "latVertex", "lonVertex", ("areaTriangle",), "m2", in_radians=True),
-    Places("ICON", "clat", "clon", ("cell_area",), "m2", ("clat_vertices", "clon_vertices")),
+    Places(
+        "ICON",
+        "clat",
+        "clon",
+        ("cell_area",),
+        "m2",
+        ("clat_vertices", "clon_vertices"),
+        sea=("wet_c",),
+    ),
 )
 # Tried on any grid, after the model's own.
-AREAS = ("area", "cell_area", "areacella", "areacello", "gridarea")
+AREAS = ("area", "cell_area", "areacella", "areacello", "gridarea", "elem_area")
+# What models call the dimension along a mesh: FESOM, ICON and MPAS, CAM-SE, FVCOM, SCHISM and CLM.
+MESH_DIMENSIONS = ("nod2", "nodes_2d", "elem", "ncells", "ncol", "node", "nele", "lndgrid")
 
 DATES = (
     Dates("NEMO", "time_centered"),
@@ -83,6 +97,9 @@ HYBRID_TERMS = (
     ("CAM", "a: hyam b: hybm p0: P0 ps: PS"),
     ("ECHAM, IFS", "ap: hyam b: hybm ps: aps"),
 )
+
+# The variables whose sum is each cell's pressure: in WRF, ICON, MPAS, CMIP and others.
+PRESSURES = (("P", "PB"), ("pres",), ("pressure",), ("pfull",), ("air_pressure",))
 
 # Values that stand for a missing one. -2**30 is the Unified Model's, and -9.99e8 is that of GrADS.
 FILLS = (

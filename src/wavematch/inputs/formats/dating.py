@@ -15,6 +15,8 @@ _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", re.IGNORECASE)
 _DATE_NAMES = re.compile(
     r"(decimal|frac(tional)?)[_ .]?(date|year)|year[_ .]?month|y+m+d*|month|day"
 )
+# FLUXNET's TIMESTAMP_START and TIMESTAMP_END, and the like.
+_EDGE = re.compile(r"(?:time_?stamp|date_?time|time)[_ .]?(start|end)", re.IGNORECASE)
 
 
 def with_dates(cells: Cells, apart: Collection[str] = ()) -> Cells:
@@ -26,6 +28,14 @@ def with_dates(cells: Cells, apart: Collection[str] = ()) -> Cells:
     for name, column in columns.items():
         if ambiguity := column.attrs.get(dates.UNCLEAR):
             raise InputError(f"`{name}` of {cells.source}: {ambiguity}")
+    edges = {edge[1].lower(): name for name in columns if (edge := _EDGE.fullmatch(name))}
+    if edges and not set(edges.values()) & set(apart):
+        side = "start" if "start" in edges else "end"
+        column = columns[edges[side]]
+        stamps = (column.entries, column.attrs) if column.has_dates else None
+        if stamps := dates.from_numbers(column.entries) if column.dtype.kind == "f" else stamps:
+            stamps = stamps[0], stamps[1] | {axes.STAMPS: side}
+            return _replacing(cells, edges.values(), "time", column.codes, stamps)
     if dated := [name for name, each in columns.items() if each.dtype.kind in "MO"]:
         return _with_clock(cells, dated[0])
     parts = dates.parts_among(list(columns))

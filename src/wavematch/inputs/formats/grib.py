@@ -43,7 +43,9 @@ def open_grib(path: Path) -> Iterator[xr.Dataset]:
     merged = xr.Dataset()
     for array in (each for part in parts for each in part.data_vars.values()):
         array = _by_valid_time(array)
-        array = array.drop_vars([key for key, each in array.coords.items() if not each.ndim])
+        # A single date stays, to join the file with those of the other steps.
+        single = [key for key, each in array.coords.items() if not each.ndim and key != "time"]
+        array = array.drop_vars(single)
         clashes = [k for k in array.coords if k in merged.coords and not merged[k].equals(array[k])]
         array = array.rename({key: f"{key}_{len(merged)}" for key in clashes})
         is_taken = array.name in merged
@@ -60,17 +62,16 @@ def _by_valid_time(array: xr.DataArray) -> xr.DataArray:
     along, is_forecast = array["valid_time"].dims, bool(array["step"].values.any())
     if len(along) == 2:
         array = array.stack(both=along, create_index=False).transpose("both", ...)
-    elif not along:
-        return array
-    dim, dates = array["valid_time"].dims[0], array["valid_time"].values
+    dims, dates = array["valid_time"].dims, array["valid_time"].values
     attrs, kind = {"standard_name": "time"}, array.attrs.get("GRIB_stepType", "instant")
     if kind != "instant":
         attrs[axes.METHOD] = "sum" if kind == "accum" else "mean" if "avg" in kind else kind
         attrs |= {axes.STAMPS: "end"} if is_forecast and kind in ("avg", "accum") else {}
-    if kind == "accum" and "step" in along:
+    if kind == "accum" and is_forecast:
         array.attrs[NOTES] = (
             f"Warning: `{array.name}` is accumulated, and GRIB often counts that from the start of "
             "the forecast. Its steps are compared as they are, and not as differences.",
         )
     array = array.drop_vars(["time", "step", "valid_time"], errors="ignore")
-    return array.rename({dim: "time"}).assign_coords(time=("time", dates, attrs))
+    array = array.rename(dict.fromkeys(dims, "time"))
+    return array.assign_coords(time=(["time"] * len(dims), dates, attrs))

@@ -11,14 +11,16 @@ import xarray as xr
 from wavematch.common.errors import InputError
 from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.companions import Companions, named_terms, reference
-from wavematch.inputs.formats.conventions import HYBRID_TERMS
-from wavematch.inputs.formats.units import conversion
+from wavematch.inputs.formats.conventions import HYBRID_TERMS, PRESSURES
+from wavematch.inputs.formats.units import conversion, is_like
 
 # Attributes of such a coordinate: which formula it has, and the variables that were not found.
 KIND, LACKING = "model_levels", "lacking_terms"
 _HYBRID, _SIGMA = "atmosphere_hybrid_sigma_pressure_coordinate", "atmosphere_sigma_coordinate"
-_UNKNOWN = "unknown"
-_PRESSURES = ("ap", "p0", "ps", "ptop")
+_UNKNOWN, _WRITTEN = "unknown", "pressure in each cell"
+# An attribute of a coordinate that the file does not have, and that goes with the terms.
+_ADDED = "numbers_the_levels"
+_PRESSURES = ("ap", "p0", "ps", "ptop", "p", "pb")
 
 Terms = Mapping[str, xr.Variable]
 
@@ -53,6 +55,7 @@ def _second_generic(t: Terms) -> xr.Variable:
 # From appendix D of the CF conventions. Depths are below the surface, as instruments have them.
 _GENERIC = ("s", "c", "depth", "depth_c")
 FORMULAS = {
+    _WRITTEN: Formula("pressure", lambda t: t["p"] + t["pb"], ("p",), ("pb",)),
     _HYBRID: Formula(
         "pressure",
         lambda t: t["ap"] + t["a"] * t["p0"] + t["b"] * t["ps"],
@@ -94,7 +97,25 @@ def with_level_terms(array: xr.DataArray, companions: Companions) -> xr.DataArra
             terms = {
                 key: each if each.ndim else each.set_dims(along) for key, each in terms.items()
             }
-            return array.assign_coords({axes.term_name(key): each for key, each in terms.items()})
+            array = array.assign_coords({axes.term_name(key): each for key, each in terms.items()})
+            return array if terms and not lacking else _with_written_pressure(array, companions)
+    return _with_written_pressure(array, companions)
+
+
+def _with_written_pressure(array: xr.DataArray, companions: Companions) -> xr.DataArray:
+    """Levels that are only numbered, in a file that has each cell's pressure."""
+    across = axes.horizontal_dims(array)
+    dims = [dim for dim in array.dims if dim not in (*across, axes.time_dimension(array))]
+    for names in PRESSURES if across else ():
+        terms = [each for each in map(companions.find, names) if each is not None]
+        if len(terms) < len(names) or not is_like(terms[0].attrs.get("units"), "Pa"):
+            continue
+        dim = next((dim for dim in dims[::-1] if dim in terms[0].dims), None)
+        if dim and (KIND in array[dim].attrs or axes.only_counts(array[dim].values)):
+            attrs = {KIND: _WRITTEN, LACKING: ""} | ({} if dim in array.coords else {_ADDED: 1})
+            coords = {axes.term_name(k): v for k, v in zip(("p", "pb"), terms, strict=False)}
+            levels = xr.Variable(dim, array[dim].values, array[dim].attrs | attrs)
+            return without_terms(array).assign_coords(coords | {str(dim): levels})
     return array
 
 
@@ -119,7 +140,9 @@ def positions(array: xr.DataArray, formula: Formula) -> xr.Variable:
 
 
 def without_terms(array: xr.DataArray) -> xr.DataArray:
-    return array.drop_vars([k for k in array.coords if str(k).startswith(axes.term_name(""))])
+    terms = [key for key in array.coords if str(key).startswith(axes.term_name(""))]
+    added = [key for key, each in array.coords.variables.items() if _ADDED in each.attrs]
+    return array.drop_vars([*terms, *added])
 
 
 def _kind(coordinate: xr.DataArray, companions: Companions) -> str | None:

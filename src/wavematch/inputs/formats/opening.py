@@ -21,7 +21,6 @@ from wavematch.inputs.formats.pivot import is_coordinate
 from wavematch.inputs.formats.registry import grid_file, opened
 from wavematch.inputs.formats.repeats import is_remark
 from wavematch.inputs.formats.tables import Table
-from wavematch.inputs.formats.units import is_kelvin
 from wavematch.inputs.formats.variables import as_stated, variable_of
 
 # What a workbook's sheet of observations may be called.
@@ -113,7 +112,7 @@ def _from_table(
     cells = replace(cells, values=cells.values.copy(), units=source.units or cells.units)
     if source.missing is not None:
         cells.values[cells.values == source.missing] = np.nan
-    elif fills := blank_fills(cells.values, is_kelvin(cells.units)):
+    elif fills := blank_fills(cells.values, cells.units):
         cells = cells.noting(fill_warning(cells.source, fills))
     return in_format(cells, source.date_format) if source.date_format else cells
 

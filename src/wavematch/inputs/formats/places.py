@@ -51,11 +51,8 @@ def with_places(array: xr.DataArray, companions: Companions) -> xr.DataArray:
         )
     if pairs:
         array = array.assign_coords(_corners(array, pairs[0], every, companions, convention))
-    if convention and (sea := companions.fixed(convention.sea)) is not None:
-        array = array.assign_coords({axes.INSIDE: sea.to_base_variable() > 0})
-        array = noted(
-            array, f"The land, where `{convention.sea}` is 0, is left out of `{array.name}`."
-        )
+    if convention:
+        array = _without_land(array, convention, companions)
     area = _area(array, companions, convention)
     return array if area is None else array.assign_coords({axes.AREA: area})
 
@@ -74,6 +71,32 @@ def with_bounds(array: xr.DataArray, name: str, bounds: np.ndarray) -> xr.DataAr
     """bounds: (n, 2), along one of its coordinates."""
     sides = zip(axes.bound_names(name), np.sort(bounds).T, strict=True)
     return array.assign_coords({key: (array[name].dims, side) for key, side in sides})
+
+
+def with_sound_bounds(array: xr.DataArray, name: str, bounds: np.ndarray) -> xr.DataArray:
+    """Unless they enclose nothing, as when they were never filled in."""
+    if (abs(bounds) < 1e19).all() and np.ptp(bounds, axis=1).any():
+        return with_bounds(array, name, bounds)
+    if np.array_equal(bounds[:, 0], array[name].values):
+        return array
+    return noted(
+        array,
+        f"Warning: the bounds of `{name}` are empty or not filled in, so each cell of "
+        f"`{array.name}` is taken to reach halfway to the next.",
+    )
+
+
+def _without_land(array: xr.DataArray, convention: Places, companions: Companions) -> xr.DataArray:
+    time, across = axes.time_dimension(array), len(axes.horizontal_dims(array))
+    masks = [(name, companions.fixed(name)) for name in convention.sea]
+    if array.ndim == across + bool(time):
+        masks += [(name, companions.at_top(name, across)) for name in convention.sea]
+    for name, sea in masks:
+        # A grid file's levels fit the run's steps if there happen to be as many.
+        if sea is not None and (time not in sea.dims or name in companions.own):
+            array = array.assign_coords({axes.INSIDE: sea.to_base_variable() > 0})
+            return noted(array, f"The land, where `{name}` is 0, is left out of `{array.name}`.")
+    return array
 
 
 def _ungathered(array: xr.DataArray, companions: Companions) -> xr.DataArray:
@@ -162,7 +185,7 @@ def _with_place(
         place = xr.Variable(place.dims, degrees, attrs)
     array = array.assign_coords({name: place})
     if bounds is not None and bounds.shape[1:] == (2,):
-        array = with_bounds(array, name, in_degrees(bounds.values, units))
+        array = with_sound_bounds(array, name, in_degrees(bounds.values, units))
     return array
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from wavematch.common.errors import InputError
 from wavematch.common.formulas import with_numpy
-from wavematch.inputs.formats.units import conversion, product, raised
+from wavematch.inputs.formats.units import conversion, product, raised, ratio_of
 
 _OF_LIKE_UNITS = ("add", "subtract", "minimum", "maximum")
 
@@ -69,6 +69,9 @@ def _of_like_units(function: str, first: Quantity, second: Quantity) -> Quantity
 def _product(function: str, first: Quantity, second: Quantity) -> Quantity:
     left, right = ("1" if each.is_number else each.units for each in (first, second))
     units = product(left, right, 1 if function == "multiply" else -1) if left and right else None
+    if units and (first.is_number or second.is_number) and ratio_of(units):
+        # The number may be a ratio of molar masses, so only the scale is still known.
+        units = f"{conversion('', units, '1')[0]:g}"
     is_difference = first.is_difference or second.is_difference
     combined = Quantity(
         with_numpy(function, first.values, second.values), units, False, is_difference

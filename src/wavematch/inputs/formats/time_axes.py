@@ -10,6 +10,7 @@ from wavematch.inputs.formats import axes, dates
 from wavematch.inputs.formats.companions import Companions, reference
 from wavematch.inputs.formats.conventions import BOUNDS, DATES
 from wavematch.inputs.formats.places import with_bounds
+from wavematch.inputs.formats.units import is_rate
 
 # The method of `time: mean`, or of the last in `time: maximum within days time: mean over days`.
 _METHOD = r"(?<!\S)(?:time|{dim}): *(?:\w+: *)*(\w+)"
@@ -26,7 +27,9 @@ def with_time_axis(array: xr.DataArray, companions: Companions) -> xr.DataArray:
     array = array.drop_vars([name] if name != dim else [], errors="ignore")
     attrs = dict(array[dim].attrs)
     if methods := re.findall(_METHOD.format(dim=dim), str(array.attrs.get("cell_methods"))):
-        attrs[axes.METHOD] = methods[-1]
+        # A month's total in mm/month is that month's mean rate.
+        is_mean = methods[-1] == "sum" and is_rate(array.attrs.get("units"))
+        attrs[axes.METHOD] = "mean" if is_mean else methods[-1]
     bounds = _bounds(name, stored, companions)
     if bounds is not None and attrs.get(axes.METHOD) != "point":
         bounds = np.sort(bounds)

@@ -40,7 +40,18 @@ _IN_CAPITALS = {
 }
 # Practical salinity has no units, and the same numbers are given as any of these.
 _SALINITY = ("psu", "1", "0.001", "1e-3", "ppt", "g/kg", "g kg-1")
-_WATER = "1000 kg m-3"
+_WATER, _SEAWATER = "1000 kg m-3", "1026 kg m-3"
+# A mass of water may be given as a depth or a volume, or as the rate of one.
+_OF_WATER = ("m", "m2", "m3", "m s-1", "m2 s-1", "m3 s-1")
+# What a ratio with no dimension is of: by its two units, or by its name. In a gas, moles and
+# volumes are in the same ratio.
+_RATIOS = {
+    "mass": r"([kmunμ]?g(-1)? ?){2}|pp[mb][mw]|mass_fraction_of_.*",
+    "moles or volume": (
+        r"([kmunpμ]?mole?(-1)? ?){2}|(([cd]?m-?3|[muμ]?[lL](-1)?) ?){2}|pp[mbt]v"
+        r"|(mole|volume)_fraction_of_.*"
+    ),
+}
 # The length that UDUNITS gives every month.
 DAYS_IN_MONTH = 365.242198781 / 12
 SAME = (1.0, 0.0)
@@ -57,13 +68,47 @@ def conversion(what: str, theirs: object, ours: object) -> tuple[float, float]:
     is_salt = "psu" in sides or ("ppt" in sides and "1" not in sides)
     if is_salt and all(each in _SALINITY for each in sides):
         return SAME
+    said = f"{what} is in {theirs}, but the runs are in {ours}"
     if linear_map := _linear_map(*sides) or _as_water(*sides):
+        # Parts per million are of mass in soil or water, and of moles in a gas.
+        unsaid = "moles or volume" if linear_map != SAME else None
+        kinds = (ratio_of(k) or (unsaid if k in ("ppm", "ppb") else None) for k in sides)
+        require_same_ratio(said, *kinds)
         return linear_map
+    for mark in "*/":
+        if _linear_map(restated := f"({sides[0]}){mark}({_SEAWATER})", sides[1]):
+            raise InputError(
+                f"{said}, and it takes a density to convert one to the other. Use the model's own "
+                "in a `formula`, or state one in the observations' units. For seawater that is "
+                f"{{file: ..., units: '{restated}'}}."
+            )
     raise InputError(
-        f"{what} is in {theirs}, but the runs are in {ours}, and wavematch cannot convert one to "
-        "the other. Convert it, or if its units are misstated, correct them: for observations, "
-        "as {file: ..., units: ...}."
+        f"{said}, and wavematch cannot convert one to the other. Convert it, or if its units are "
+        "misstated, correct them: for observations, as {file: ..., units: ...}."
     )
+
+
+def ratio_of(units: object, standard_name: object = None) -> str | None:
+    """Whether kg/kg or ppmv, say, is a ratio of "mass" or of "moles or volume"."""
+    for text in (" ".join(_terms(str(units))), str(standard_name)):
+        for kind, pattern in _RATIOS.items():
+            if re.fullmatch(pattern, text):
+                return kind
+    return None
+
+
+def require_same_ratio(said: str, first: str | None, second: str | None) -> None:
+    if first and second and first != second:
+        raise InputError(
+            f"{said}. The first is a share by {first} and the second by {second}, and it takes the "
+            "molar masses or a density to convert one to the other. Give those in a formula: "
+            "`formula: CO2 * 28.97 / 44.01` takes CO2 in air from mass to moles. If the units are "
+            "misstated, correct them, as in {file: ..., units: mg/kg}."
+        )
+
+
+def is_rate(units: object) -> bool:
+    return any(re.fullmatch(r"(s|h|hr|d|day|month|yr|year)-1", k) for k in _terms(str(units)))
 
 
 def conversion_note(what: str, theirs: object, ours: object) -> str | None:
@@ -85,8 +130,9 @@ def is_like(units: object, other: str) -> bool:
     return bool(units) and _linear_map(_plain(str(units)), other) is not None
 
 
-def is_kelvin(units: object) -> bool:
-    return bool(units) and _plain(str(units)) == "K"
+def usual_range(units: object) -> tuple[float, float] | None:
+    """Of temperatures in kelvin and of salinities, among which a 0 stands out."""
+    return {"K": (150.0, 400.0), "psu": (2.0, 50.0)}.get(_plain(str(units)))
 
 
 def converted(array: xr.DataArray, units: object, what: str) -> xr.DataArray:
@@ -138,7 +184,7 @@ def _plain(units: str) -> str:
     )
     if units.isupper() and all(w in {*_IN_CAPITALS, "W"} for w in re.findall("[A-Z]+", units)):
         units = re.sub("[A-Z]+", lambda word: _IN_CAPITALS.get(word[0], word[0]), units)
-    return re.sub(r"\bmon\b", "month", _SUBSTANCE.sub("", units))
+    return re.sub(r"\b(mon|mb)\b", lambda word: _PLAIN[word[0]], _SUBSTANCE.sub("", units))
 
 
 def _terms(units: str) -> list[str]:
@@ -150,11 +196,11 @@ def _terms(units: str) -> list[str]:
 
 def _as_water(theirs: str, ours: str) -> tuple[float, float] | None:
     """Between a mass of water and its depth or volume. A density is no such thing."""
-    if is_like(theirs, "1") or is_like(ours, "1"):
-        return None
-    return _linear_map(f"({theirs})/({_WATER})", ours) or _linear_map(
-        theirs, f"({ours})/({_WATER})"
-    )
+    if any(is_like(ours, each) for each in _OF_WATER):
+        return _linear_map(f"({theirs})/({_WATER})", ours)
+    if any(is_like(theirs, each) for each in _OF_WATER):
+        return _linear_map(theirs, f"({ours})/({_WATER})")
+    return None
 
 
 @cache

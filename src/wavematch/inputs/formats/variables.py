@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,11 +16,12 @@ from wavematch.inputs.formats.companions import Companions
 from wavematch.inputs.formats.conventions import VERSIONS
 from wavematch.inputs.formats.faults import Damaged, lacking, noted
 from wavematch.inputs.formats.fills import blank_fills
+from wavematch.inputs.formats.grid_mappings import with_mapped_places
+from wavematch.inputs.formats.meshes import with_mesh
 from wavematch.inputs.formats.model_levels import with_level_terms
-from wavematch.inputs.formats.places import bounds_of, with_bounds, with_places
+from wavematch.inputs.formats.places import bounds_of, with_places, with_sound_bounds
 from wavematch.inputs.formats.station_records import by_station, with_stations
 from wavematch.inputs.formats.time_axes import with_time_axis
-from wavematch.inputs.formats.units import is_kelvin
 
 # NetCDF's default fill value is 9.97e36, and xarray masks only one that a file declares.
 _UNDECLARED_FILL = 9.9e36
@@ -54,11 +56,12 @@ def variable_of(
         dataset = array.to_dataset()
     companions = Companions(array, {source: dataset} | dict(beside or {}), grid)
     array = with_time_axis(array, companions)
+    array = with_mapped_places(with_mesh(array, companions), companions)
     companions = replace(companions, array=array)
     array = with_level_terms(with_places(array, companions), companions)
-    if grid and not any(
-        companions.is_on_cells(grid, key) for key in companions.datasets[grid].variables
-    ):
+    is_meshed = grid and array.attrs.get("mesh") in companions.datasets[grid].variables
+    keys = companions.datasets[grid].variables if grid else ()
+    if grid and not (is_meshed or any(companions.is_on_cells(grid, key) for key in keys)):
         raise InputError(
             f"grid: {grid} has no variable that lies on the cells of `{name}`, "
             f"{dict(array.sizes)}. Name the file of that variable's own grid."
@@ -68,7 +71,7 @@ def variable_of(
             bounds = bounds_of(dim, array[dim].variable, companions)
             is_new = not axes.has_bounds(array, dim)
             if is_new and bounds is not None and bounds.shape[1:] == (2,):
-                array = with_bounds(array, dim, bounds.values)
+                array = with_sound_bounds(array, dim, bounds.values)
     return _as_one_version(array, source)
 
 
@@ -102,9 +105,7 @@ def loaded(array: xr.DataArray, fills: list[float] | None = None) -> xr.DataArra
     values[~((values >= low) & (values <= high))] = np.nan
     if (missing := array.attrs.get(_MISSING)) is not None:
         values[np.isclose(values, missing, 1e-6, 0)] = np.nan
-    elif (
-        blanked := blank_fills(values, is_kelvin(array.attrs.get("units")))
-    ) and fills is not None:
+    elif (blanked := blank_fills(values, array.attrs.get("units"))) and fills is not None:
         fills += blanked
     return array
 
@@ -125,7 +126,7 @@ def _as_one_version(array: xr.DataArray, source: str) -> xr.DataArray:
 def with_valid_range(array: xr.DataArray) -> xr.DataArray:
     """State the range once, as `valid_range`, in unpacked values. CF gives it in packed ones."""
     attrs = dict(array.attrs)
-    both, low, high = (np.ravel(attrs.pop(key, [])) for key in _RANGE)
+    both, low, high = (_as_stored(np.ravel(attrs.pop(key, [])), array.encoding) for key in _RANGE)
     # Some files have the upper end first.
     both = np.sort(
         np.concatenate([low, high]) if low.size and high.size and not both.size else both
@@ -134,7 +135,7 @@ def with_valid_range(array: xr.DataArray) -> xr.DataArray:
     factor, offset = array.encoding.get("scale_factor", 1), array.encoding.get("add_offset", 0)
     for k, end in enumerate([both[:1], both[1:2]] if both.size == 2 else [low, high]):
         if end.size and end.dtype.kind in "iu" and (factor, offset) != (1, 0):
-            if factor > 0 and "_Unsigned" not in array.encoding:
+            if factor > 0:
                 ends[k] = (float(end[0]) + k - 0.5) * float(factor) + float(offset)
         elif end.size and end.dtype.kind in "fiu":
             # Allow for single precision, and for the step of packed values.
@@ -143,3 +144,11 @@ def with_valid_range(array: xr.DataArray) -> xr.DataArray:
     array = array.copy(deep=False)
     array.attrs = attrs | {"valid_range": ends}
     return array
+
+
+def _as_stored(ends: np.ndarray, encoding: Mapping[Any, Any]) -> np.ndarray:
+    """With `_Unsigned`, the ends are written as the values are: a byte's 250 as -6."""
+    if ends.dtype.kind not in "iu" or "_Unsigned" not in encoding:
+        return ends
+    kind = "u" if str(encoding["_Unsigned"]).casefold() == "true" else "i"
+    return ends.astype(f"{kind}{np.dtype(encoding.get('dtype', ends.dtype)).itemsize}")

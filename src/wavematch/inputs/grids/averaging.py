@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from wavematch.common.arrays import FloatArray
 from wavematch.config.fields import Reduction
 from wavematch.config.limits import require_cells
 from wavematch.inputs.formats import axes
 from wavematch.inputs.grids.periods import Weights
 from wavematch.inputs.grids.selection import indexer
+from wavematch.inputs.grids.spans import Spans
 
 # Values read at once, so that memory does not grow with the length of a run; and the most steps.
 _BLOCK, _STEPS = 1_000_000, 2000
@@ -26,6 +28,8 @@ class Loading:
     levels: those to take a model's own levels to.
     steps: the other side's dates, with their spans, to average to or to `interpolate` to.
     units: those that it will be converted to.
+    statistic: what each step is, such as a sum, if its own file does not say.
+    observed_share: of each step, in a time mean whose observations have gaps.
     """
 
     reduction: Reduction
@@ -36,6 +40,8 @@ class Loading:
     steps: xr.DataArray | None = None
     interpolate: str | None = None
     units: str | None = None
+    statistic: str | None = None
+    observed_share: Callable[[Spans], FloatArray] | None = None
 
 
 def weighted(

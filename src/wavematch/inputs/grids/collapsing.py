@@ -9,11 +9,18 @@ from wavematch.common.arrays import FloatArray
 from wavematch.common.errors import InputError, listing
 from wavematch.config.fields import Reduction
 from wavematch.inputs.formats import axes
+from wavematch.inputs.formats.meshes import is_mesh
 from wavematch.inputs.formats.model_levels import model_levels
 from wavematch.inputs.formats.places import EARTH_RADIUS, ORIGIN
 from wavematch.inputs.formats.units import product
 from wavematch.inputs.grids.edges import cell_edges, is_separable
-from wavematch.inputs.grids.measures import are_stations, cell_areas, widths
+from wavematch.inputs.grids.measures import (
+    are_stations,
+    are_totals,
+    cell_areas,
+    repeat_shares,
+    widths,
+)
 from wavematch.inputs.grids.selection import named
 
 Step = Callable[[xr.DataArray], xr.DataArray]
@@ -71,7 +78,9 @@ def _is_zonal(grid: xr.DataArray, names: Sequence[str], kind: str) -> bool:
 
 def _along(grid: xr.DataArray, dims: list[str], kind: str, notes: list[str]) -> Step:
     weights, units = xr.Variable((), 1.0), grid.attrs.get("units")
-    if kind != "sum":
+    if kind == "sum" and set(axes.horizontal_dims(grid)) <= set(dims):
+        weights = weights if (shares := repeat_shares(grid)) is None else shares
+    elif kind != "sum":
         sizes = _sizes(grid, dims, kind == "integral")
         for size, _, measure in sizes:
             weights = weights * size.fillna(0)
@@ -105,6 +114,16 @@ def _sizes(
     """The factors of each cell's size, each with words for it and with its units."""
     sizes, rest = list[tuple[xr.Variable, str, str | None]](), list(dims)
     area, places = cell_areas(grid), axes.horizontal_dims(grid)
+    if are_totals(grid) and set(places) & set(dims):
+        if is_integral:
+            raise InputError(
+                f"each value of `{grid.name}` is already the total of its cell, by its "
+                "cell_methods. Use `sum`, and not `integral`."
+            )
+        shares = repeat_shares(grid)
+        alike = xr.Variable((), 1.0) if shares is None else shares
+        sizes.append((alike, "each cell alike, as its value is a total", None))
+        area, rest = None, [dim for dim in dims if dim not in places]
     if is_integral and area is not None and "units" not in area.attrs:
         measured = cell_areas(grid.drop_vars(axes.AREA))
         area = area if measured is None else measured
@@ -138,7 +157,7 @@ def _sizes(
                 "that has the cells' areas as `grid`."
             )
         else:
-            is_map = not are_stations(grid) and (dim in places or "cell_measures" in grid.attrs)
+            is_map = not are_stations(grid) and (dim in places or is_mesh(grid, dim))
             hint = ", as its areas are unknown: name a file that has them as `grid`" * is_map
             sizes.append((xr.Variable((), 1.0), f"each `{dim}` alike{hint}", None))
     return sizes

@@ -1,5 +1,7 @@
 """How much of the world each cell of a grid stands for."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
@@ -7,6 +9,7 @@ from wavematch.common.arrays import BoolArray, FloatArray
 from wavematch.common.errors import InputError, listing
 from wavematch.inputs.formats import axes
 from wavematch.inputs.formats.cells import spread
+from wavematch.inputs.formats.columns import factorize
 from wavematch.inputs.formats.places import EARTH_RADIUS, ORIGIN
 from wavematch.inputs.grids.edges import are_points, cell_edges, is_separable
 from wavematch.inputs.grids.outlines import centres, stated_corners
@@ -14,6 +17,11 @@ from wavematch.inputs.grids.polygons import signed_areas
 
 # Fewer places than this, with no areas or corners, are stations and not a model's mesh.
 _FEWEST_IN_MESH = 40
+# More cells than this at one place are no repeats: NEMO puts the land that it skips at 0 or at -1.
+_MOST_REPEATS = 4
+_BY_AXES = "the spacing of the latitudes and longitudes"
+_ONCE = ", and a cell that is repeated only once"
+_SUMMED = re.compile(r"(area: |(l(at|on)\w*: (sum )?){2}(?<!sum ))(\w+: )*sum")
 
 
 def areas(grid: xr.DataArray) -> FloatArray:
@@ -39,6 +47,39 @@ def cell_shares(grid: xr.DataArray, used: BoolArray) -> FloatArray:
 
 def cell_areas(grid: xr.DataArray) -> xr.Variable | None:
     """Along its horizontal dimensions. Its attributes say where they come from, and any units."""
+    if (area := _whole_areas(grid)) is None or _ONCE in area.attrs[ORIGIN]:
+        return area
+    # Where longitudes have no bounds, one that is repeated has half a width already.
+    if area.attrs[ORIGIN] == _BY_AXES or (shares := repeat_shares(grid)) is None:
+        return area
+    shared = area * shares
+    shared.attrs = area.attrs | {ORIGIN: area.attrs[ORIGIN] + _ONCE}
+    return shared
+
+
+def repeat_shares(grid: xr.DataArray) -> xr.Variable | None:
+    """An ocean's grid may repeat some columns and a row. Those with values share the one place."""
+    sizes = {dim: grid.sizes[dim] for dim in axes.horizontal_dims(grid)}
+    if len(sizes) != 2:
+        return None
+    north, east = (grid[k].variable.set_dims(sizes).values for k in axes.horizontal(grid) or ())
+    places = np.nan_to_num(north.round(4) + 1j * (east.astype(float).round(4) % 360).round(4))
+    which = factorize(places.ravel())[0]
+    counts = np.bincount(which)[which]
+    is_repeated = (counts > 1) & (counts <= _MOST_REPEATS) & (abs(north.ravel()) < 90)
+    if not is_repeated.any():
+        return None
+    present = grid.variable.notnull().any(set(grid.dims) - set(sizes)).transpose(*sizes).values
+    sharing = np.bincount(which, present.ravel())[which].clip(1)
+    return xr.Variable(list(sizes), np.where(is_repeated, 1 / sharing, 1).reshape(north.shape))
+
+
+def are_totals(array: xr.DataArray) -> bool:
+    """Whether each value is the sum over its cell, by CF's cell_methods, and no density."""
+    return bool(_SUMMED.search(str(array.attrs.get("cell_methods"))))
+
+
+def _whole_areas(grid: xr.DataArray) -> xr.Variable | None:
     if axes.AREA in grid.coords:
         area = grid[axes.AREA].variable.to_base_variable().astype(float)
         return (
@@ -46,9 +87,10 @@ def cell_areas(grid: xr.DataArray) -> xr.Variable | None:
         )
     dims = axes.horizontal_dims(grid)
     shape = [grid.sizes[dim] for dim in dims]
-    if (polygons := stated_corners(grid)) is not None:
-        enclosed = xr.Variable(dims, abs(signed_areas(polygons)).reshape(shape))
-        return _in_square_metres(enclosed, "the cells' corners")
+    if stated := stated_corners(grid):
+        enclosed = xr.Variable(dims, abs(signed_areas(stated[0])).reshape(shape))
+        mended = f", of which {stated[1]} lay far away and were put back" * bool(stated[1])
+        return _in_square_metres(enclosed, f"the cells' corners{mended}")
     if not dims or is_separable(grid):
         return _of_axes(grid)
     if are_stations(grid):
@@ -119,20 +161,17 @@ def _of_axes(grid: xr.DataArray) -> xr.Variable | None:
         return None
     around = np.radians(widths(grid, names["longitude"])) if "longitude" in names else 2 * np.pi
     is_bounded = axes.has_bounds(grid, names["latitude"])
-    origin = "the cells' bounds" if is_bounded else "the spacing of the latitudes and longitudes"
+    origin = "the cells' bounds" if is_bounded else _BY_AXES
     return _in_square_metres(widths(grid, names["latitude"]) * around, origin)
 
 
 def _by_spacing(points: FloatArray) -> FloatArray | None:
-    """Of a curvilinear grid (rows, columns, 3). Cells that repeat a place share its area.
-
-    Many cells at one place have none: NEMO puts the land that it skips at 0 or at -1.
-    """
+    """Of a curvilinear grid (rows, columns, 3). Many cells at one place have none."""
     if points.ndim != 3 or min(points.shape[:2]) < 2:
         return None
     _, which, counts = np.unique(points.reshape(-1, 3).round(9), True, True, True, axis=0)[1:]
     repeats = np.where(abs(points[..., 2]) > 1 - 1e-12, 1, counts[which].reshape(points.shape[:2]))
-    points = np.where(repeats[..., None] > 4, np.nan, points)
+    points = np.where(repeats[..., None] > _MOST_REPEATS, np.nan, points)
     sides = []
     for axis in (0, 1):
         chords = np.diff(points, axis=axis)
@@ -149,7 +188,7 @@ def _by_spacing(points: FloatArray) -> FloatArray | None:
         heading /= np.maximum(np.linalg.norm(heading, axis=2, keepdims=True), 1e-300)
         length = np.linalg.norm(before, axis=2) + np.linalg.norm(after, axis=2)
         sides.append(heading * length[..., None] / 2)
-    return np.linalg.norm(np.cross(*sides), axis=2) / repeats
+    return np.linalg.norm(np.cross(*sides), axis=2)
 
 
 def _nearest_parts(points: FloatArray) -> FloatArray | None:

@@ -13,6 +13,8 @@ from wavematch.inputs.grids.locations import on_sphere
 
 # In degrees. A parallel is no great circle, so a regular grid's cell is cut into pieces this wide.
 _PIECE = 1.0
+# A corner is in error if it lies this many times further from its cell's centre than is usual.
+_STRAY = 5.0
 
 
 def centres(grid: xr.DataArray) -> FloatArray:
@@ -22,8 +24,11 @@ def centres(grid: xr.DataArray) -> FloatArray:
     return on_sphere(places).reshape(*sizes.values(), 3)
 
 
-def stated_corners(grid: xr.DataArray) -> FloatArray | None:
-    """Polygons (cells, corners, 3), in the order of its horizontal dimensions."""
+def stated_corners(grid: xr.DataArray) -> tuple[FloatArray, int] | None:
+    """Polygons (cells, corners, 3), in the order of its horizontal dimensions.
+
+    Also how many corners lay far from their cells. Each is put opposite the corner that faces it.
+    """
     names = takewhile(lambda pair: pair[0] in grid.coords, map(axes.corner_names, count()))
     dims, corners = axes.horizontal_dims(grid), list[FloatArray]()
     for pair in names:
@@ -31,15 +36,27 @@ def stated_corners(grid: xr.DataArray) -> FloatArray | None:
         corner = on_sphere([in_degrees(each.values, each.attrs["units"]) for each in sides])
         # A mesh of pentagons and hexagons leaves the last corner of some cells blank.
         corners.append(np.where(np.isnan(corner), corners[-1], corner) if corners else corner)
-    return np.stack(corners, axis=1) if corners else None
+    if not corners or not any((abs(each - corners[0]) > 0).any() for each in corners):
+        return None  # never filled in
+    polygons, middles = np.stack(corners, axis=1), centres(grid).reshape(-1, 1, 3)
+    reach = np.linalg.norm(polygons - middles, axis=2)
+    usual = np.quantile(reach, 0.5, axis=1, method="lower", keepdims=True)
+    is_stray = reach > _STRAY * np.maximum(usual, np.nanmedian(usual))
+    cells, strays = np.nonzero(is_stray)
+    facing = (strays + len(corners) // 2) % len(corners)
+    across = (middles[cells, 0] - polygons[cells, facing]) * ~is_stray[cells, facing, None]
+    mended = middles[cells, 0] + across
+    polygons[cells, strays] = mended / np.linalg.norm(mended, axis=1, keepdims=True)
+    return polygons, len(cells)
 
 
 def outlines(grid: xr.DataArray) -> tuple[FloatArray, IntArray] | None:
     """Polygons, and the cell that each is part of. None for points that have no corners."""
-    polygons = stated_corners(grid)
-    if polygons is None and is_separable(grid):
+    if stated := stated_corners(grid):
+        polygons = stated[0]
+    elif is_separable(grid):
         return _pieces(grid)
-    if polygons is None:
+    else:
         points = centres(grid)
         if points.ndim != 3 or min(points.shape[:2]) < 2:
             return None

@@ -39,7 +39,14 @@ def time_weights(array: xr.DataArray, reduction: Reduction) -> FloatArray:
     time, kind = reduced_time(array, reduction) or ("", "")
     sizes = times.durations(array, time)[0] if kind == "integral" else times.lengths(array, time)
     shares = times.in_season(array, time, reduction.season) if reduction.season else 1.0
-    return shares * (1.0 * (sizes > 0) if kind == "sum" else sizes)
+    statistic = times.statistic(array, time)
+    if kind == "integral" and statistic == "sum":
+        raise InputError(
+            f"each step of `{time}` is already a total, by its cell_methods. Use `sum`, and not "
+            "`integral`."
+        )
+    is_alike = kind == "sum" or (kind == "mean" and statistic)
+    return shares * (1.0 * (sizes > 0) if is_alike else sizes)
 
 
 def load_reduced(
@@ -48,6 +55,8 @@ def load_reduced(
     """Select from it, and load it. `every` is as for `select`."""
     fills: list[float] = []
     whole, time = pinned(array), axes.time_dimension(array)
+    if time and how.statistic and axes.METHOD not in whole[time].attrs:
+        whole = whole.assign_coords({time: whole[time].assign_attrs({axes.METHOD: how.statistic})})
     array, load = select(whole, selection, every), _loader(how, fills)
     if how.reduction.anomaly and time:
         with blame("anomaly"):
@@ -88,6 +97,8 @@ def _loader(how: Loading, fills: list[float]) -> Load:
 def _over_time(array: xr.DataArray, how: Loading, load: Load) -> xr.DataArray:
     time, kind = reduced_time(array, how.reduction) or ("", "")
     sizes = time_weights(array, how.reduction)
+    if how.observed_share and axes.dated_dimension(array):
+        sizes = sizes * how.observed_share(spans_of(array, time))
     weights = Weights.grouping(np.zeros(len(sizes), dtype=np.intp), sizes, 1)
     result, covered = weighted(array, time, weights, load, how.whose)
     partly = (covered > 0) & (covered < 1 - 1e-9)
@@ -113,10 +124,20 @@ def _over_time(array: xr.DataArray, how: Loading, load: Load) -> xr.DataArray:
 
 
 def _cycle(array: xr.DataArray, time: str, how: Loading, load: Load) -> xr.DataArray:
-    weights = times.cycle(array, time)
+    by_day = weights = times.cycle(array, time)
+    if statistic := times.statistic(array, time):
+        sizes = by_day.sizes / times.lengths(array, time)[by_day.steps]
+        weights = by_day._replace(
+            sizes=sizes, full=np.bincount(by_day.rows, sizes, 12).astype(float)
+        )
     result, covered = weighted(array, time, weights, load, how.whose)
+    if statistic == "sum":
+        parts = by_day.sizes / times.month_lengths(array, time)[by_day.steps]
+        in_a_month = weights.full / np.bincount(by_day.rows, parts, 12).clip(1e-9)
+        result = result.copy(data=(result.variable * xr.Variable(time, in_a_month)).values)
     enough, extent = covered >= how.coverage - 1e-9, times.extent(array, time, weights.steps)
-    how.notes.append(f"The seasonal cycle of {how.whose} is each month's mean {extent}.")
+    mean = "mean total" if statistic == "sum" else "mean"
+    how.notes.append(f"The seasonal cycle of {how.whose} is each month's {mean} {extent}.")
     _note_gaps((covered > 0) & (covered < 1 - 1e-9), enough, "monthly means", how)
     result = result.where(enough).rename({time: "month"}).assign_coords(month=np.arange(1, 13))
     return result.isel(month=np.flatnonzero(weights.full))

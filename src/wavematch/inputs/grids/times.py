@@ -45,6 +45,12 @@ def within(spans: Spans, first: object, last: object) -> BoolArray:
     return is_within
 
 
+def statistic(array: xr.DataArray, dim: str) -> str | None:
+    """What each step is by CF's cell_methods, such as a sum or a maximum, unless it is a mean."""
+    method = array[dim].attrs.get(axes.METHOD)
+    return None if method in ("mean", "average", "point") else method
+
+
 def lengths(array: xr.DataArray, dim: str) -> FloatArray:
     """Of the steps, for a mean: in days if they are dated. All count alike where none is known."""
     if axes.is_dates(array[dim].values):
