@@ -3,6 +3,7 @@
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/designs.smk"
+include: "workflow/rules/receipts.smk"
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/basis.smk"
 include: "workflow/rules/matching.smk"

@@ -5,5 +5,5 @@ from wavematch.workflow.jobs.running import take_step
 
 wave, given = snakemake.wildcards.get("wave"), snakemake.params
 part = given.get("batch") or snakemake.wildcards.get("field")
-job = Job(given.get("step") or snakemake.rule, wave and int(wave), part)
+job = Job(given.step, wave and int(wave), part)
 take_step(job, snakemake.log[0], snakemake.threads)

@@ -28,10 +28,24 @@ rule study:
 '''
 
 
+def source_files() -> list[Path]:
+    """All that bears on a result: the code, the report's templates, the rules and their scripts."""
+    folders = Path(__file__).resolve().parent, _ROOT / "workflow" / "rules", _ROOT / "scripts"
+    files = (
+        path
+        for folder in folders
+        for path in sorted(folder.rglob("*"))
+        if path.is_file()
+        and not {"__pycache__", _IN_WHEEL.name} & {*path.relative_to(folder).parts}
+    )
+    return [SNAKEFILE, *files]
+
+
 def examples() -> dict[str, dict[Path, Path]]:
     """Each example's files, as {place in a study: source}."""
     config = _ROOT / "config"
-    studies = {"idealised": {Path("config", p.name): p for p in config.iterdir() if p.is_file()}}
+    own = (path for path in config.iterdir() if path.is_file() and path.name != "README.md")
+    studies = {"idealised": {Path("config", path.name): path for path in own}}
     for folder in sorted((config / "examples").iterdir()):
         studies[folder.name] = {
             Path(path.name if path.suffix == ".py" else f"config/{path.name}"): path

@@ -437,8 +437,8 @@ def test_one_stations_own_file():
     assert matched(a_map(), gauge, regrid="nearest")["output"][0].item() == a_map()[2, 3]
 
 
-@pytest.mark.parametrize("edition", [1, 2])
-def test_grib(edition):
+@pytest.mark.parametrize(("edition", "files"), [(1, 1), (2, 1), (2, 3)])
+def test_grib(edition, files):
     eccodes = pytest.importorskip("eccodes")
     values = RANDOM.normal(280, 5, (3, *a_map().shape))
     grid = {
@@ -452,9 +452,10 @@ def test_grib(edition):
             f"latitudeOf{end}GridPointInDegrees": north,
             f"longitudeOf{end}GridPointInDegrees": east,
         }
-    with open("run.grb", "wb") as file:  # noqa: PTH123
-        for name, sample in (("2t", "sfc"), ("t", "pl")):
-            for k, each in enumerate(values):
+    paths = [Path(f"run{k}.grb") for k in range(files)]
+    for name, sample in (("2t", "sfc"), ("t", "pl")):
+        for k, each in enumerate(values):
+            with paths[k % files].open("ab") as file:
                 message = eccodes.codes_grib_new_from_samples(f"regular_ll_{sample}_grib{edition}")
                 keys = {
                     "shortName": name,
@@ -471,7 +472,8 @@ def test_grib(edition):
     truth = xr.DataArray(
         values - 273.15, {"time": days, "lat": LAT, "lon": LON}, name="t2m", attrs={"units": "degC"}
     )
-    found = matched("run.grb", truth, field="t2m")
+    found = matched(paths[::-1], truth, field="t2m")
     np.testing.assert_allclose(found["output"][0], found["observed"], atol=1e-4)
-    found = matched(truth, "run.grb", {"variable": "t"}, field="t2m")
-    np.testing.assert_allclose(found["observed"], truth - 20, atol=1e-4)
+    if files == 1:
+        found = matched(truth, "run0.grb", {"variable": "t"}, field="t2m")
+        np.testing.assert_allclose(found["observed"], truth - 20, atol=1e-4)

@@ -192,7 +192,7 @@ def test_a_fraction_for_what_looks_like_an_integer(here, entry, place, warned):
 
 
 @pytest.mark.parametrize(
-    "left", ["{rate}", "{RATE:.3f}", "${rate}", "@RATE@", "<rate>", "%(rate)g"]
+    "left", ["{rate}", "{RATE:.3f}", "${rate}", "@RATE@", "<rate>", "%(rate)g", "{params.rate}"]
 )
 def test_another_tools_placeholder_in_a_template(here, left):
     _, (note,) = rendered(here, f"{{{{ slope }}}} {{{{rate}}}}\n{left}\n", kind="template")
@@ -204,7 +204,10 @@ def test_a_shells_variable_and_an_xml_tag_are_no_placeholders(here):
     assert rendered(here, text, kind="template")[1] == []
 
 
-@pytest.mark.parametrize("left", ["{rate:.3f}", "{rate!r}", "'{ rate }'", "'{{ rate }}'"])
+@pytest.mark.parametrize(
+    "left",
+    ["{rate:.3f}", "{rate!r}", "'{ rate }'", "'{{ rate }}'", "{params.rate}", "{config['rate']}"],
+)
 def test_a_placeholder_that_a_command_would_not_fill(odd, left):
     with pytest.raises(InputError, match=r"would reach the model as it is\. Write \{rate\}"):
         printed(f"echo {left}", odd)

@@ -105,6 +105,13 @@ def test_an_output_that_a_full_disk_cut_short_is_made_again(here, cut, fault):
     assert (len(listed["used"]), listed["left_out"], calls(here).count("w1_002")) == (6, {}, 2)
 
 
+def test_a_model_that_only_speaks_of_a_read_only_file_system_has_failed_by_itself(here):
+    logs = "echo 'cannot cache: Read-only file system'; " + COMMAND["command"]
+    command_study(here, {"simulator.command": logs}, w1_002="crash")
+    listed = wave_1(here)
+    assert len(listed["used"]) == 5 and "blew up" in listed["left_out"]["w1_002"]["reason"]
+
+
 @pytest.mark.slow
 def test_the_workflow_stops_says_so_and_goes_on_later(disk):
     folder = command_study(disk / "study", {"simulator.command": FILLS + COMMAND["command"]})

@@ -140,6 +140,18 @@ def test_a_preempted_mpi_run_has_not_failed(tmp_path, monkeypatch, launcher):
     assert len(pd.read_csv(log.with_name("series.csv"))) == 13
 
 
+@LARGE
+@pytest.mark.parametrize("launcher", ["srun --mpi=pmix", MPIRUN])
+def test_at_the_time_limit_every_rank_writes_its_restart_file(tmp_path, monkeypatch, launcher):
+    resume = {"resume": "cat restart.0 restart.1 restart.2 > resumed; false", "time_limit": "15s"}
+    folder = mpi_study(tmp_path, launcher, restart_files="restart.*", **resume)
+    monkeypatch.setenv("HOLD", str(folder))
+    monkeypatch.setenv("RESTARTS", "1")
+    on_cluster(folder, "slurm", FIRST, *OPTIONS)
+    run = folder / "results/runs/wave_1/w1_001"
+    assert len(list(run.glob("restart.*"))) == 3 and (run / "resumed").exists()
+
+
 @pytest.mark.parametrize(
     ("limit", "ending"),
     [({"time_limit": "5s"}, "FAILED"), ({}, "TIMEOUT")],

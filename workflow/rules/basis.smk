@@ -9,13 +9,6 @@ ANY_DENSE = any(
 )
 
 
-def covariance_memory(wildcards, input):
-    """Correlated errors need a few matrices; 4 GB covers 8192 cells."""
-    terms = study.matching(wildcards.field, int(wildcards.wave)).stated
-    correlated = any(term.matrix or term.correlation for term in terms)
-    return memory(10)(wildcards, input) + (4000 if correlated else 0)
-
-
 rule related:
     input:
         inputs_of("related"),
@@ -23,10 +16,14 @@ rule related:
         outputs_of("related"),
     log:
         log_file("{field}/related"),
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=lambda wildcards, input: 4000 + covariance_memory(wildcards, input),
         runtime=120,
+    params:
+        step="related",
     script:
         "../../scripts/step.py"
 
@@ -38,10 +35,14 @@ rule discrepancy:
         outputs_of("discrepancy"),
     log:
         log_file("discrepancy"),
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=lambda wildcards, input: memory(10)(wildcards, input) + 4000 * ANY_DENSE,
         runtime=120,
+    params:
+        step="discrepancy",
     script:
         "../../scripts/step.py"
 
@@ -53,10 +54,14 @@ rule svd:
         outputs_of("svd"),
     log:
         log_file("{field}/svd"),
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=covariance_memory,
         runtime=60,
+    params:
+        step="svd",
     script:
         "../../scripts/step.py"
 
@@ -69,10 +74,14 @@ rule terminal_check:
     log:
         log_file("{field}/terminal_check"),
     localrule: True
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=memory(2),
         runtime=10,
+    params:
+        step="terminal_check",
     script:
         "../../scripts/step.py"
 
@@ -86,10 +95,14 @@ rule rotation:
         log_file("{field}/rotation"),
     # In a terminal case it tries a few factors on the errors.
     localrule: not ANY_DENSE
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=covariance_memory,
         runtime=60,
+    params:
+        step="rotation",
     script:
         "../../scripts/step.py"
 
@@ -102,9 +115,13 @@ checkpoint verdicts:
     log:
         log_file("verdicts"),
     localrule: True
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
+    params:
+        step="verdicts",
     script:
         "../../scripts/step.py"

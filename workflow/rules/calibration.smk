@@ -8,9 +8,13 @@ rule calibrate:
         outputs_of("calibrate"),
     log:
         log_file("calibrate"),
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=2000,
         runtime=240,
+    params:
+        step="calibrate",
     script:
         "../../scripts/step.py"

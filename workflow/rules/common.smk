@@ -8,6 +8,8 @@ from snakemake.logging import logger
 from snakemake.utils import min_version
 
 from wavematch.common.errors import InputError, MachineFault
+from wavematch.inputs.settings.loading import CONFIG_FILE
+from wavematch.workflow.environments import conda_environment, require_posix
 from wavematch.workflow.jobs import recipes, made_from, relay
 from wavematch.workflow.internals import Internals
 from wavematch.workflow.jobs.launch import Launch
@@ -28,13 +30,25 @@ def refuse(error):
     raise SystemExit(1)
 
 
+def open_study():
+    """A --configfile stands in for config/config.yaml, and --config is laid over either.
+
+    A module's own `config` stands in for them all.
+    """
+    require_posix()
+    if internals.moves_files:
+        raise InputError("module: a study's results stay in results/. Remove its `prefix`.")
+    files, keys = ([], dict(config)) if internals.is_module else internals.given_config
+    is_whole = internals.is_module and keys
+    return plan.open_study(files or ([] if is_whole else [CONFIG_FILE]), keys)
+
+
 # A job on a cluster reads this file again, perhaps days later. It does not read the config again.
 try:
     with disk.faults_at(Path.cwd()):
         if internals.is_main:
             relay.connect(logger, is_dry_run=internals.is_dry_run)
-            # A --configfile stands in for config/config.yaml, and --config is laid over either.
-            launch = Launch.of(plan.open_study(*internals.given_config))
+            launch = Launch.of(open_study())
             locks.start_driving()
             launch.hand_down()
         else:
@@ -43,6 +57,8 @@ except (InputError, MachineFault) as error:
     refuse(error)
 
 study = launch.config
+if internals.is_module:
+    config = {}  # the one that was given is the other workflow's
 config.clear()
 config.update(study.model_dump(mode="json"))
 relay.send("settings", config=config, folder=Path.cwd())
@@ -110,3 +126,35 @@ def outputs_of(rule, part="{field}"):
 def memory(factor):
     """A request in MB that grows with the job's input files."""
     return lambda wildcards, input: int(1000 + factor * input.size_mb)
+
+
+def covariance_memory(wildcards, input):
+    """Correlated errors need a few matrices; 4 GB covers 8192 cells."""
+    terms = study.matching(wildcards.field, int(wildcards.wave)).stated
+    correlated = any(term.matrix or term.correlation for term in terms)
+    return memory(10)(wildcards, input) + (4000 if correlated else 0)
+
+
+def waves_with(given_design):
+    """A wildcard pattern for the waves whose design is the user's, or for the others."""
+    waves = [str(wave) for wave in WAVES if bool(study.given_design(wave)) == given_design]
+    return "|".join(waves) or "(?!)"
+
+
+def environment(wildcards):
+    return conda_environment()
+
+
+def start():
+    """It must come before every job and depend on every setting, so it is no job itself."""
+    from wavematch.workflow.checks.study import check_study
+    from wavematch.workflow.jobs.running import take_failures
+
+    internals.mend_hangs()
+    take_failures()
+    try:
+        for line in check_study(study, thorough=False, routine=not relay.is_watched()):
+            relay.note(line)
+        resuming.retry_stopped_function(study)
+    except (InputError, MachineFault) as error:
+        refuse(error)

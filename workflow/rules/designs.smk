@@ -1,12 +1,6 @@
 # Designs. A drawn one is frozen in results/runs, and these rules' outputs are only copies.
 
 
-def waves_with(given_design):
-    """A wildcard pattern for the waves whose design is the user's, or for the others."""
-    waves = [str(wave) for wave in WAVES if bool(study.given_design(wave)) == given_design]
-    return "|".join(waves) or "(?!)"
-
-
 rule design:
     input:
         inputs_of("design"),
@@ -17,6 +11,8 @@ rule design:
     wildcard_constraints:
         wave=waves_with(given_design=False),
     localrule: True
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=1000,

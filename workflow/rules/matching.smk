@@ -8,10 +8,14 @@ rule emulators:
         outputs_of("emulators"),
     log:
         log_file("{field}/emulators"),
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=covariance_memory,
         runtime=120,
+    params:
+        step="emulators",
     script:
         "../../scripts/step.py"
 
@@ -25,10 +29,14 @@ checkpoint implausibility:
         log_file("implausibility"),
     # Many clusters allow no job to be submitted from within another.
     localrule: study.screening.jobqueue is not None
+    conda:
+        environment
     threads: 16
     resources:
         mem_mb=lambda wildcards, input: 1000 + memory(5)(wildcards, input),
         runtime=120,
+    params:
+        step="implausibility",
     script:
         "../../scripts/step.py"
 
@@ -43,9 +51,13 @@ rule structural:
     wildcard_constraints:
         field=r"[\w-]+",
     localrule: True
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=memory(2),
         runtime=10,
+    params:
+        step="structural",
     script:
         "../../scripts/step.py"

@@ -8,9 +8,13 @@ rule projections:
         outputs_of("projections"),
     log:
         log_file("projections"),
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=4000,
         runtime=120,
+    params:
+        step="projections",
     script:
         "../../scripts/step.py"

@@ -15,6 +15,8 @@ for batch in launch.batches:
             log:
                 log_file(f"{batch}/{step}"),
             localrule: step not in ("ingest", "related", "emulators")
+            conda:
+                environment
             threads: 1
             resources:
                 mem_mb=4000 if step == "ingest" else 2000,

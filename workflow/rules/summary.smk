@@ -9,10 +9,14 @@ rule summary:
     log:
         str(layout.LOGS / "summary.log"),
     localrule: True
+    conda:
+        environment
     threads: 1
     resources:
         mem_mb=500,
         runtime=5,
+    params:
+        step="summary",
     script:
         "../../scripts/step.py"
 
@@ -31,30 +35,27 @@ rule report:
     log:
         str(layout.LOGS / "report.log"),
     localrule: True
+    conda:
+        environment
     threads: 4
     resources:
         mem_mb=2000,
         runtime=30,
+    params:
+        step="report",
     script:
         "../../scripts/step.py"
 
 
-# A hook, not a rule: it must come before every job and depend on every setting, and a rule that
-# did so would make all jobs run again after any change.
-onstart:
-    from wavematch.workflow.checks.study import check_study
-    from wavematch.workflow.jobs.running import take_failures
+# Snakemake calls none of a module's hooks.
+if internals.is_module and internals.is_main and not internals.is_dry_run:
+    start()
 
-    internals.mend_hangs()
-    take_failures()
+
+onstart:
     if internals.local_cores:
         relay.send("cores", count=internals.local_cores)
-    try:
-        for line in check_study(study, thorough=False, routine=not relay.is_watched()):
-            relay.note(line)
-        resuming.retry_stopped_function(study)
-    except (InputError, MachineFault) as error:
-        refuse(error)
+    start()
 
 
 onsuccess:

@@ -106,7 +106,9 @@ def run(
     """Run the workflow, or carry on with it. Other options go to Snakemake."""
     from wavematch.workflow.driving import process
     from wavematch.workflow.driving.process import await_runs, summary_time
+    from wavematch.workflow.environments import require_posix
 
+    require_posix()
     options = list(arguments)
     directory = Path(options.pop(0) if options and not options[0].startswith("-") else ".")
     if not directory.is_dir():

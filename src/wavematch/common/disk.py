@@ -10,8 +10,9 @@ from pathlib import Path
 from wavematch.common.errors import MachineFault
 
 _NUMBERS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ESTALE)
-# As the system spells them, and so as a model's own messages do.
-CAUSES = tuple(map(os.strerror, _NUMBERS))
+# As the system spells them, and so as a model's own messages do. Much of a cluster or a container
+# is read-only by design, so that one counts only if the run's own folder shows it.
+CAUSES = tuple(os.strerror(number) for number in _NUMBERS if number != errno.EROFS)
 # A disk that cannot take this many bytes counts as full.
 _PROBE = 64 * 1024
 

@@ -12,7 +12,7 @@ class InputError(ValueError):
 
 
 class MachineFault(OSError):
-    """The disk is full or out of order. That says nothing of any setting or run."""
+    """The disk is out of order, or a library is missing. That says nothing of a setting or run."""
 
 
 class Interrupted(Exception):

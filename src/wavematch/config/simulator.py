@@ -158,6 +158,14 @@ class Simulator(Section):
             _inside_the_run("restart_files", pattern)
         if self.tasks > 1 and self.resources.get("tasks", self.tasks) != self.tasks:
             raise ValueError("`tasks` and resources.tasks differ. Remove the latter.")
+        layout = [self.resources.get(key, self.tasks) for key in ("nodes", "tasks_per_node")]
+        if self.tasks > 1 and not all(str(each).isdecimal() and int(each) for each in layout):
+            raise ValueError("resources.nodes and tasks_per_node are counts. Give whole numbers.")
+        if self.tasks > 1 and (room := int(layout[0]) * int(layout[1])) < self.tasks:
+            raise ValueError(
+                f"resources.nodes and tasks_per_node have room for {room} of the {self.tasks} "
+                "`tasks`. Remove `nodes`, which is then worked out."
+            )
         return self
 
     @property

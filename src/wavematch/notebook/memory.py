@@ -4,18 +4,19 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import xarray as xr
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
 from wavematch.common.arrays import FloatArray
-from wavematch.common.layout import Part, part_name
+from wavematch.common.layout import ARCHIVE, Part, part_name
 from wavematch.common.progress import progress
 from wavematch.config.schema import Config
+from wavematch.config.sources import InMemory
 from wavematch.engine.bases.field_basis import check_terminal, choose_basis
 from wavematch.engine.bases.field_svd import take_svd
 from wavematch.engine.discrepancy import learn_discrepancies
@@ -56,15 +57,30 @@ from wavematch.engine.screening.structural import propose_regions
 from wavematch.inputs.fields.projections import read_projections
 from wavematch.inputs.fields.reading import read_field
 from wavematch.inputs.formats.run_outputs import RunFiles
+from wavematch.inputs.settings.loading import input_files
 from wavematch.maths.design.space import Space
 from wavematch.maths.nroy.membership import NroySpace
 from wavematch.notebook.wave_runs import WaveRuns
 from wavematch.runs.inventory import NO_OUTPUT, Inventory, examine, listed, shortage, unvaried_in
 from wavematch.runs.related_runs import related_fields
+from wavematch.storage.checksums import stamp
+from wavematch.workflow.jobs.watched_config import Settings, are_unchanged, watched
 
 _T = TypeVar("_T")
 # For screening, as in the workflow.
 _MOST_THREADS = 16
+
+
+# (kind, wave), or (kind, wave, field).
+_Key = tuple[Any, ...]
+
+
+class _Record(NamedTuple):
+    """settings, others: all that was read of the config, and of the other records, to make it."""
+
+    value: Any
+    settings: Settings
+    others: set[_Key]
 
 
 class Memory:
@@ -77,22 +93,59 @@ class Memory:
 
     def __init__(self, config: Config, root: Path) -> None:
         self.config, self.root, self.factors = config, root, FactorsInMemory()
+        self._config = config  # while a record is made, `config` notes what is read of this
         self.runs: dict[int, WaveRuns] = {}
         self.part_runs: dict[tuple[int, str], WaveRuns] = {}
         self.replaced: dict[int, int] = {}
-        # By (kind, wave), or (kind, wave, field).
-        self._records: dict[tuple[Any, ...], Any] = {}
+        self._records: dict[_Key, _Record] = {}
+        # What each record that is now being worked out has asked for so far.
+        self._asking: list[set[_Key]] = []
+        # The size and time of each file on disk, from before any record was made of it.
+        self._files: dict[Path, object] = {}
         self._is_working = False
 
     def under(self, config: Config, first_changed: int) -> "Memory":
         """Another with these runs and that config, which changes no wave before the one named."""
         other = Memory(config, self.root)
-        other.factors, other.replaced = self.factors, self.replaced
+        other.factors, other.replaced, other._files = self.factors, self.replaced, self._files
         other.runs, other.part_runs = dict(self.runs), dict(self.part_runs)
         # One more wave may bring in a field, which the earlier runs must then have too.
         if all(config.read(wave) == self.config.read(wave) for wave in range(1, first_changed)):
             other._records = {key: v for key, v in self._records.items() if key[1] < first_changed}
         return other
+
+    def inherit(self, before: "Memory") -> None:
+        """Take over those of another's records that this config would make the same."""
+        sections = {"parameters", "related", "experiments"}  # which shape the runs themselves
+        old, new = (each.config.model_dump(include=sections) for each in (before, self))
+        if repr(old) != repr(new) or any(stamp(k) != each for k, each in self._files.items()):
+            self._files = {}
+            return
+
+        @cache
+        def stays(key: _Key) -> bool:
+            record = before._records.get(key)
+            if record is None or not all(map(tells_the_same, record.others - {key})):
+                return False
+            return are_unchanged(record.settings, self.config)
+
+        def tells_the_same(key: _Key) -> bool:
+            """Every field has a say in which runs are used, but its settings seldom change them."""
+            is_of_runs, wave = key[0] in ("inventory", "list"), int(key[1])
+            return stays(key) or (is_of_runs and self.run_list(wave) == before.run_list(wave))
+
+        self._records |= {key: each for key, each in [*before._records.items()] if stays(key)}
+
+    def note_files(self) -> None:
+        """Call this before new files are read, so that `inherit` sees any later edit of them."""
+        terms = (term for each in self.config.fields.values() for term in each.sampled.values())
+        names: set[Any] = {*input_files(self.config).values()}
+        names |= {name for term in terms for name in term.files.values()}
+        names |= {Path(each.study, ARCHIVE) for each in self.config.related.values() if each.study}
+        for _, runs in self.all_runs():
+            names |= {name for files in runs.located.used.values() for name in files}
+        paths = (self.root / name for name in names if not isinstance(name, InMemory))
+        self._files = {path: stamp(path) for path in paths} | self._files
 
     def forget(self, wave: int) -> None:
         """Call this when a wave's runs have changed."""
@@ -164,11 +217,15 @@ class Memory:
             waiting = dict.fromkeys(run_ids(wave, self.draw(wave)), NO_OUTPUT)
             return RunList(used={}, left_out={}, waiting=waiting, refusal=None, notes=[])
         inventory = self.inventory(wave)
-        if stop := shortage(self.config.part_of(wave), wave, inventory):
-            stop = (
-                f"The study cannot go on: {stop}\nMend the cause and make those runs again or, to "
-                "go on without them, raise max_failed_share with `reconfigure`."
+        if stop := shortage(config := self.config.part_of(wave), wave, inventory):
+            is_few = len(inventory.failed) <= config.allowed_failed(len(inventory))
+            remedy = "raise max_failed_share with `reconfigure`"
+            remedy = (
+                "give more runs, or fix some parameters with `reconfigure`" if is_few else remedy
             )
+            mend = "Mend the cause and make those runs again or, to go on without them,"
+            mend = mend if inventory.failed else "To go on,"
+            stop = f"The study cannot go on: {stop}\n{mend} {remedy}."
         return listed(runs.design.ids, inventory, runs.excluded, stop)
 
     def run_files(self, wave: int) -> RunFiles:
@@ -296,11 +353,20 @@ class Memory:
         key = (make.__name__, wave, field)
         return self._kept(key, lambda: make(self.config, self, wave, field))
 
-    def _kept(self, key: tuple[Any, ...], make: Callable[[], _T]) -> _T:
+    def _kept(self, key: _Key, make: Callable[[], _T]) -> _T:
+        if self._asking:
+            self._asking[-1].add(key)
         if key not in self._records:
-            with self.working():
-                self._records[key] = make()
-        return self._records[key]
+            outer, (handed, settings) = self.config, watched(self._config)
+            self._asking.append(others := set[_Key]())
+            self.config = handed
+            try:
+                with self.working():
+                    self._records[key] = _Record(make(), settings, others)
+            finally:
+                self.config = outer
+                self._asking.pop()
+        return cast(_T, self._records[key].value)
 
 
 @lru_cache(maxsize=1)

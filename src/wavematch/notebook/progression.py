@@ -104,6 +104,7 @@ def take_existing(memory: Memory) -> None:
 
 def check(memory: Memory, first: int = 1) -> None:
     """Refuse bad settings now, and not after more runs. Waves before `first` have been checked."""
+    memory.note_files()
     config, waves = memory.config, range(first, finished_waves(memory) + 1)
     total = check_size(config, {wave: runs.design for wave, runs in memory.runs.items()})
     require_installed(config.screening)
@@ -257,10 +258,11 @@ def reconfigured(memory: Memory, config: Config) -> Memory:
     """A new state, with the same designs and runs."""
     if config.waves < len(memory.runs):
         raise InputError(f"waves: {len(memory.runs)} have their designs. Give at least that many.")
-    memory = memory.under(config, first_changed=1)
+    before, memory = memory, memory.under(config, first_changed=1)
     for wave, runs in memory.all_runs():
         if not part_name(wave) or part_name(wave) in config.part_names():
             memory.set_runs(wave, runs.under(config.part_of(wave) if part_name(wave) else config))
+    memory.inherit(before)
     take_existing(memory)
     check(memory)
     _analyse(memory)

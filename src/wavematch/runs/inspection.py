@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,6 +20,9 @@ from wavematch.inputs.formats.registry import File
 from wavematch.inputs.formats.run_outputs import RunReader
 from wavematch.inputs.formats.variables import loaded
 from wavematch.inputs.grids.selection import select
+
+# What `_survey` makes of one number that has a value.
+_NO_GAP = zlib.crc32(bytes(1))
 
 
 @dataclass
@@ -67,9 +71,13 @@ def inspect_runs(
 def _inspect_field(
     reader: RunReader, key: str, settings: Reading, inspected: Inspected
 ) -> InputError | None:
-    sizes, unfit, unfinished, gaps = {}, {}, [], {}
+    sizes, unfit, unfinished, gaps = dict[str, dict[Any, int]](), {}, [], {}
     name = f"`{reader.variable}`"
+    sound = {} if settings.reduce.select else reader.plain_numbers()
     for run in reader.runs:
+        if run in sound:
+            sizes[run], gaps[run] = {}, _NO_GAP
+            continue
         fills: list[float] = []
         try:
             with reader.open(run) as array:

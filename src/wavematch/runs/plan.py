@@ -25,9 +25,11 @@ from wavematch.storage.files import read_json
 _logger = logging.getLogger(__name__)
 
 
-def open_study(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None) -> Config:
+def open_study(
+    files: Sequence[Path] = (CONFIG_FILE,), overrides: Mapping[str, Any] | None = None
+) -> Config:
     """The config of the study in the current folder, once it is known to fit the stored runs."""
-    config = _with_own_designs(load_config(files or [CONFIG_FILE], overrides))
+    config = _with_own_designs(load_config(files, overrides))
     require_inputs(config)
     for wave in range(1, config.waves + 1):
         if config.given_design(wave) is None:

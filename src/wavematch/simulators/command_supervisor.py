@@ -36,7 +36,7 @@ else echo $? > "$2/status"; fi
 
 @dataclass(frozen=True)
 class Attempt:
-    """seconds: its time limit. grace: how long it may then take to end.
+    """seconds: its time limit. grace: how long it may take to end, once it is told to.
 
     submits: whether the command may leave processes behind, which make the run.
     """
@@ -83,7 +83,7 @@ def _supervise(attempt: Attempt, folder: Path, lock: int) -> None:
     was_full = _watch(shell, records, attempt.seconds, interrupted)
     is_late = shell.poll() is None and not interrupted.is_set()
     if was_stopped := shell.poll() is None:
-        processes.end_tree(shell.pid, attempt.grace if is_late else GRACE)
+        processes.end_tree(shell.pid, attempt.grace)
     if was_stopped or not attempt.submits:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(shell.pid, signal.SIGKILL)

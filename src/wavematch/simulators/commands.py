@@ -16,6 +16,10 @@ from wavematch.config.simulator import Simulator
 _WORD = re.compile(r"""(?<!\S)#.*|(?:\\.|'[^']*'|"(?:\\.|[^"\\])*"|[^\s;&|<>()'"\\])+""")
 _PIECE = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*"|[^'"\\]+""", re.DOTALL)
 _PLACEHOLDER = re.compile(r"\{(\{\w+\})\}|(?<!\$)\{([^{}]+)\}")
+# {params.decay} or {config['decay']}. awk's {sums[decay]++} is neither.
+_OF_SNAKEMAKE = re.compile(
+    r"""(?<!\$)\{ *([A-Za-z_]\w*)[.[]['"]?(\w+)['"]?\]?(?:[:!][^\s{}]+)? *\}"""
+)
 _SCRIPTS = (".py", ".sh", ".bash", ".csh", ".ksh", ".r", ".jl", ".m", ".pl", ".ncl", ".jar")
 _SYSTEM = ("/usr/bin", "/bin", sys.prefix, sys.base_prefix + "/bin")
 
@@ -43,6 +47,14 @@ def fill(
         "python": sys.executable,
     }
     used = placeholders(simulator)
+    for other in _OF_SNAKEMAKE.finditer(simulator.command or ""):
+        name = other[2] if other[2] in values | own else other[1]
+        if name in values | own or other[1] in ("params", "wildcards", "config", "resources"):
+            raise InputError(
+                f"{other[0]} is written as for Snakemake, and would reach the model as it is. "
+                f"Write {{{name if name in values | own else 'NAME'}}}, with one of "
+                f"{listing(values | own, 30)}."
+            )
     if clash := used & set(own) & set(values):
         raise InputError(
             f"{{{min(clash)}}} is both a parameter and one of wavematch's own names. Rename the "

@@ -25,7 +25,7 @@ from typing import IO, Any, Self, TypeVar
 import cloudpickle
 
 from wavematch.config.simulator import Simulator
-from wavematch.simulators import processes
+from wavematch.simulators import processes, scheduler
 
 _logger = logging.getLogger("wavematch")
 
@@ -52,7 +52,7 @@ class Supervisor:
 
     def __init__(self, simulator: Simulator) -> None:
         self._seconds = 60 * (simulator.time_limit or math.inf)
-        self._environment = processes.thread_variables(simulator.threads)
+        self._environment = scheduler.thread_variables(simulator.threads)
         self._workers: dict[int, _Worker] = {}
         self._is_closed = False
 

@@ -8,7 +8,7 @@ def unfilled(text: str, names: Iterable[str]) -> Iterator[tuple[int, str, str]]:
     """The line, the text and the parameter, for each placeholder of another tool's kind."""
     for name in names:
         word = re.escape(name)
-        forms = [rf"(?<!\$)\{{ *{word} *([:!][^\s{{}}]+)?\}}", rf"%\({word}\)\S?"]
+        forms = [rf"(?<!\$)\{{ *(\w+\.)?{word} *([:!][^\s{{}}]+)?\}}", rf"%\({word}\)\S?"]
         forms += [f"{left}{word}{right}" for left, right in ("@@", "%%", "##", ("__", "__"))]
         if not re.search(rf"</{word}>", text, re.IGNORECASE):  # as in XML
             forms.append(f"<{word}>")

@@ -44,9 +44,28 @@ def has_left_the_queue(job: str) -> bool:
     return False
 
 
+def end_step(srun: int) -> bool:
+    """Have Slurm signal the ranks that this process has started. Returns whether it has."""
+    if job := os.environ.get("SLURM_JOB_ID"):
+        with suppress(OSError, subprocess.SubprocessError):
+            asked = ["scontrol", "--oneliner", "show", "step", job]
+            steps = subprocess.run(asked, capture_output=True, text=True, timeout=20).stdout
+            if step := re.search(rf"StepId=(\S+) .*SrunHost:Pid=\S+:{srun}\b", steps):
+                subprocess.run(["scancel", "--signal=TERM", step[1]], check=True, timeout=20)
+                return True
+    return False
+
+
+def thread_variables(threads: int) -> dict[str, str]:
+    """The environment's variables that hold the numerical libraries to that many."""
+    libraries = ("OMP", "OPENBLAS", "GOTO", "MKL", "BLIS", "NUMBA", "NUMEXPR")
+    names = [*(f"{name}_NUM_THREADS" for name in libraries), "VECLIB_MAXIMUM_THREADS"]
+    return dict.fromkeys(names, str(threads))
+
+
 def environment(threads: int, tasks: int) -> dict[str, str]:
     """For a command. Snakemake hides Slurm's variables, from which a launcher takes its ranks."""
-    variables = os.environ | {"OMP_NUM_THREADS": str(threads)}
+    variables = os.environ | thread_variables(threads)
     if tasks == 1 or not (job := os.environ.get("SLURM_JOB_ID")):
         return variables
     import psutil

@@ -21,6 +21,14 @@ class Internals:
         self._workflow = workflow
         # Otherwise it is a job that a scheduler has started, which reads the Snakefile again.
         self.is_main: bool = workflow.is_main_process
+        # It knows how another workflow has taken these rules in, as a module.
+        self._modifier = workflow.modifier
+        self.is_module: bool = not self._modifier.is_main_snakefile()
+
+    @property
+    def moves_files(self) -> bool:
+        """Whether this is a module that was given a `prefix`."""
+        return bool(self._modifier.modify_path("results/x") != "results/x")
 
     @property
     def is_dry_run(self) -> bool:
@@ -43,7 +51,7 @@ class Internals:
 
     def allow_retries(self, rule: str, count: int) -> None:
         """At least that many for each of the rule's jobs from now on; or none at all, for 0."""
-        ours = self._workflow.get_rule(rule)
+        ours = self._workflow.get_rule(self._modifier.modify_rulename(rule))
         ours.restart_times = count and max(ours.restart_times, count)
 
     def mend_hangs(self) -> None:

@@ -19,6 +19,8 @@ _logger = logging.getLogger(__name__)
 _LOOPBACK = "127.0.0.1"
 # Tasks under way at once, which bounds the scheduler's memory.
 _WINDOW = 1000
+# dask-jobqueue's own time limit, which a long screening would outlast.
+_BRIEF = ("00:30", "00:30:00")
 
 
 def require_installed(settings: Screening) -> None:
@@ -57,6 +59,7 @@ def remote_map(settings: Screening) -> Iterator[Callable[..., Iterator[Any]] | N
 
 def _cluster(queue: JobQueue) -> Any:
     """Nothing listens beyond loopback, unless `interface` or `options` says so."""
+    import dask
     import dask_jobqueue
     from dask_jobqueue.local import LocalCluster
 
@@ -72,12 +75,14 @@ def _cluster(queue: JobQueue) -> Any:
         worker += ["--host", _LOOPBACK]
     defaults = {"cores": queue.cores, "processes": queue.cores, "memory": queue.memory}
     defaults |= {"log_directory": str(LOGS.resolve() / "dask")}
+    if queue.kind != "local" and dask.config.get(f"jobqueue.{queue.kind}.walltime") in _BRIEF:
+        defaults["walltime"] = "04:00" if queue.kind == "lsf" else "04:00:00"
     worker += options.pop("worker_extra_args", [])
     try:
         cluster = kind(**defaults | options, scheduler_options=scheduler, worker_extra_args=worker)
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"screening.jobqueue: {error} Correct the settings.") from None
-    cluster.scale(jobs=queue.jobs)
+    cluster.adapt(minimum_jobs=queue.jobs, maximum_jobs=queue.jobs)  # a lost one is replaced
     return cluster
 
 

@@ -71,6 +71,7 @@ class Comparison:
     measures: those cells' areas and bounds, as far as the run gives them.
     moved: whether they are others than the observed file's own.
     variable, units: the observations', in their file.
+    conversion: the factor and the offset from the first run's units to those compared.
     account: what was found in the files, in words.
     """
 
@@ -102,6 +103,8 @@ class Comparison:
             observed = self._compared(observed, model, seen)
         del self._load_first  # whose file will be closed
         stated = self.grid.attrs.get("units")
+        factor, offset = conversion(source, stated, settings.units)
+        self.conversion = factor, 0.0 if is_difference(self.grid) else offset
         self._then(lambda run: converted(run, settings.units, source))
         with blame("observed"):
             self.observed = self._in_units(observed, stated)

@@ -47,6 +47,9 @@ class FormulaReader(RunReader):
         self.notes = [note for each in self._readers.values() for note in each.notes]
         self.runs = [run for run in files.by_run if run not in self.absent]
 
+    def plain_numbers(self) -> dict[str, float]:
+        return {}
+
     @contextmanager
     def open(self, run: str) -> Iterator[xr.DataArray]:
         with ExitStack() as stack:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,7 @@ from wavematch.common.errors import blame
 from wavematch.config.error_terms import Sampled
 from wavematch.config.fields import Reading
 from wavematch.config.limits import require_cells
-from wavematch.inputs.fields.comparison import Comparison
+from wavematch.inputs.fields.comparison import Comparison, is_moved
 from wavematch.inputs.fields.derived import open_like_runs, require_one_conversion, run_reader
 from wavematch.inputs.fields.ensembles import with_observations
 from wavematch.inputs.fields.intervals import with_interval
@@ -19,8 +19,9 @@ from wavematch.inputs.fields.samples import read_samples
 from wavematch.inputs.formats.registry import File
 from wavematch.inputs.formats.run_outputs import RunFiles, RunReader
 
-# Its id, where it came from, and its variable, which is not yet loaded.
-Run = tuple[str, str, xr.DataArray]
+# Its id, where it came from, and its variable, which is not yet loaded. After the first, that may
+# be a plain number in the first's units.
+Run = tuple[str, str, xr.DataArray | float]
 
 
 def read_field(
@@ -40,8 +41,10 @@ def read_field(
     variable = settings.variable or field
 
     def each_run(reader: RunReader) -> Generator[Run]:
+        numbers = {} if is_moved(settings) else reader.plain_numbers()
         for run in reader.runs:
-            with reader.open(run) as array:
+            is_plain = run in numbers and run != reader.runs[0]
+            with nullcontext(numbers[run]) if is_plain else reader.open(run) as array:
                 yield run, reader.source(run), array
             advance(1)
 
@@ -73,6 +76,7 @@ def gather(
     """The ensemble of up to `count` runs. The first, with the observations, settles the cells."""
     runs = iter(runs)
     run, source, first = next(runs)
+    assert isinstance(first, xr.DataArray)
     comparison = compare(settings, variable, first, source)
     if settings.formula:
         wanted = [settings.units, comparison.units]
@@ -84,8 +88,12 @@ def gather(
     require_cells(source, comparison.grid.size, count)
     ids, values = [run], np.empty((count, *comparison.grid.shape))
     values[0] = comparison.grid.values
+    factor, offset = comparison.conversion
     for run, source, array in runs:
-        values[len(ids)] = comparison.cells_of_run(array, source)
+        if isinstance(array, float):
+            values[len(ids)] = factor * array + offset
+        else:
+            values[len(ids)] = comparison.cells_of_run(array, source)
         ids.append(run)
 
     output = comparison.grid.expand_dims(run=ids).copy(data=values[: len(ids)]).rename(variable)

@@ -23,6 +23,11 @@ def blank_fills(values: FloatArray, units: object = None) -> list[float]:
     return fills
 
 
+def may_be_fill(value: float) -> bool:
+    """Whether a number that stands alone could be taken for one."""
+    return any(abs(value - fill) <= 1e-7 * abs(fill) for fill in FILLS)
+
+
 def fill_warning(whose: str, fills: list[float]) -> str:
     return (
         f"Warning: in {whose}, {fills[0]:g} is taken to mark a missing value, although nothing "

@@ -10,12 +10,13 @@ import xarray as xr
 
 from wavematch.common.errors import InputError, listing, repeats
 from wavematch.common.paths import require_data
-from wavematch.config.sources import FileFacts
+from wavematch.config.sources import FileFacts, InMemory
 from wavematch.inputs.formats import axes, dates, layouts
 from wavematch.inputs.formats.cells import Cells
 from wavematch.inputs.formats.dating import with_dates
 from wavematch.inputs.formats.entries import same_name
 from wavematch.inputs.formats.faults import Damaged, lacking, noted
+from wavematch.inputs.formats.fills import may_be_fill
 from wavematch.inputs.formats.grib import NeedsExtra
 from wavematch.inputs.formats.headings import Sought
 from wavematch.inputs.formats.ids import ids_by_row, order_note, rows_meant, rows_of
@@ -24,7 +25,7 @@ from wavematch.inputs.formats.pivot import pivot, require_places
 from wavematch.inputs.formats.registry import Content, File, grid_file, opened
 from wavematch.inputs.formats.tables import Table, Unreadable
 from wavematch.inputs.formats.units import SAME, conversion
-from wavematch.inputs.formats.variables import as_stated, variable_of
+from wavematch.inputs.formats.variables import as_stated, variable_of, with_valid_range
 
 _READ_WHOLE = 200e6
 # What a workbook's sheet of runs may be called.
@@ -85,6 +86,31 @@ class RunReader(ExitStack):
             }
             parts = parts or self._parts(self.files[run], self._sought, stack)
             yield as_stated(joined(parts, self.variable), self._facts)
+
+    def plain_numbers(self) -> dict[str, float]:
+        """By run, the values in memory that are single sound numbers, with the first's attributes.
+
+        These need not be opened one by one, which is slow with a thousand targets.
+        """
+        held: dict[str, xr.Variable] = {}
+        if len(stacks := list(self._stacks.values())) == 1 and stacks[0].ndim == 1:
+            held = dict(zip(stacks[0]["run"].values.tolist(), stacks[0].variable, strict=True))
+        for run, files in () if stacks else self.files.items():
+            content = (
+                files[0].content if len(files) == 1 and isinstance(files[0], InMemory) else None
+            )
+            if isinstance(content, xr.Dataset) and self.variable in content.data_vars:
+                held[run] = content.variables[self.variable]
+        if not self.runs or self.runs[0] not in held or self._facts.missing is not None:
+            return {}
+        first = held[self.runs[0]]
+        (low, high), attrs = with_valid_range(xr.DataArray(first)).valid_range, repr(first.attrs)
+        numbers = {
+            run: float(each.values)
+            for run, each in held.items()
+            if not each.ndim and each.dtype.kind in "fiu" and repr(each.attrs) == attrs
+        }
+        return {k: v for k, v in numbers.items() if low <= v <= high and not may_be_fill(v)}
 
     def _open_stacks(self, stack: ExitStack) -> None:
         ids = list(self.files)

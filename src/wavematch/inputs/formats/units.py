@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from functools import cache
+from types import ModuleType
 
 import numpy as np
 import xarray as xr
 
-from wavematch.common.errors import InputError
+from wavematch.common.errors import InputError, MachineFault
 
 # To UDUNITS, C is the coulomb, mb the millibarn and Sv the sievert.
 _SPELLINGS = {
@@ -160,8 +161,7 @@ def product(first: str, second: str, power: int) -> str:
 
 def raised(units: str, power: float) -> str | None:
     """None if they have no such power."""
-    import cf_units
-
+    cf_units = _udunits()
     try:
         with cf_units.suppress_errors():
             return str(cf_units.Unit(_plain(units)) ** power)
@@ -205,8 +205,7 @@ def _as_water(theirs: str, ours: str) -> tuple[float, float] | None:
 
 @cache
 def _linear_map(theirs: str, ours: str) -> tuple[float, float] | None:
-    import cf_units
-
+    cf_units = _udunits()
     try:
         with cf_units.suppress_errors():
             source, target = cf_units.Unit(theirs), cf_units.Unit(ours)
@@ -217,3 +216,15 @@ def _linear_map(theirs: str, ours: str) -> tuple[float, float] | None:
     factor = float(f"{(far - at_0) / 1e6:.14g}")
     linear = np.isfinite(at_0) and np.isclose(at_0 + factor, at_1, rtol=1e-9, atol=0)
     return (factor, float(at_0)) if linear and not source.is_time_reference() else None
+
+
+def _udunits() -> ModuleType:
+    try:
+        import cf_units
+    except ImportError:
+        raise MachineFault(
+            "Units cannot be read without cf-units, which pip has no wheel of for Linux on ARM. "
+            "Use `conda install -c conda-forge cf-units`; or install the system's UDUNITS-2 with "
+            "its headers (libudunits2-dev), and then `pip install cf-units`."
+        ) from None
+    return cf_units

@@ -5,9 +5,9 @@ from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Self
 
+from wavematch.bundle import source_files
 from wavematch.common.errors import InputError
 from wavematch.config.fields import FieldSettings
 from wavematch.config.schema import Config
@@ -31,8 +31,7 @@ class Launch:
 
     @classmethod
     def of(cls, config: Config) -> Self:
-        sources = sorted(Path(__file__).parents[2].rglob("*.py"))
-        return cls(config, scalar_batches(config), digest(list(map(checksum, sources))))
+        return cls(config, scalar_batches(config), digest(list(map(checksum, source_files()))))
 
     @classmethod
     def inherited(cls) -> Self:

@@ -33,14 +33,19 @@ def in_full(simulator: Simulator) -> Request:
     if simulator.submits:
         return dict(_SMALL)
     resources: Request = {"threads": simulator.threads * simulator.tasks}
-    if simulator.tasks > 1:
-        resources |= {"mpi": "srun", "cpus_per_task": simulator.threads}
-        resources |= {} if "tasks_per_node" in simulator.resources else {"tasks": simulator.tasks}
-    return (
-        resources
-        | simulator.resources
-        | {"mem_mb": simulator.mem_mb, "runtime": _minutes(simulator)}
-    )
+    given = dict(simulator.resources)
+    if (tasks := simulator.tasks) > 1:
+        resources |= {"mpi": "srun", "cpus_per_task": simulator.threads, "tasks": tasks}
+        if "gpu" in given or "gpu" in str(given.get("gres")):
+            resources["tasks_per_gpu"] = 0  # or the executor would ask for `tasks` on each GPU
+        # The executor takes `tasks` or `tasks_per_node`, and so the nodes have to say the rest.
+        if on_each := int(given.pop("tasks_per_node", 0)):
+            nodes = given.setdefault("nodes", math.ceil(tasks / on_each))
+            if on_each > 1 and nodes * on_each == tasks:
+                given["tasks_per_node"] = on_each
+                del resources["tasks"]
+                given.pop("tasks", None)
+    return resources | given | {"mem_mb": simulator.mem_mb, "runtime": _minutes(simulator)}
 
 
 def jobs_allowed(wave: int, run: str) -> int:

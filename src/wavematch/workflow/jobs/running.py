@@ -18,7 +18,7 @@ from wavematch.common import disk
 from wavematch.common.errors import InputError, Interrupted, MachineFault
 from wavematch.common.layout import ARCHIVE, FAILURES, RESULTS, wave_of
 from wavematch.config.schema import Config
-from wavematch.simulators.processes import thread_variables
+from wavematch.simulators.scheduler import thread_variables
 from wavematch.storage.stored_reports import StoredReports
 from wavematch.workflow.jobs import launches, made_from
 from wavematch.workflow.jobs.launch import Launch
