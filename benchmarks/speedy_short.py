@@ -23,7 +23,11 @@ from wavematch.storage.netcdf import write_dataset
 
 LONG, SHORT, TESTED = 24, 48, 6
 # Roughly the weather in one year's mean.
-SDS = {"pr": 0.5, "rsnt": 3.0, "rlut": 3.0, "ta_zonal": 0.3}
+SDS = {"pr": 0.5, "rsnt": 3.0, "rlut": 3.0, "ta": 0.3}
+
+
+def compared(run: xr.Dataset) -> xr.Dataset:
+    return run[list(SDS)].assign(ta=run["ta"].mean("lon"))
 
 
 def runs_of(kind: str, design: pd.DataFrame) -> xr.Dataset:
@@ -32,7 +36,7 @@ def runs_of(kind: str, design: pd.DataFrame) -> xr.Dataset:
     for seed, (path, setting) in enumerate(zip(paths, design.to_dict("records"), strict=True)):
         if not path.exists():
             write_dataset(path, getattr(model(), kind)(setting, 1 + seed + 1000 * (kind != "run")))
-    return xr.concat([xr.load_dataset(path)[list(SDS)] for path in paths], design.index)
+    return xr.concat([compared(xr.load_dataset(path)) for path in paths], design.index)
 
 
 def errors(settings: dict, own: dict, related: dict | None, fresh: dict) -> dict[str, float]:
@@ -64,10 +68,9 @@ def main() -> None:
     ids = pd.Index([f"r{k:02d}" for k in range(LONG + SHORT)], name="run")
     design = table_of(space.settings(np.vstack(cubes)), space, ids)
     short, long = runs_of("short_run", design), runs_of("run", design[:LONG])
-    fields = {
-        k: {"observed": "config/observed.nc", "observation_error": {"sd": v}}
-        for k, v in SDS.items()
-    }
+    observed = xr.load_dataset("config/observed.nc")
+    observed = compared(observed) if "lon" in observed["ta"].dims else observed
+    fields = {k: {"observed": observed, "observation_error": {"sd": v}} for k, v in SDS.items()}
     fields = {name: each | {"discrepancy": "auto"} for name, each in fields.items()}
     settings = {"parameters": parameters, "fields": fields, "nroy": {"samples": 20_000}}
 

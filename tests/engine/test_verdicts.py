@@ -39,7 +39,7 @@ def store(ensemble, bias, rank=3):
     FOLDER.save_ensemble(1, "v", ensemble)
     listed = {"used": {run: [] for run in "abcdefghijkl"}}
     write_json(in_wave(1, "runs.json"), listed)
-    design = {run: {"slope": k / 6, "rate": 1.0} for k, run in enumerate("abcdefghijkl")}
+    design = {run: {"slope": k / 6, "rate": 1.0 + k % 3} for k, run in enumerate("abcdefghijkl")}
     write_design(in_wave(1, "design.csv"), design)
     return FOLDER.ensemble(1, "v")
 

@@ -136,7 +136,7 @@ def test_formulas():
     found = evaluate("-sqrt(a) * 2 / (1.3 + `cloud.rh(1)`^2)", values)
     np.testing.assert_allclose(found, [-2 / 5.3, -4 / 10.3])
     assert np.isinf(evaluate("9^9^9 + 1/0", values))
-    for text in ("a.real", "open('x')", "a +", "[a]", "a if a else 1", "'a'", "log(a, 2)", "a\0"):
+    for text in ("a().real", "open('x')", "a +", "[a]", "a if a else 1", "'a'", "log(a, 2)", "a\0"):
         with pytest.raises(ValueError, match="is no formula"):
             require_valid(text, values)
     with pytest.raises(ValueError, match=r"`A` is no parameter\. Did you mean `a`"):

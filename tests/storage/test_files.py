@@ -57,6 +57,6 @@ def test_a_run_is_kept_whatever_else_the_model_returns(tmp_path, caplog):
     save_run(tmp_path / "run.nc", result, {"a": 0.1})
     assert read_dataset(tmp_path / "run.nc")["v"].values.tolist() == [0.123456789, 2]
     assert "`odd`, left out" in caplog.text
-    require_made_with(tmp_path / "run.nc", {"a": 0.1})
+    require_made_with(tmp_path / "run.nc", {"a": 0.1}, {})
     with pytest.raises(InputError, match="not run with the parameters"):
-        require_made_with(tmp_path / "run.nc", {"a": 0.2})
+        require_made_with(tmp_path / "run.nc", {"a": 0.2}, {})

@@ -63,8 +63,8 @@ def test_every_rule_has_a_log_threads_and_resources():
     scripts = {re.search(r"scripts/(\w+\.py)", rule)[1] for rule in rules}
     assert scripts == {path.name for path in (CHECKOUT / "scripts").glob("*.py")}
     for rule in rules:
-        needs = ["**REQUESTS"] if "**REQUESTS" in rule else ["mem_mb=", "runtime="]
-        assert all(key in rule for key in ("log:", "threads:", *needs)), rule
+        needs = ["**its_requests"] if "**its_requests" in rule else ["mem_mb=", "runtime="]
+        assert all(key in rule for key in ("log:", "conda:", "threads:", *needs)), rule
 
 
 def test_a_job_that_hides_dask_is_as_if_it_were_not_installed(tmp_path):

@@ -32,7 +32,7 @@ from studies import (
 from wavematch import HistoryMatch
 from wavematch.common.text import percent
 from wavematch.config.schema import Config
-from wavematch.report.status import render, render_within
+from wavematch.report.status import render
 from wavematch.runs import plan
 from wavematch.workflow.driving import watching
 from wavematch.workflow.driving.course import Course, Wave
@@ -125,7 +125,7 @@ def test_a_long_status_is_cut_to_fit_and_keeps_its_message(small_summary, most):
     for wave in found["waves"]:
         field = next(iter(wave["fields"].values()))
         wave["fields"] = {f"f{k}": field | {"notes": [f"word{k} " * 30]} for k in range(40)}
-    short = render_within(found, most)
+    short = render(found, most_lines=most)
     assert len(short.splitlines()) <= most < len(render(found).splitlines())
     assert " ".join(found["message"].split()) in " ".join(short.split())
     assert "`wavematch status` shows all" in short

@@ -128,12 +128,13 @@ def run(
 
 @main.command()
 @click.argument("directory", type=_FOLDER, default=".")
-def status(directory: Path) -> None:
-    """Show a table of the waves, and what to do next."""
+@click.option("--all", "in_full", is_flag=True, help="Show all of it, however long it is.")
+def status(directory: Path, in_full: bool) -> None:
+    """Show the setting to use, what is known, and what to do next."""
     from wavematch.workflow.status import describe
 
     with chdir(directory):
-        click.echo(describe())
+        click.echo(describe(in_full))
 
 
 @main.command()
@@ -253,7 +254,7 @@ def best(directory: Path, output: Path | None, wave: int | None) -> None:
     """Show the recommended setting, and write the model's parameter files for it."""
     from wavematch.config.schema import Config
     from wavematch.engine.reports import suggested
-    from wavematch.report.best import comparison, gains, verdict
+    from wavematch.report.best import recommendation, verdict
     from wavematch.report.plain import as_text
     from wavematch.runs.best_files import hand_out_best
     from wavematch.runs.plan import open_study
@@ -261,20 +262,18 @@ def best(directory: Path, output: Path | None, wave: int | None) -> None:
     from wavematch.storage.study import Study
 
     study = Study.open(directory)
-    recommendation = study._best(wave := study._chosen(wave))
-    click.echo(
-        as_text([verdict(recommendation, wave), comparison(recommendation), *gains(recommendation)])
-        + "\n"
-    )
+    chosen = study._best(wave := study._chosen(wave))
+    fields = {k: study._history.basis_report(wave, k) for k in chosen["recommended"]["fields"]}
+    click.echo(as_text([verdict(chosen, wave, fields), *recommendation(chosen, fields)]) + "\n")
     if output:
         _require_harmless(directory, output)
-        settings = {name: each["parameters"] for name, each in suggested(recommendation).items()}
+        settings = {name: each["parameters"] for name, each in suggested(chosen).items()}
         write_design(output, settings)
         click.echo(f"Wrote {output}. Its first row is the recommended setting.")
     with chdir(directory):
         summary = study.summary if SUMMARY.exists() else {}
         config = Config.model_validate(summary["config"]) if "config" in summary else open_study()
-        files = hand_out_best(config, wave, recommendation)
+        files = hand_out_best(config, wave, chosen)
     click.echo(f"Its parameter files are {', '.join(str(directory / each) for each in files)}.")
 
 

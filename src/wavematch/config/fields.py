@@ -1,7 +1,6 @@
 """The settings of a field: what is matched, against what, and how."""
 
 import math
-from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -186,7 +185,7 @@ class Output(FileFacts):
         """Those of the model that the field or projection of that name is made from."""
         return names_in(self.formula) if self.formula else [self.variable or name]
 
-    def origin(self, variable: str, experiments: Collection[str]) -> tuple[str | None, str]:
+    def origin(self, variable: str, *experiments: str) -> tuple[str | None, str]:
         """The experiment that one of those comes from, if any, and its name there."""
         prefix, _, rest = variable.partition(".")
         return (prefix, rest) if rest and prefix in experiments else (self.experiment, variable)

@@ -363,7 +363,7 @@ class Config(Section):
     def experiments_read(self, wave: int) -> set[str | None]:
         """By the wave's fields and projections. None stands for the `simulator`."""
         return {
-            each.origin(variable, self.experiments)[0]
+            each.origin(variable, *self.experiments)[0]
             for name, each in self._outputs(wave)
             for variable in each.variables(name)
         }
@@ -385,7 +385,7 @@ class Config(Section):
             {
                 key: each.model_copy(update={"experiment": None})
                 for key, each in outputs.items()
-                if all(each.origin(k, self.experiments) == (name, k) for k in each.variables(key))
+                if all(each.origin(k, *self.experiments) == (name, k) for k in each.variables(key))
             }
             for outputs in (self.fields, self.projections)
         )

@@ -8,7 +8,7 @@ from typing import Protocol, Self
 import numpy as np
 import xarray as xr
 
-from wavematch.common.arrays import BoolArray, FloatArray, IntArray
+from wavematch.common.arrays import BoolArray, FloatArray, IntArray, blocks
 from wavematch.common.choices import Value
 from wavematch.common.errors import blame
 from wavematch.config.parameters import Range
@@ -129,6 +129,13 @@ class FieldSvd:
     compared: dict[str, str]
     discrepancy: LearntReport | None = None
     trivial: dict[Trivial, float] | None = None
+
+    def blend(self, weights: FloatArray) -> FloatArray:
+        """On the grid: the runs' mean, plus the vectors by these weights (r,)."""
+        total = self.pool.mean.values.copy()
+        for rows in blocks(len(weights), total.size):
+            total += np.tensordot(weights[rows], self.patterns[rows], axes=1)
+        return total
 
     def truncated(self, total_variance: float) -> Basis:
         """The unrotated basis."""

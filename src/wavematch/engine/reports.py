@@ -149,7 +149,10 @@ class TerminalCheck(TypedDict):
 
 
 class BasisReport(TerminalCheck):
-    """Only a terminal case has a lifting factor. The summary's message takes the explanation."""
+    """Only a terminal case has a lifting factor. The summary takes the explanation and remedies.
+
+    worst_miss: where the field's closest run is furthest from the observations.
+    """
 
     error_basis: float
     q: int
@@ -157,6 +160,9 @@ class BasisReport(TerminalCheck):
     lifting_factor: NotRequired[float]
     lifting_terms: NotRequired[list[str]]
     explanation: NotRequired[str | None]
+    remedies: NotRequired[list[str]]
+    worst_miss: NotRequired[Patch]
+    units: NotRequired[str | None]
 
 
 class Verdicts(TypedDict):
@@ -335,6 +341,25 @@ class Best(TypedDict):
     at_ends: NotRequired[dict[str, Literal["min", "max"]]]
 
 
+class Left(TypedDict):
+    """Of a parameter that is narrowed. spans: intervals that hold the share `held` of what is left.
+
+    width: their share of its range. piles_at: an end that the settings are pressed against.
+    """
+
+    spans: list[list[float]]
+    held: float
+    width: float
+    piles_at: NotRequired[Literal["min", "max"]]
+
+
+class TradeOff(TypedDict):
+    """Two parameters that make up for each other, and their correlation in what is left."""
+
+    parameters: list[str]
+    correlation: float
+
+
 class NroySize(TypedDict, total=False):
     """A terminal wave has only the fraction, which is None. The last two are of an empty space."""
 
@@ -347,6 +372,8 @@ class NroySize(TypedDict, total=False):
     runs_that_match: int
     share_that_matches: float
     unconstrained: list[str]
+    parameters_left: dict[str, Left]
+    trade_offs: list[TradeOff]
     feasible_fraction: float
     choices: dict[str, dict[str, float]]
     best: Best
@@ -450,6 +477,7 @@ class Finding(TypedDict):
 
 class FieldSummary(BasisReport, Diagnostics, FieldShares):
     errors_changed: bool
+    stated_term: NotRequired[str | None]
     structural_error: NotRequired[ProposalReport]
 
 
@@ -470,6 +498,7 @@ class Summary(TypedDict):
 
     status: Status
     message: str
+    remedies: NotRequired[list[str]]
     waves: list[WaveSummary]
     wavematch: str
     config: dict[str, Any]

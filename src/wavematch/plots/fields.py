@@ -70,6 +70,7 @@ def signed(title: str, arrays: Arrays, label: str, tolerance: xr.DataArray | Non
             painted(plots, shown, diverging(list(shown.values()), None), label)
         else:
             painted_against(plots, arrays, tolerance, label)
+            figure.set_label(_colours_of([plot.get_title() for plot in plots]))
         return figure
     figure, plots = panels(title + folded, len(shown), 2, 2.6 if first.ndim else 1.4, 0.9)
     band = None if tolerance is None else flattened(tolerance)[0]
@@ -80,6 +81,14 @@ def signed(title: str, arrays: Arrays, label: str, tolerance: xr.DataArray | Non
         signed_line(line, values, band)
     legend_below(figure, plots)
     return figure
+
+
+def _colours_of(titles: Sequence[str]) -> str:
+    """A caption for those of `painted_against`."""
+    is_fine = [_ALL_WITHIN in title for title in titles]
+    beyond = "Red is too high, blue too low, and white within tolerance. " * (not all(is_fine))
+    fine = "On the finer scale, brown is too high and green too low. " * any(is_fine)
+    return f"{beyond}{fine}Grey cells are not compared."
 
 
 def signed_line(line: Line, values: xr.DataArray, tolerance: xr.DataArray | None) -> None:

@@ -22,7 +22,7 @@ _WHO = {"": "no run and no NROY prediction", "nroy_": "no NROY prediction"}
 
 @styled
 def anomalies(study: Source, field: str | None = None, wave: int | None = None) -> Figure:
-    """The default run and the best run, less the observations. White is within tolerance.
+    """The default and the closest run, less the observations. White is within tolerance.
 
     If no run is at the default setting, its prediction stands in.
 
@@ -33,7 +33,7 @@ def anomalies(study: Source, field: str | None = None, wave: int | None = None) 
     chosen = Results.of(study).field(field, wave)
     svd = chosen.svd.decomposition
     best = chosen.blend(svd.coordinates[run_mismatches(svd, chosen.record).argmin()])
-    runs = _default_run(chosen) | {f"best run, {short(chosen.record['best_run'])}": best}
+    runs = _default_run(chosen) | {f"closest run, {short(chosen.record['best_run'])}": best}
     if "interval" in chosen.record:
         return against_interval(chosen, "the runs against the target", runs)
     known = np.isfinite(chosen.svd.tolerance).any()

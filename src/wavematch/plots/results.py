@@ -8,7 +8,7 @@ from os import PathLike
 import numpy as np
 import xarray as xr
 
-from wavematch.common.arrays import FloatArray, blocks
+from wavematch.common.arrays import FloatArray
 from wavematch.common.errors import InputError, listing, suggestion
 from wavematch.common.text import with_units
 from wavematch.config.schema import Config
@@ -202,10 +202,7 @@ class Field:
 
     def blend(self, weights: FloatArray) -> xr.DataArray:
         """The runs' mean, plus the SVD vectors by these weights (r,)."""
-        total = self.svd.pool.mean.values.copy()
-        for rows in blocks(len(weights), total.size):
-            total += np.tensordot(weights[rows], self.svd.patterns[rows], axes=1)
-        return self.on_grid(total)
+        return self.on_grid(self.svd.blend(weights))
 
     def leading_patterns(self, count: int) -> list[xr.DataArray]:
         """Up to that many, of the basis in use."""

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from wavematch.engine.findings.furthest import furthest_fields
 from wavematch.engine.matches import run_mismatches
 from wavematch.engine.reports import WaveSummary
 from wavematch.plots.results import Field, Results, Source
@@ -11,7 +12,7 @@ from wavematch.plots.style import BLUE, GREEN, RED, legend_below, panels, short,
 
 # With fewer than this, each one's own figures say more.
 FEWEST_SCALARS = 10
-_ROWS = 70
+_ROWS, _COLUMNS = 70, 3
 # How far out a run is drawn, in multiples of what matches.
 _REACH = 30
 
@@ -43,10 +44,14 @@ def targets(study: Source, wave: int | None = None) -> Figure:
     results = Results.of(study)
     wave = results.wave(wave, f"{FEWEST_SCALARS} or more fields of one number", scalars_in)
     names = scalars_in(results.waves[wave - 1])
-    columns = min(-(-len(names) // _ROWS), 3)
+    title = f"Wave {wave}: the runs against each target"
+    if len(names) > _COLUMNS * _ROWS:
+        title += f", for the {_COLUMNS * _ROWS} of {len(names)} that are missed most"
+        ranked = [name for name in furthest_fields(results.waves[wave - 1]) if name in names]
+        names = ranked[: _COLUMNS * _ROWS]
+    columns = -(-len(names) // _ROWS)
     rows = -(-len(names) // columns)
-    height = min(0.14 * rows + 0.6, 100)
-    figure, plots = panels(f"Wave {wave}: the runs against each target", columns, columns, height)
+    figure, plots = panels(title, columns, columns, 0.14 * rows + 0.6)
     for k, plot in enumerate(plots):
         part = names[k * rows : (k + 1) * rows]
         _draw_rows(plot, [Field(results, name, wave) for name in part], rows)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wavematch.common.text import percent
+from wavematch.engine.reports import WaveSummary
 from wavematch.plots.pairs import Pairs, columns_for
 from wavematch.plots.results import NothingToDraw, Results, Source
 from wavematch.plots.style import BLUE, COLOURS, MARKERS, RED, log_ticks, panels, styled
@@ -27,14 +28,10 @@ def progress(study: Source) -> Figure:
     last = results.wave(None, "results", lambda each: True)
     figure, (left, right) = panels("From wave to wave", 2, 2, 3)
     _sizes(left, results)
-    handles = {}
+    handles, best_runs = {}, {each["wave"]: _of_best_run(each) for each in results.waves}
     for k, name in enumerate(results.config.fields):
-        by_wave = {
-            each["wave"]: each["fields"][name] for each in results.waves if name in each["fields"]
-        }
-        ratios = [
-            max(v["best_run_implausibility"] / v["threshold"], 1e-3) for v in by_wave.values()
-        ]
+        by_wave = {k: max(v[name], 1e-3) for k, v in best_runs.items() if name in v}
+        ratios = list(by_wave.values())
         if by_wave:
             marker, colour = MARKERS[k % len(MARKERS)], COLOURS[k % len(COLOURS)]
             handles[name] = right.plot(list(by_wave), ratios, marker=marker, color=colour)[0]
@@ -45,12 +42,24 @@ def progress(study: Source) -> Figure:
         handles[f"{len(furthest) - _NAMED} closer fields"] = other
     handles["a match lies below"] = right.axhline(1, color="0.3", linestyle="--", linewidth=1)
     right.legend(handles.values(), handles, loc="upper left", bbox_to_anchor=(1, 1))
-    right.set(title="The best run so far", ylabel="its mismatch over the threshold", yscale="log")
+    is_one_run = len(best_runs[last]) == 1 or "best" in results.waves[-1]
+    title = "The best run so far" + f"\n(in wave {last}, each field's own closest)" * (
+        not is_one_run
+    )
+    right.set(title=title, ylabel="its mismatch over the threshold", yscale="log")
     low, high = right.get_ylim()
     right.set_ylim(min(low, 0.7), max(high, 1.5))
     right.set(xticks=range(1, last + 1), xlim=(0.6, last + 0.4), xlabel="wave")
     log_ticks(right.yaxis)
     return figure
+
+
+def _of_best_run(wave: WaveSummary) -> dict[str, float]:
+    """By field: its mismatch over the threshold. With no space left, no one run is the best."""
+    if "best" in wave:
+        own = wave["best"]["best_run"]["fields"]
+        return {name: each["mismatch"] / each["threshold"] for name, each in own.items()}
+    return {k: v["best_run_implausibility"] / v["threshold"] for k, v in wave["fields"].items()}
 
 
 def _sizes(plot: Axes, results: Results) -> None:

@@ -1,16 +1,17 @@
 """The recommended setting beside its rivals, as the status and the report show it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
+from wavematch.common.errors import listing
 from wavematch.common.text import number, shown, with_units
-from wavematch.engine.findings.directions import Directions
 from wavematch.engine.reports import (
+    BasisReport,
     Best,
     Gain,
     Gains,
     JudgedSetting,
     Mismatch,
-    WaveSummary,
     suggested,
 )
 from wavematch.report.tables import Table
@@ -19,23 +20,30 @@ from wavematch.report.tables import Table
 _SUREST = 0.01
 # A gain counts from this many sds of its noise.
 _SURE = 2
+_T = TypeVar("_T")
 
 
-def recommendation(waves: Sequence[WaveSummary], directions: Directions) -> list[str | Table]:
-    """Sentences and a table. There are none unless the last wave has left some space."""
-    if not waves or "best" not in waves[-1]:
-        return []
-    best, wave = waves[-1]["best"], waves[-1]["wave"]
-    lead = f"{verdict(best, wave)} {directions.best.format(wave=wave)}"
-    return [lead, comparison(best), *gains(best)]
+_LEGEND = (
+    "A field's mismatch is its distance from the observations, and it matches if that is within "
+    "its threshold. A predicted mismatch has its 90% interval in brackets."
+)
+# Of more fields than this, a table has those that are furthest from a match.
+_MOST_FIELDS = 20
 
 
-def gains(best: Best) -> list[str | Table]:
+def recommendation(best: Best, fields: Mapping[str, BasisReport]) -> list[str | Table]:
+    """Tables, each with its legend."""
+    legend = [] if _is_by_score(best) else [_LEGEND]
+    return [_comparison(best, _widened(fields)), *legend, *_gains(best)]
+
+
+def _gains(best: Best) -> list[str | Table]:
     """What the recommended setting does to each field's error, if that was asked for."""
     if not (predicted := best.get("gains")):
         return []
     rows, rmse = [], best["recommended"]["rmse"]
-    for name, each in predicted["fields"].items():
+    for name in _most(predicted["fields"], lambda each: abs(each["gain"])):
+        each = predicted["fields"][name]
         weight = "validation" if each["is_validation"] else number(each["weight"], 2)
         errors = map(number, (each["reference"], rmse[name]))
         rows.append([with_units(name, each["units"]), weight, *errors, *_change(each)])
@@ -76,23 +84,32 @@ def _by_score(gains: Gains, wave: int) -> str:
     )
 
 
-def verdict(best: Best, wave: int) -> str:
+def verdict(best: Best, wave: int, fields: Mapping[str, BasisReport]) -> str:
+    """How sure the recommendation is."""
     if _is_by_score(best):
         return _by_score(best["gains"], wave)
-    text = (
-        f"This is the recommended setting after wave {wave}. The chance that a run there matches "
-        f"the observations is {_chance(best['recommended'])}."
-    )
+    text = f"This is the recommended setting after wave {wave}."
+    if widened := _widened(fields):
+        text += (
+            f" It comes closest, but do not expect it to match: the errors of "
+            f"{listing(widened, 3)} had to be widened by `rescale`."
+        )
+    else:
+        chance = _chance(best["recommended"])
+        text += f" The chance that a run there matches the observations is {chance}."
     if best["recommended"]["chance"] < 0.5:
         text += " So it is the best guess so far, and not yet a tuned model."
         if _worst(best["best_run"]) < _worst(best["recommended"]):
-            text += " If you must choose now, take the best run, which is likely to be closer."
+            run = best["best_run"]["run"]
+            text += f" If you must choose now, take the best run, {run}, which is likely closer."
     if best["alternatives"]:
         text += " The NROY space has separate pieces, and each alternative is the best of another."
-    return (
-        f"{text} A field's mismatch is its distance from the observations, and it matches if that "
-        "is within its threshold. A predicted mismatch has its 90% interval in brackets."
-    )
+    return text
+
+
+def _widened(fields: Mapping[str, BasisReport]) -> list[str]:
+    rescalings = {name: each["rescaling"] for name, each in fields.items()}
+    return [name for name, each in rescalings.items() if each and each["factor"] > 1]
 
 
 def _is_by_score(best: Best) -> bool:
@@ -104,7 +121,7 @@ def _worst(setting: JudgedSetting) -> float:
     return max(each["mismatch"] / each["threshold"] for each in setting["fields"].values())
 
 
-def comparison(best: Best) -> Table:
+def _comparison(best: Best, widened: list[str]) -> Table:
     """A column for each setting, since there may be many parameters."""
     named = {name.replace("_", " "): each for name, each in suggested(best).items()}
     named[f"best run, {best['best_run']['run']}"] = best["best_run"]
@@ -115,11 +132,19 @@ def comparison(best: Best) -> Table:
     if _is_by_score(best):
         rows.append(["score", *(number(each["score"]) for each in settings)])
         return Table(["setting", *named], rows)
-    for name, field in first["fields"].items():
-        label = f"{name}: mismatch, threshold {number(field['threshold'], 4)}"
+    for name in _most(first["fields"], lambda each: each["mismatch"] / each["threshold"]):
+        label = f"{name}: mismatch, threshold {number(first['fields'][name]['threshold'], 4)}"
         rows.append([label, *(_mismatch(s["fields"][name], "run" in s) for s in settings)])
-    rows.append(["matches", *map(_chance, settings)])
+    if (others := len(first["fields"]) - _MOST_FIELDS) > 0:
+        rows.append([f"and {others} fields that are nearer", *[""] * len(settings)])
+    rows.append(["matches the widened errors" if widened else "matches", *map(_chance, settings)])
     return Table(["setting", *named], rows)
+
+
+def _most(fields: Mapping[str, _T], size: Callable[[_T], float]) -> list[str]:
+    """In their own order."""
+    largest = {*sorted(fields, key=lambda name: -size(fields[name]))[:_MOST_FIELDS]}
+    return [name for name in fields if name in largest]
 
 
 def _mismatch(field: Mismatch, is_real: bool) -> str:

@@ -8,14 +8,16 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from PIL import Image
 
 from wavematch import plots
+from wavematch.engine.findings.furthest import furthest_fields
 from wavematch.engine.reports import WaveSummary
 from wavematch.plots.results import NothingToDraw, Results
 from wavematch.plots.scalars import scalars_in
@@ -26,8 +28,8 @@ _logger = logging.getLogger(__name__)
 
 # By the function in wavematch.plots, in the page's order.
 _OF_STUDY = {
-    "progress": "On the right, a run matches once it is below the dashed line. Mismatches compare "
-    "between waves only while the errors are the same.",
+    "progress": "On the right is the best run so far. It matches once all its fields are below the "
+    "dashed line. Mismatches compare between waves only while the errors are the same.",
     "projections": "A range narrows only as far as the observations bear on that projection.",
     "trade_offs": "Along each curve, neither field can gain without a loss to the other. The "
     "curves are predicted over the whole of the ranges. A run's own noise can take it past them.",
@@ -48,9 +50,8 @@ _OF_WAVE = {
     "posterior_pairs": "Yellow is the most probable, on each panel's own scale. Grey has no draw.",
 }
 _OF_FIELD = {
-    "anomalies": "Red is too high and blue too low. White is within your tolerance or, if you gave "
-    "none, 3 sds of the errors. A run that is within it everywhere is drawn in brown and green, on "
-    "a finer scale. Cells that are not compared are grey on a map.",
+    "anomalies": "A run is within tolerance where it is within that which you gave or, if you gave "
+    "none, within 3 sds of the errors.",
     "discrepancy": "This is learnt from what no setting can mend, and is not something that you "
     "stated. A miss counts for less where the sd is large.",
     "structural_error": "Whether any setting should be blamed for these cells is your judgement.",
@@ -67,10 +68,8 @@ _VALIDATION = "This field was not tuned to, so it shows whether the gain carries
 _PROJECTED = "Each cell has its own range. No single run need follow its edge."
 # These go to one worker, so that no other need load the machine code and scipy.stats.
 _PREDICTING = ("minimum_implausibility", "sensitivity")
-# Of many fields of one number, this many have figures of their own.
-_MOST_SCALARS = 5
-# In bytes. Shrinking a figure takes a fifth of a second, whatever its size.
-_WORTH_SHRINKING = 120_000
+# Of many fields of one number, this many have figures of their own; and of the others, this many.
+_MOST_SCALARS, _MOST_FIELDS = 5, 20
 # Elsewhere a fork is unsafe, or there is none.
 CAN_FORK = sys.platform == "linux"
 
@@ -87,6 +86,10 @@ class Picture:
     field: str | None = None
 
     @property
+    def anchor(self) -> str:
+        return "-".join(str(each) for each in (self.kind, self.wave, self.field) if each)
+
+    @property
     def file(self) -> Path:
         name = f"{self.field}.{self.kind}.png" if self.field else f"{self.kind}.png"
         return Path(f"wave_{self.wave}" if self.wave else "study", name)
@@ -96,13 +99,15 @@ class Picture:
 class Drawn:
     """With its title and content or, if drawing it failed, the reason.
 
-    png: for its own file. small_png: for the page.
+    png: for its own file. webp: for the page. colours: what those of this one stand for.
     """
 
     picture: Picture
     title: str = ""
     png: bytes = b""
-    small_png: bytes = b""
+    webp: bytes = b""
+    width: int = 0
+    colours: str = ""
     failure: str = ""
 
 
@@ -141,20 +146,37 @@ def _pictures(results: Results) -> Iterator[Picture]:
             yield Picture("projected_field", _PROJECTED, field=name)
     for wave in results.waves:
         yield from (Picture(*each, wave["wave"]) for each in _OF_WAVE.items())
-        for field in _with_own_figures(wave):
+        for field in with_own_figures(wave):
             yield from (Picture(*each, wave["wave"], field) for each in _OF_FIELD.items())
 
 
-def _with_own_figures(wave: WaveSummary) -> list[str]:
-    """Of many scalars, only a few: those with a finding, and then those that rule out the most."""
+def with_own_figures(wave: WaveSummary) -> list[str]:
+    """Of many fields, the furthest, then those with a finding, and then the strictest."""
     fields, named = wave["fields"], {finding["field"] for finding in wave["findings"]}
+    furthest, scalars = furthest_fields(wave)[0], set(scalars_in(wave))
 
-    def standing(name: str) -> tuple[bool, bool, float]:
-        is_sound = fields[name]["verdict"] != "terminal"
-        return is_sound, name not in named, fields[name].get("passing_fraction", 0.0)
+    def standing(name: str) -> tuple[bool, bool, bool, float]:
+        is_sound, left = fields[name]["verdict"] != "terminal", fields[name].get("passing_fraction")
+        return name != furthest, is_sound, name not in named, left or 0.0
 
-    in_one_figure = set(sorted(scalars_in(wave), key=standing)[_MOST_SCALARS:])
-    return [name for name in fields if name not in in_one_figure]
+    ranked = sorted(fields, key=standing)
+    chosen = [name for name in ranked if name in scalars][:_MOST_SCALARS]
+    chosen += [name for name in ranked if name not in scalars][:_MOST_FIELDS]
+    return [name for name in fields if name in chosen]
+
+
+def within(drawn: Sequence[Drawn], room: int, waves: Sequence[WaveSummary]) -> list[Drawn]:
+    """Those that matter most keep their pictures, up to that many bytes as text."""
+    furthest, kinds = furthest_fields(waves[-1])[0] if waves else None, [*_OF_WAVE, *_OF_FIELD]
+
+    def rank(each: Drawn) -> tuple[int, int, bool]:
+        kind, wave = each.picture.kind, each.picture.wave or len(waves)
+        return -wave, kinds.index(kind) if kind in kinds else -1, each.picture.field != furthest
+
+    ranked = sorted(drawn, key=rank)
+    sizes = accumulate(4 * len(each.webp) // 3 for each in ranked)
+    left_out = {each.picture for each, size in zip(ranked, sizes, strict=True) if size > room}
+    return [replace(each, webp=b"") if each.picture in left_out else each for each in drawn]
 
 
 def _draw_some(results: Results, pictures: Sequence[Picture]) -> list[Drawn]:
@@ -164,7 +186,8 @@ def _draw_some(results: Results, pictures: Sequence[Picture]) -> list[Drawn]:
         try:
             figure = getattr(plots, picture.kind)(results, **{k: v for k, v in where.items() if v})
             png = as_png(figure)
-            drawn.append(Drawn(picture, figure.get_suptitle(), png, _in_palette(png)))
+            title, colours = figure.get_suptitle(), str(figure.get_label())
+            drawn.append(Drawn(picture, title, png, _as_webp(png), int(figure.bbox.width), colours))
         except NothingToDraw:
             continue
         except Exception as error:  # one figure must not cost the user the rest of the page
@@ -173,12 +196,10 @@ def _draw_some(results: Results, pictures: Sequence[Picture]) -> list[Drawn]:
     return drawn
 
 
-def _in_palette(png: bytes) -> bytes:
-    """With 256 colours, a figure takes a third of the room."""
-    if len(png) < _WORTH_SHRINKING:
-        return png
+def _as_webp(png: bytes) -> bytes:
+    """It takes a quarter of the room, and looks the same."""
     with Image.open(io.BytesIO(png)) as image, io.BytesIO() as file:
-        image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(file, "png")
+        image.convert("RGB").save(file, "webp", quality=82, method=2)
         return file.getvalue()
 
 

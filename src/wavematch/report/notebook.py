@@ -8,12 +8,13 @@ from markupsafe import Markup, escape
 
 from wavematch.engine.findings.directions import Directions
 from wavematch.engine.reports import Summary
-from wavematch.report.status import status_parts
+from wavematch.report.status import MOST_LINES, status_parts
 from wavematch.report.tables import Table
 
 
 def as_html(summary: Summary, directions: Directions) -> str:
-    heading, *parts = status_parts(summary, directions)
+    heading, *parts = status_parts(summary, directions, MOST_LINES)
+    heading = ". ".join(str(heading).split("\n"))
     shown = (_table(part) if isinstance(part, Table) else prose(part) for part in parts)
     return Markup("<div>\n<p><b>{}</b></p>\n{}\n</div>").format(heading, Markup("\n").join(shown))
 

@@ -1,4 +1,4 @@
-"""The report's opening: the answers to a modeller's questions, in plain words."""
+"""The report's further answers, which follow the account and give the reasons for it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,21 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavematch.common.errors import counted, listing
-from wavematch.common.text import number, percent
+from wavematch.common.text import percent
 from wavematch.engine.findings.conflicts import in_words
 from wavematch.engine.findings.diagnosis import by_field
 from wavematch.engine.findings.emulators import how_emulated, judged_singly, still_counting
-from wavematch.engine.findings.endings import nroy_size, rescaled, whole_space
+from wavematch.engine.findings.endings import nroy_size, rescaled
 from wavematch.engine.findings.keeping import how_much_is_kept
-from wavematch.engine.findings.outlook import choices_left, how_much_matches
-from wavematch.engine.outcomes import UNANALYSED
-from wavematch.engine.reports import WaveSummary, has_posterior
-from wavematch.maths.nroy.shape import dependence, narrowing, pieces, shortest
+from wavematch.engine.findings.outlook import how_much_matches
+from wavematch.engine.findings.pinned import pinned_down
+from wavematch.engine.reports import WaveSummary
 from wavematch.plots.results import Results
 
-# A parameter is constrained if 95% of the NROY sample lies within this share of its range. Failing
-# that it leans, or two are tied, past these many nats.
-_CONSTRAINED, _LEANS, _TIED = 0.75, 0.1, 0.12
 _REASONS = (
     "observations_do_not_constrain",
     "emulators_too_unsure",
@@ -54,13 +50,10 @@ _WARNINGS = (
     "poor_sampling",
     "posterior_may_move",
 )
-CONFLICTS = "What can the model not do?"
-_STOPS = {
-    "terminal": "is a terminal case: every setting would be ruled out",
-    "nroy_empty": "left no setting",
-    "awaiting_runs": "awaits its runs",
-    "stopped": "has too few usable runs to go on",
-}
+CONFLICTS, PARAMETERS = "What can the model not do?", "Which parameters are constrained?"
+REMEDIES = "What else could I try, and what should I know?"
+# However many fields there are, a list has this many lines about them.
+_MOST = 12
 
 
 @dataclass(frozen=True)
@@ -71,24 +64,16 @@ class Answer:
     text: str
 
 
-def headline(results: Results) -> str:
-    status, count = results.summary["status"], len(results.waves)
-    if status == "complete":
-        size = percent(results.waves[-1]["nroy_fraction"] or 0.0)
-        return f"{size} of {whole_space(results.waves[-1])} is left after {counted(count, 'wave')}"
-    return f"Wave {count + 1 if status in UNANALYSED else count} {_STOPS[status]}"
-
-
 def answers(results: Results) -> list[Answer]:
     sized = [each for each in results.waves if each["nroy_fraction"]]
     emulated = [each for each in results.waves if each["nroy_fraction"] is not None]
     lines_by_question = {
         CONFLICTS: _conflicts(results),
         "How much space is left?": _space(results, sized),
-        "Which parameters are constrained?": _parameters(results, sized[-1]) if sized else (),
+        PARAMETERS: _parameters(results, sized[-1]) if sized else (),
         "Which field did the constraining?": _fields(results, emulated),
         "Can the emulators be trusted?": _trust(emulated[-1]) if emulated else (),
-        "What should I do next?": _next(results),
+        REMEDIES: _next(results),
     }
     texts = {question: "\n".join(lines) for question, lines in lines_by_question.items()}
     return [Answer(question, text) for question, text in texts.items() if text]
@@ -129,55 +114,9 @@ def _space(results: Results, sized: Sequence[WaveSummary]) -> Iterator[str]:
 
 
 def _parameters(results: Results, wave: WaveSummary) -> Iterator[str]:
-    space, points = results.space, results.nroy(wave["wave"])
-    free, leaning = np.flatnonzero(space.free & ~space.unordered).tolist(), narrowing(points)
-    left = {k: pieces(points[:, k]) for k in free}
-    widths = {k: sum(high - low for low, high in each) for k, each in left.items()}
-    narrow = [k for k in sorted(free, key=widths.__getitem__) if widths[k] < _CONSTRAINED]
-    leans = [
-        k
-        for k in sorted(free, key=lambda k: -leaning[k])
-        if k not in narrow and leaning[k] > _LEANS
-    ]
-
-    def span(k: int, ends: tuple[float, float]) -> str:
-        return _span(*space.from_unit(np.outer(ends, np.ones(len(space.names))))[:, k])
-
-    for k in narrow:
-        yield (
-            f"- {results.label(space.names[k])} lies {' or '.join(span(k, v) for v in left[k])}, "
-            f"which is {number(100 * widths[k], 2)}% of its range."
-        )
-    for k in leans:
-        yield (
-            f"- {results.label(space.names[k])} keeps most of its range, but half of what is left "
-            f"has it {span(k, shortest(points[:, k], 0.5))}."
-        )
-    yield from (f"- {choices_left(*each)}" for each in wave.get("choices", {}).items())
-    ties, tied = np.triu(dependence(points[:, free])), []
-    for i, j in zip(*np.unravel_index(np.argsort(-ties, axis=None)[:5], ties.shape), strict=True):
-        if ties[i, j] > _TIED:
-            tied += [free[i], free[j]]
-            yield f"- {space.names[free[i]]} and {space.names[free[j]]} are tied to each other."
-    if narrow:
-        yield "Where a parameter is said to lie, that holds 95% of the settings that are left."
-    if rest := [space.names[k] for k in free if k not in (*narrow, *leans, *tied)]:
-        yield (
-            f"The waves have hardly narrowed {listing(rest, 30)}."
-            if len(rest) < space.free.sum()
-            else "No parameter is constrained yet."
-        )
-    if has_posterior(wave):
-        yield f"The posterior, under wave {wave['wave']} below, says which of these are probable."
-
-
-def _span(low: float, high: float) -> str:
-    """With enough figures to tell the ends apart."""
-    size = max(abs(low), abs(high)) / (high - low) if high > low else 1.0
-    digits = int(np.clip(np.ceil(np.log10(size)) + 2, 3, 12))
-    if low == high:
-        return f"at {number(low, 12)}"
-    return f"from {number(low, digits)} to {number(high, digits)}"
+    waves, parameters = results.waves[: wave["wave"]], results.summary["config"]["parameters"]
+    yield from (f"- {each}" for each in pinned_down(waves, parameters, len(parameters) + 2))
+    yield "Where a parameter is said to lie, that holds 95% of the settings that are left."
 
 
 def _fields(results: Results, emulated: Sequence[WaveSummary]) -> Iterator[str]:
@@ -196,10 +135,11 @@ def _fields(results: Results, emulated: Sequence[WaveSummary]) -> Iterator[str]:
     elif ranked:
         lead = f"{ranked[0]} did most." if shares[ranked[0]][0] < 1 else "None has cut anything."
         yield f"{lead} By itself, in the wave where it is strictest:"
-        for name in ranked:
+        for name in ranked[:_MOST]:
             share, when = shares[name]
             left = percent(share) if share else "next to nothing"
             yield f"- {name} leaves {left}, in wave {when}."
+        yield from [f"The other {len(ranked) - _MOST} leave more."] * (len(ranked) > _MOST)
 
 
 def _trust(wave: WaveSummary) -> Iterator[str]:
@@ -225,7 +165,7 @@ def _trust(wave: WaveSummary) -> Iterator[str]:
         f"they were not fitted to, their 95% intervals hold it {within:.0%} of the time.{later}"
     )
     ways = ((name, how_emulated(field)) for name, field in wave["fields"].items())
-    yield from (f"- {text}" for text in by_field(ways))
+    yield from _items(by_field(ways))
     if failed:
         acted = sum(row["widening"] > 1 or row["set_aside"] for row in new)
         yield (
@@ -244,7 +184,8 @@ def _trust(wave: WaveSummary) -> Iterator[str]:
 
 
 def _next(results: Results) -> Iterator[str]:
-    yield results.summary["message"].removeprefix(rescaled(results.waves))
+    if results.summary.get("remedies"):  # the first is of the field that is furthest
+        yield results.summary["message"].removeprefix(rescaled(results.waves)).split("\n\n")[0]
     if results.waves:
         yield from _findings(last := results.waves[-1], _WARNINGS)
         if "calibration" in last and last["calibration"]["status"] == "sampled":
@@ -255,4 +196,9 @@ def _next(results: Results) -> Iterator[str]:
 
 def _findings(wave: WaveSummary, kinds: Sequence[str]) -> Iterator[str]:
     findings = ((each["field"], each["text"]) for each in wave["findings"] if each["kind"] in kinds)
-    return (f"- {text}" for text in by_field(findings))
+    return _items(by_field(findings))
+
+
+def _items(texts: Sequence[str]) -> Iterator[str]:
+    yield from (f"- {text}" for text in texts[:_MOST])
+    yield from [f"- And {len(texts) - _MOST} more of the kind."] * (len(texts) > _MOST)

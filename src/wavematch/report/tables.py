@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from wavematch.common.text import number, percent, shown
-from wavematch.engine.reports import CalibrationReport, Quantity, WaveSummary
+from wavematch.engine.reports import CalibrationReport, FieldSummary, Quantity, WaveSummary
 
 _WAVES = (
     "wave",
@@ -15,16 +15,17 @@ _WAVES = (
     "verdict",
     "q",
     "basis error",
-    "best run",
+    "closest run",
     "threshold",
     "passes",
     "rescaled",
 )
 WAVES_EXPLAINED = (
     "NROY is the share of all settings that is not ruled out yet, and passes is what one field "
-    "leaves by itself. Each field is summed up by a basis of q patterns, which is rotated if "
-    "it would otherwise miss the observations. Basis error is the least mismatch that those "
-    "patterns can make, and best run is the least that a run has made."
+    "leaves by itself. Each field is summed up by a basis of q patterns. Its verdict says whether "
+    "they can make the observations as they are (svd), only once rotated, or not at all. Basis "
+    "error is the least mismatch that they can make. Closest run is the least that a run has made, "
+    "and that may be another run for each field."
 )
 
 
@@ -41,6 +42,12 @@ def of_waves(waves: Sequence[WaveSummary]) -> Table:
     rows = list(_wave_rows(waves))
     headings = _WAVES if any(row[-1] for row in rows) else _WAVES[:-1]
     return Table(headings, [row[: len(headings)] for row in rows], (3, 5))
+
+
+def verdict_of(field: FieldSummary) -> str:
+    """A basis that passes the terminal check as it is may still be rotated, to come closer."""
+    is_sound = field["verdict"] == "rotated" and field["error_svd"] <= field.get("basis_bound", 0)
+    return "svd, then rotated" if is_sound else field["verdict"]
 
 
 def of_posterior(calibration: CalibrationReport) -> Table:
@@ -82,7 +89,7 @@ def _wave_rows(waves: Sequence[WaveSummary]) -> Iterator[list[object]]:
         for name, field in wave["fields"].items():
             least = field["error_basis"] / field.get("noise_widening", 1.0)
             sizes = [least, field["best_run_implausibility"], field["threshold"]]
-            facts = [name, field["cells"], field["verdict"], field["q"]]
+            facts = [name, field["cells"], verdict_of(field), field["q"]]
             factor = f"x {rescaling['factor']:.3g}" if (rescaling := field["rescaling"]) else ""
             yield [*lead, *facts, *map(_size, sizes), _share(field.get("passing_fraction")), factor]
             lead = ["", "", ""]

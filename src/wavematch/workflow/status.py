@@ -1,5 +1,6 @@
 """The state of the study in the current folder, as `wavematch status` shows it."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +10,7 @@ from wavematch.common.layout import REPORT, SUMMARY, in_wave, label_of, part_nam
 from wavematch.config.schema import Config
 from wavematch.inputs.settings.loading import load_config
 from wavematch.report.plain import as_text
-from wavematch.report.status import render, render_within
+from wavematch.report.status import MOST_LINES, render
 from wavematch.report.tables import Table
 from wavematch.runs import archive, states
 from wavematch.runs.plan import open_study
@@ -23,11 +24,11 @@ from wavematch.workflow.jobs.launch import Launch
 _KINDS = ("finished", "handed in", "running", "to do", "failed", "excluded")
 
 
-def describe() -> str:
+def describe(in_full: bool = False) -> str:
     if not SUMMARY.exists():
         return as_text(_unfinished(load_config()))
     summary = StoredReports().summary()
-    text = render(summary)
+    text = render(summary, most_lines=math.inf if in_full else MOST_LINES)
     try:
         config = open_study()
     except InputError as error:
@@ -43,7 +44,7 @@ def describe() -> str:
     return as_text([text, f"{stale}\n`wavematch run` updates them.", *_progress(config)])
 
 
-def closing_words(config: Config, most_lines: int | None = None, folder: Path = Path()) -> str:
+def closing_words(config: Config, most_lines: int = MOST_LINES, folder: Path = Path()) -> str:
     """The status and the report's place, unless the summary is of other settings than these.
 
     folder: how to name the current one.
@@ -52,9 +53,7 @@ def closing_words(config: Config, most_lines: int | None = None, folder: Path = 
     if not summary or Config.model_validate(summary["config"]) != config:
         return ""
     place = f"\n\nThe report is {folder / REPORT}." if config.report and REPORT.exists() else ""
-    if most_lines is None:
-        return render(summary) + place
-    return render_within(summary, most_lines - place.count("\n")) + place
+    return render(summary, most_lines=most_lines - place.count("\n")) + place
 
 
 def _unfinished(config: Config) -> Iterator[str | Table]:

@@ -14,6 +14,8 @@ from wavematch.engine.pooling import Pooled, translation_in
 from wavematch.engine.records import FieldBasis, FieldSvd
 from wavematch.engine.reports import BasisReport, TerminalCheck
 from wavematch.engine.used_runs import space_of, used_settings
+from wavematch.inputs.grids import Patch
+from wavematch.inputs.grids.patches import worst_patches
 from wavematch.maths.basis import physical
 from wavematch.maths.basis.new_runs import reachable_by_a_translation, too_few_to_tell
 from wavematch.maths.basis.rotation import InfeasibleRotation, rotate
@@ -123,9 +125,22 @@ def choose_basis(config: Config, history: History, wave: int, field: str) -> Fie
         report["verdict"] = "terminal"
         lifting = lifting_factor(config, history, wave, field)
         report["lifting_factor"], report["lifting_terms"] = lifting
+    report["units"] = svd.pool.mean.attrs.get("units")
+    for patch in _worst_miss(svd, check["best_run"]):
+        report["worst_miss"] = patch
     patterns, discarded = _on_grid(basis, svd)
     basis = replace(basis, vectors=np.ascontiguousarray(basis.vectors))
     return FieldBasis(svd.pool, basis, patterns, discarded, report, infeasible)
+
+
+def _worst_miss(svd: FieldSvd, run: str) -> list[Patch]:
+    """The patch of cells that adds most to that run's error, unless it has none."""
+    output = svd.blend(svd.decomposition.coordinates[svd.pool.ids.index(run)])
+    gap = np.where(svd.pool.used, output - svd.observed, 0.0)
+    if gap.size == 1:
+        return [Patch(cells=1, mean=gap.item(), extent={})]
+    usual = np.sqrt(np.mean(gap[svd.pool.used] ** 2))
+    return worst_patches(svd.pool.mean.copy(data=gap * (abs(gap) > 0.999 * usual)), 1)
 
 
 def _chosen(wave: int, truncated: Basis, settings: Matching, check: TerminalCheck) -> Basis:

@@ -68,7 +68,8 @@ def choose(
     if jump := focusing.jump(candidates[0].transform.kind):
         focused = focusing.guarded(replace(focused, margin=0.0, jump=jump))
     is_smoothed = described[0]["family"] == "smoother"
-    reason: Reason = "noise" if is_smoothed else "better" if len(tried) > 1 else "config"
+    is_open = len(tried) > 1 or not settings.needs_focus
+    reason: Reason = "noise" if is_smoothed else "better" if is_open else "config"
     choice = _choice(described[0], reason, tried)
     choice["margin"], choice["jump"] = focused.margin, jump is not None
     return focused, choice

@@ -39,12 +39,12 @@ def most_telling(conflicts: Mapping[str, Conflict]) -> list[str]:
     return sorted(names, key=given_up, reverse=True)[:_MOST_TOLD]
 
 
-def in_words(conflicts: Mapping[str, Conflict]) -> Iterator[str]:
+def in_words(conflicts: Mapping[str, Conflict], most: int = 20) -> Iterator[str]:
     """Lines, of which all but the first are the items of a list."""
     beyond = [name for name, each in conflicts.items() if each["beyond_reach"]]
     others = " together with the other fields" * (len(conflicts) > 1)
     if beyond:
-        yield f"The model cannot meet {listing(beyond, 20)}{others}."
+        yield f"The model cannot meet {listing(beyond, most)}{others}."
     else:
         yield "No field is clearly beyond the model's reach."
     for name in most_telling(conflicts):

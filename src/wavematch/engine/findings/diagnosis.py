@@ -5,10 +5,12 @@ Each function takes the summary's entries of the waves so far, and yields (kind,
 
 from collections.abc import Iterable, Sequence
 
+from wavematch.common.errors import listing
 from wavematch.engine.findings.calibration import on_calibration
 from wavematch.engine.findings.discrepancy import on_learning, on_loose_errors, on_range_ends
 from wavematch.engine.findings.emulators import on_left_out_runs, on_new_runs, on_too_few_runs
 from wavematch.engine.findings.keeping import on_few_runs, on_ties
+from wavematch.engine.findings.next_step import overruled
 from wavematch.engine.findings.outlook import (
     on_choices,
     on_credit,
@@ -54,7 +56,18 @@ def diagnose(waves: Sequence[WaveSummary]) -> list[Finding]:
     for field in waves[-1]["fields"]:
         findings += [(field, each) for find in _OF_EACH_FIELD for each in find(waves, field)]
     findings += [(None, each) for find in _LAST for each in find(waves)]
-    return [Finding(kind=kind, field=field, text=text) for field, (kind, text) in findings]
+    dropped = overruled({kind for _, (kind, _) in findings})
+    return [
+        Finding(kind=kind, field=field, text=text)
+        for field, (kind, text) in findings
+        if kind not in dropped
+    ]
+
+
+def still_true(wave: WaveSummary, waves: Sequence[WaveSummary]) -> list[Finding]:
+    """The last wave's findings. Of an earlier one's, those on its runs, emulators and chains."""
+    lasting = ("emulator_", "runs_", "poor_")
+    return [k for k in wave["findings"] if wave is waves[-1] or k["kind"].startswith(lasting)]
 
 
 def by_field(remarks: Iterable[tuple[str | None, str]]) -> list[str]:
@@ -62,4 +75,4 @@ def by_field(remarks: Iterable[tuple[str | None, str]]) -> list[str]:
     fields: dict[str, list[str]] = {}
     for name, text in remarks:
         fields.setdefault(text, []).extend([name] if name else [])
-    return [f"{', '.join(v)}: {text}" if v else text for text, v in fields.items() if text]
+    return [f"{listing(v, 12)}: {text}" if v else text for text, v in fields.items() if text]

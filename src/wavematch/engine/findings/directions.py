@@ -13,6 +13,7 @@ class Directions:
     next_runs: str
     best: str
     predict: str
+    in_full: str
 
 
 WORKFLOW = Directions(
@@ -23,6 +24,7 @@ WORKFLOW = Directions(
     next_runs="results/wave_{wave}/next_runs.csv",
     best="The setting's parameter files are in results/wave_{wave}/best/.",
     predict="`wavematch predict` and `wavematch query` give the same answers for any setting.",
+    in_full="This is a short status. `wavematch status --all` shows all of it.",
 )
 NOTEBOOK = Directions(
     redo="Make any such change with `reconfigure`: only the analysis is redone, never a run.",
@@ -31,4 +33,5 @@ NOTEBOOK = Directions(
     next_runs="`next_runs({wave})`",
     best="`best_setting()` gives the setting's values.",
     predict="`predict` and `ruled_out_by` give the same answers for any setting.",
+    in_full="This is a short status. `report()` and `summary` have all of it.",
 )

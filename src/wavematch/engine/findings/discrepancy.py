@@ -68,7 +68,7 @@ def on_loose_errors(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[s
             "They are learnt, and allow for large flaws in the field's broad patterns. So judge a "
             "setting by its root mean square error, with `best: {score: rmse}`."
             if "discrepancy" in field
-            else "Make them smaller, or have them learnt by `discrepancy: auto`."
+            else f"Make them smaller, or have them learnt by `discrepancy: auto` in fields.{name}."
         )
         text = f"{_TRIVIAL[kind]} would match within these errors, so a match says little. {remedy}"
         yield "errors_too_loose", text

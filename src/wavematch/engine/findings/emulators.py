@@ -13,6 +13,8 @@ _FAMILIES = {
     "networks": "neural networks",
     "smoother": "a Gaussian process that smooths out the runs' noise",
 }
+# An error that adds less than this share of the threshold to a mismatch does not matter.
+_SLIGHT = 0.1
 _SCALES = {"none": "the field's own", "sqrt": "a square-root", "asinh": "an asinh"}
 
 
@@ -88,7 +90,8 @@ def on_new_runs(waves: Sequence[WaveSummary], field: str) -> Iterator[tuple[str,
             yield "emulator_widened", text
         else:
             text = f"{name} may have ruled out good settings: {why}."
-            yield "emulator_failed", f"{text} `cautious: true` would make it rule out less."
+            remedy = f"`cautious: true` in fields.{field}.emulator"
+            yield "emulator_failed", f"{text} {remedy} would make it rule out less."
 
 
 def how_emulated(field: FieldSummary) -> str:
@@ -96,7 +99,7 @@ def how_emulated(field: FieldSummary) -> str:
     if "choice" not in field or is_waiting(field):
         return ""
     choice = field["choice"]
-    text = f"It is emulated by {_described(choice)}{_why(choice)}"
+    text = f"It is emulated by {_described(choice)}{_why(choice, field)}"
     if choice.get("jump"):
         text += (
             " The output jumps, so settings just short of the jump get the benefit of the doubt."
@@ -104,7 +107,7 @@ def how_emulated(field: FieldSummary) -> str:
     return text
 
 
-def _why(choice: Choice) -> str:
+def _why(choice: Choice, field: FieldSummary) -> str:
     if choice["reason"] == "config":
         return ", as the config asks."
     if choice["reason"] == "noise":
@@ -113,10 +116,12 @@ def _why(choice: Choice) -> str:
         return ", as it varies in too few runs to try anything else."
     text = (
         f". Tested on runs near the observations that it was not fitted to, the emulator is out by "
-        f"{_error(choice)} times the sd of your errors"
+        f"{_error(choice, field)} times the sd of your errors{' in a cell' * (field['cells'] > 1)}"
     )
-    if choice["reason"] == "accurate":
+    if choice["reason"] == "accurate" and choice["error"] ** 2 < _SLIGHT * field["threshold"]:
         return f"{text}, which is too little to matter."
+    if choice["reason"] == "accurate":
+        return f"{text}. That is small beside how far even those runs are from the observations."
     rivals = [each for each in choice["tried"] if each["focused"] != choice["focused"]]
     if not rivals:
         scales = dict.fromkeys(each["transform"] for each in choice["tried"])
@@ -126,7 +131,7 @@ def _why(choice: Choice) -> str:
             else f"{text}."
         )
     rival = min(rivals, key=lambda each: each["error"])
-    text += f". The other kind that was tried is out by {_error(rival)}"
+    text += f". The other kind that was tried is out by {_error(rival, field)}"
     if rival["error"] >= choice["error"]:
         return f"{text}."
     if choice["focused"]:
@@ -144,5 +149,5 @@ def _described(way: Tried) -> str:
     return f"{family}, focused on the closest runs, on {scale} scale"
 
 
-def _error(way: Tried) -> str:
-    return number(way["error"], 2)
+def _error(way: Tried, field: FieldSummary) -> str:
+    return number(way["error"] / field["cells"] ** 0.5, 2)

@@ -1,38 +1,81 @@
 """The words for each way in which a study can end: what was found, and what can be done."""
 
+import math
 from collections.abc import Sequence
+from typing import cast
 
+from wavematch.common.choices import Value
 from wavematch.common.errors import by_reason, counted, listing
 from wavematch.common.layout import in_archive, in_wave, part_name
 from wavematch.common.text import percent, shown
+from wavematch.config.parameters import Parameter
 from wavematch.config.schema import Config
 from wavematch.engine.findings.directions import Directions
-from wavematch.engine.reports import LevelThatPasses, NroySize, RunList, WaveSummary
+from wavematch.engine.findings.next_step import next_step
+from wavematch.engine.reports import LevelThatPasses, NroySize, RunList, Setting, WaveSummary
+
+# As a share of its range: how near a parameter is to an end if it is at it.
+_AT_AN_END = 0.02
 
 
-def empty(config: Config, nroy: WaveSummary) -> str:
+def empty(nroy: WaveSummary) -> str:
     best = nroy["least_implausible"]
-    point = ", ".join(f"{name} = {shown(value, 5)}" for name, value in best["parameters"].items())
     return (
         f"Wave {nroy['wave']} leaves no NROY space: none of {nroy['samples']:,} sampled settings "
         "passed, and a search for a smaller region found none. The least implausible setting was "
-        f"{point}. There {best['field']} has {best['implausibility']:.5g} in wave {best['wave']}, "
-        f"against a threshold of {best['threshold']:.5g}. You can:\n"
-        f"{_learning(config, nroy)}{_lower_levels(config, nroy['levels_that_pass'])}"
-        f"- allow for more model error in {config.key(best['field'], best['wave'])}.discrepancy;\n"
-        "- widen any range whose end that setting lies near;\n"
-        "- with several fields, let a setting fail one, by nroy.allowed_failures."
+        f"{spelled_out(best['parameters'], 12)}. There {best['field']} has "
+        f"{best['implausibility']:.5g} in wave {best['wave']}, against a threshold of "
+        f"{best['threshold']:.5g}."
     )
 
 
-def _learning(config: Config, nroy: WaveSummary) -> str:
-    failing = nroy["least_implausible"]["failing_fields"]
-    if names := [name for name in failing if not config.matching(name, nroy["wave"]).is_learnt]:
-        return f"- have the model's error learnt, by `discrepancy: auto` for {listing(names)};\n"
-    return "- widen what `discrepancy: auto` has learnt, as `{auto: true, variance_factor: 2}`;\n"
+def spelled_out(setting: Setting, most: int) -> str:
+    return listing((f"{name} = {shown(value, 5)}" for name, value in setting.items()), most)
 
 
-def _lower_levels(config: Config, levels: Sequence[LevelThatPasses]) -> str:
+def with_remedies(cause: str, remedies: Sequence[str]) -> str:
+    return f"{cause} You can:\n" + ";\n".join(f"- {each}" for each in remedies) + "."
+
+
+def remedies_for_empty(config: Config, nroy: WaveSummary) -> list[str]:
+    """The likeliest first."""
+    best = nroy["least_implausible"]
+    name, others = best["field"], [k for k in best["failing_fields"] if k != best["field"]]
+    key, settings = config.key(name, best["wave"]), config.matching(name, best["wave"])
+    ends = [
+        f"the {end} of {parameter}"
+        for parameter, value in best["parameters"].items()
+        if (end := _end_at(config.parameters[parameter], value))
+    ]
+    remedies = _lower_levels(config, nroy["levels_that_pass"])
+    likewise = f", and likewise for {listing(others, 4)}" * bool(others)
+    if "interval" in nroy["fields"].get(name, ()):
+        remedies.append(f"widen the interval of {name}{likewise}")
+    elif not settings.is_learnt:
+        remedies.append(f"have the model's error learnt, by `discrepancy: auto` in {key}{likewise}")
+    if settings.errors and "interval" not in nroy["fields"].get(name, ()):
+        term = list(settings.errors)[-1]
+        factor = settings.errors[term].variance_factor * best["implausibility"] / best["threshold"]
+        beside = ", beside `auto: true`" * (settings.is_learnt and term == "discrepancy")
+        remedies.append(
+            f"allow for more error, by `variance_factor: {2 * factor:.2g}` in {key}.{term}{beside}"
+        )
+    remedies += [f"widen the range past {listing(ends, 4)}, if such values are sound"] * bool(ends)
+    if (failing := len(best["failing_fields"])) < len(nroy["fields"]):
+        remedies.append(f"let a setting fail some fields, by `allowed_failures: {failing}` in nroy")
+    return remedies
+
+
+def _end_at(parameter: Parameter, value: Value) -> str | None:
+    if parameter.choices or parameter.fixed is not None or parameter.min is None:
+        return None
+    warp = math.log if parameter.scale == "log" else float
+    low, high, place = (warp(cast(float, each)) for each in (parameter.min, parameter.max, value))
+    share = (place - low) / (high - low)
+    return "min" if share < _AT_AN_END else "max" if share > 1 - _AT_AN_END else None
+
+
+def _lower_levels(config: Config, levels: Sequence[LevelThatPasses]) -> list[str]:
     """Where waves share a setting, the lowest quantile that any of them needs."""
     changes = {}
     for each in sorted(levels, key=lambda each: -(each["quantile"] or 0)):
@@ -44,9 +87,7 @@ def _lower_levels(config: Config, levels: Sequence[LevelThatPasses]) -> str:
             if each["quantile"]
             else f"`variance_factor: {size}` in {key}, since no quantile is low enough"
         )
-    if not changes:
-        return ""
-    return f"- leave some in by a lower quantile: {' and '.join(changes.values())};\n"
+    return [f"leave some in by a lower quantile: {' and '.join(changes.values())}"] * bool(changes)
 
 
 def rescaled(waves: Sequence[WaveSummary]) -> str:
@@ -76,13 +117,10 @@ def whole_space(wave: NroySize) -> str:
 
 
 def complete(last: WaveSummary, directions: Directions) -> str:
-    wave, kinds = last["wave"], {finding["kind"] for finding in last["findings"]}
-    onward = f"To cut more, {directions.go_on.format(next=wave + 1)}"
-    if kinds & {"cannot_reach", "another_wave_unlikely_to_help"}:
-        onward = "Another wave may not help, so read why before you add one"
+    wave = last["wave"]
     return (
         f"After {counted(wave, 'wave')}, {nroy_size(last)} of {whole_space(last)} is not ruled "
-        f"out. {directions.sample.format(wave=wave)}. {onward}."
+        f"out. {directions.sample.format(wave=wave)}.\n{next_step(last, directions)}"
     )
 
 

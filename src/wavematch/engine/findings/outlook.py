@@ -18,6 +18,8 @@ MOSTLY = 0.8
 # A space of this size calls for an explanation.
 _LARGE = 0.1
 _MOSTLY = 0.5
+# From this many matching runs, their share is known to within a factor of about two.
+_ENOUGH = 4
 
 
 def on_credit(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str]]:
@@ -31,8 +33,8 @@ def on_credit(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, st
         f"of {field['error_full']:.5g}"
     )
     remedy = (
-        f"More runs would settle it. If the model has noise of its own, give fields.{name} a "
-        "`variability` or a larger discrepancy."
+        f"If the model has noise of its own, give fields.{name} a `variability` or a larger "
+        "discrepancy."
     )
     if spare < 0:
         text = (
@@ -89,9 +91,8 @@ def on_reach(waves: Sequence[WaveSummary], name: str) -> Iterator[tuple[str, str
         evidence = None
     if evidence:
         text = (
-            f"The simulator appears unable to reach the observations: {evidence}. The best run has "
-            f"a mismatch of {min(bests):.5g}, against a threshold of {field['threshold']:.5g}. "
-            f"Before you spend more runs, revisit the ranges and fields.{name}.discrepancy."
+            f"The simulator appears unable to reach the observations: {evidence}. Its closest run "
+            f"has a mismatch of {min(bests):.5g}, against a threshold of {field['threshold']:.5g}."
         )
         yield "cannot_reach", text
     elif stalls[-1:] == [True]:
@@ -127,8 +128,7 @@ def on_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
         text = (
             "Few runs have come near the observations, so the emulators have to extrapolate, and "
             "they are trusted less for it. Taken at their word, they would leave "
-            f"{percent(firm) if firm else 'next to nothing'} of the space. Another wave will "
-            "show whether they are right."
+            f"{percent(firm) if firm else 'next to nothing'} of the space."
         )
         yield "leans_on_allowance", text
     elif matching >= MOSTLY and whole:
@@ -157,9 +157,12 @@ def how_much_matches(wave: WaveSummary) -> str:
     if not (count := wave["runs_that_match"]):
         return f"None of {runs} matches, so they cannot show how much of the NROY space does."
     text = f"{count} of {runs} {'matches' if count == 1 else 'match'}."
-    if not share:
-        return f"{text} They are too far from the rest to show how much of the NROY space does."
-    return f"{text} They suggest that roughly {number(100 * share, 2)}% of the NROY space does too."
+    if count < _ENOUGH or not share:
+        return f"{text} That is too few to show how much of the NROY space does."
+    return (
+        f"{text} They were spread over the space before this wave's cut, so they suggest that "
+        f"roughly {number(100 * share, 2)}% of the NROY space matches."
+    )
 
 
 def on_large_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
@@ -191,7 +194,7 @@ def on_large_space(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
     unsure = [name for name, share in shares.items() if share < _MOSTLY] or list(shares)
     text = (
         f"{lead} the emulators of {listing(unsure)} are too unsure to rule more out: by the runs, "
-        "most of what is left does not match. Another wave gives them runs where it matters."
+        "most of what is left does not match."
     )
     yield "emulators_too_unsure", text
 

@@ -28,7 +28,10 @@ def on_related(waves: Sequence[WaveSummary]) -> Iterator[tuple[str, str]]:
             if names := [field for field, each in fields.items() if each["verdict"] == verdict]:
                 parts.append(f"{text.format(listing(names))}.")
         parts += dict.fromkeys(note for each in fields.values() for note in each["notes"])
-        yield "related_helps" if used else "related_unused", " ".join(parts)
+        if used:
+            yield "related_helps", " ".join(parts)
+        else:
+            yield "related_unused", " ".join(parts)
 
 
 def _how_it_helps(name: str, used: Mapping[str, Help]) -> str:

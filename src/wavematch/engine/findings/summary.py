@@ -6,6 +6,9 @@ from wavematch.config.schema import Config
 from wavematch.engine.findings import endings
 from wavematch.engine.findings.diagnosis import diagnose
 from wavematch.engine.findings.directions import WORKFLOW, Directions
+from wavematch.engine.findings.furthest import furthest_fields
+from wavematch.engine.findings.next_step import why_wait
+from wavematch.engine.findings.terminal import stated_term
 from wavematch.engine.history import Reports
 from wavematch.engine.outcomes import analysed_waves, calibrations, is_projected, outcome
 from wavematch.engine.reports import (
@@ -36,10 +39,13 @@ def summarise(config: Config, reports: Reports, directions: Directions) -> Summa
             for name, spread in (calibration.get("projections", {}) if calibration else {}).items():
                 projected[name]["posterior"] = spread
         entry["findings"] = diagnose(waves)
-    explanations = [
-        field.pop("explanation", None) for wave in waves for field in wave["fields"].values()
-    ]
-    listed = reports.run_list(last)
+    explanations, remedies = {}, {}
+    for name, field in (each for wave in waves for each in wave["fields"].items()):
+        explanations[name], remedies[name] = (
+            field.pop("explanation", None),
+            field.pop("remedies", []),
+        )
+    listed, likeliest = reports.run_list(last), []
     if listed["refusal"]:
         message = listed["refusal"]
     elif status == "awaiting_runs" and directions is WORKFLOW:
@@ -47,14 +53,20 @@ def summarise(config: Config, reports: Reports, directions: Directions) -> Summa
     elif status == "awaiting_runs":
         message = endings.awaiting_in_memory(last, listed)
     elif status == "terminal":
-        message = "\n\n".join(f"{each}\n{directions.redo}" for each in explanations if each)
+        names = [name for name in furthest_fields(waves[-1]) if explanations[name]]
+        message = "\n\n".join(f"{explanations[name]}\n{directions.redo}" for name in names)
+        likeliest = remedies[names[0]]
     elif status == "nroy_empty":
-        message = f"{endings.empty(config, waves[-1])}\n{directions.redo}"
+        likeliest = endings.remedies_for_empty(config, waves[-1])
+        message = f"{endings.with_remedies(endings.empty(waves[-1]), likeliest)}\n{directions.redo}"
     else:
         message = endings.complete(waves[-1], directions)
+    if status == "awaiting_runs" and waves:
+        message = why_wait(waves[-1]) + message
     return Summary(
         status=status,
         message=endings.rescaled(waves) + message,
+        remedies=likeliest,
         waves=waves,
         wavematch=version("wavematch"),
         config=config.model_dump(mode="json"),
@@ -71,7 +83,7 @@ def _wave(config: Config, reports: Reports, wave: int) -> WaveSummary:
         now, before = config.matching(name, wave), config.matching(name, max(wave - 1, 1))
         changed = wave > 1 and (now.errors != before.errors or bool(now.rescale or now.is_learnt))
         field = fields[name] = FieldSummary(
-            **reports.basis_report(wave, name), errors_changed=changed
+            **reports.basis_report(wave, name), errors_changed=changed, stated_term=stated_term(now)
         )
         if name in verdicts["doubted"]:
             field["structural_error"] = reports.proposal_report(wave, name)

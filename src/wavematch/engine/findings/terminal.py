@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from wavematch.config.fields import Matching
 from wavematch.config.schema import Config
+from wavematch.engine.findings.endings import with_remedies
 from wavematch.engine.records import FieldBasis
 from wavematch.engine.reports import BasisReport
 from wavematch.maths.basis.rotation import InfeasibleRotation
@@ -24,10 +25,12 @@ def explained(config: Config, wave: int, field: str, basis: FieldBasis) -> Field
             cause, remedies = _infeasible(key, basis.infeasible, lift)
         else:
             cause, remedies = _lost_by_truncation(key, report, lift)
-        if not settings.is_learnt:
-            remedies.insert(1, f"have the model's error learnt, by `discrepancy: auto` in {key}")
-        options = ";\n".join(f"- {each}" for each in remedies)
-        report["explanation"] = f"Wave {wave}, {field}: a terminal case{cause} You can:\n{options}."
+        if not settings.is_learnt and "interval" not in report:
+            learn = f"have the model's error learnt, by `discrepancy: auto` in {key}"
+            remedies.insert(remedies.index(lift), learn)
+        report["remedies"] = remedies
+        cause = f"Wave {wave}, {field}: a terminal case{cause}"
+        report["explanation"] = with_remedies(cause, remedies)
     return replace(basis, report=report)
 
 
@@ -62,18 +65,29 @@ def _out_of_reach(
         "that is made of these runs comes near the observations, and every setting would be ruled "
         "out."
     )
-    rescale = f"have that done for you, with room to spare, by `rescale: 0.95` in {key}.discrepancy"
-    if settings.discrepancy is None:
-        rescale += ", once you have given it an `sd` or a `tolerance`"
-    return cause, [
-        "check that the observations and the runs are the same quantity, in the same units",
-        lift,
-        *([] if settings.rescale or settings.is_learnt else [rescale]),
-        f"allow for more only where the model is known to be wrong, by {key}.discrepancy.regions",
+    remedies = [lift]
+    if (term := stated_term(settings)) and "interval" not in record:
+        remedies.append(f"allow for more only where the model is wrong, by {key}.{term}.regions")
+    if term == "discrepancy" and not settings.rescale and "interval" not in record:
+        rescale = f"`rescale: 0.95` in {key}.discrepancy"
+        remedies.append(f"have the discrepancy widened for you, with room to spare, by {rescale}")
+    remedies += [
         "supply more runs, or runs over wider ranges, if the model may yet come closer",
-        f"name a pattern that it could make, though no run has, in {key}.basis.patterns",
+        *[f"name a pattern that it could make, though no run has, in {key}.basis.patterns"]
+        * (record["cells"] > 1),
         "take the field out of the study, or out of this wave by its `waves`",
     ]
+    is_suspect = any(note.startswith("Warning") for note in record["notes"])
+    check = "check that the observations and the runs are the same quantity, in the same units"
+    remedies.insert(0 if is_suspect else 1, check)
+    return cause, remedies
+
+
+def stated_term(settings: Matching) -> str | None:
+    """The term that takes `regions`: the discrepancy if its size is given, or else the other."""
+    if settings.discrepancy and not settings.is_learnt:
+        return "discrepancy"
+    return "observation_error" if settings.observation_error else None
 
 
 def _lost_by_truncation(key: str, record: BasisReport, lift: str) -> tuple[str, list[str]]:
@@ -83,8 +97,8 @@ def _lost_by_truncation(key: str, record: BasisReport, lift: str) -> tuple[str, 
         f"threshold is {record['threshold']:.5g}. All the runs' patterns together would reach "
         f"{record['error_full']:.5g}."
     )
-    rotate = f"set {key}.basis.rotation to auto"
-    return cause, [rotate, f"raise {key}.basis.total_variance", lift]
+    rotate = f"let the basis be rotated, by `rotation: auto` in {key}.basis"
+    return cause, [rotate, f"keep more patterns, by a higher {key}.basis.total_variance", lift]
 
 
 def _infeasible(key: str, obstacle: InfeasibleRotation, lift: str) -> tuple[str, list[str]]:

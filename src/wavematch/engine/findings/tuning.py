@@ -33,7 +33,7 @@ def on_structural_error(waves: Sequence[WaveSummary], name: str) -> Iterator[tup
     if not (proposal := field.get("structural_error")) or field.get("too_few_runs"):
         return
     if proposal["cells"]:
-        yield "structural_error", _structural(proposal, field["cells"], name, len(waves))
+        yield "structural_error", _structural(proposal, field, name, len(waves))
     if proposal.get("nroy_cells", 0) > _MORE * proposal["cells"]:
         yield "trade_off", _trade_off(proposal, name, len(waves))
 
@@ -74,19 +74,24 @@ def _patterns(field: FieldSummary) -> tuple[str, str]:
     )
 
 
-def _structural(proposal: ProposalReport, cells: int, name: str, wave: int) -> str:
+def _structural(proposal: ProposalReport, field: FieldSummary, name: str, wave: int) -> str:
     who = "no run, and no setting that is left," if "nroy_cells" in proposal else "no run"
     caution = " One wave is weak evidence: later runs may yet come near." if wave == 1 else ""
     picture = proposal.get("picture", "`plots.structural_error`")
     regions = f'"regions": [{{"mask": match.proposed_regions("{name}", {wave})}}]'
     if "mask" in proposal:
         regions = f"regions: [{{mask: {proposal['mask']}}}]"
-    return (
-        f"In {proposal['cells']} of the {cells} cells, {who} comes within {proposal['sds']:g} sds "
-        f"of the observations. {_worst(proposal['patches'][0], proposal)} See {picture}.{caution} "
-        f"If you judge that no setting can mend them, add this to the discrepancy of {name}:\n"
-        f"  {regions}"
+    text = (
+        f"In {proposal['cells']} of the {field['cells']} cells, {who} comes within "
+        f"{proposal['sds']:g} sds of the observations. {_worst(proposal['patches'][0], proposal)} "
+        f"See {picture}.{caution}"
     )
+    if "discrepancy" in field:
+        return f"{text} The discrepancy that is learnt allows for them."
+    lead = f"{text} If you judge that no setting can mend them,"
+    if term := field["stated_term"]:
+        return f"{lead} add this to the {term} of {name}:\n  {regions}"
+    return f"{lead} have that learnt, by `discrepancy: auto` in fields.{name}."
 
 
 def _trade_off(proposal: ProposalReport, name: str, wave: int) -> str:

@@ -19,6 +19,7 @@ from wavematch.engine.screening.best import recommend
 from wavematch.engine.screening.conflicts import conflicts_in
 from wavematch.engine.screening.emptiness import least_implausible, levels_that_pass
 from wavematch.engine.screening.mismatches import share_that_matches
+from wavematch.engine.screening.parameters_left import parameters_left, trade_offs
 from wavematch.engine.screening.remote import remote_map
 from wavematch.engine.screening.scores import Scores
 from wavematch.engine.used_runs import default_values, used_settings
@@ -75,6 +76,8 @@ def find_nroy(config: Config, history: History, wave: int, workers: int = 1) -> 
         )
         names = compress(space.names, space.free)
         report["unconstrained"] = list(compress(names, narrowing(measured.points) < _HARDLY))
+        report["parameters_left"] = parameters_left(space, measured.points)
+        report["trade_offs"] = trade_offs(space, measured.points)
         with threadpool_limits(1):
             default = default_values(config)
             report["best"] = recommend(history, nroy, space, measured.points, default, scores)

@@ -76,7 +76,7 @@ def run_reader(
 
 
 def _reader(variable: str, settings: Output, every: RunFiles) -> RunReader:
-    experiment, variable = settings.origin(variable, [each for each in every.experiments if each])
+    experiment, variable = settings.origin(variable, *filter(None, every.experiments))
     own = every.experiments.get(experiment, every if experiment is None else None)
     if own is None:
         raise Lacking(f"these runs have no experiment `{experiment}`.")

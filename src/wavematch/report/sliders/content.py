@@ -10,6 +10,7 @@ import numpy as np
 from wavematch.common.constraints import Constraints
 from wavematch.common.errors import listing
 from wavematch.engine.prediction import Predictor
+from wavematch.engine.reports import suggested
 from wavematch.maths.design.space import Space
 from wavematch.maths.nroy.implausibility import FieldImplausibility
 from wavematch.maths.nroy.membership import NroySpace
@@ -21,7 +22,7 @@ from wavematch.report.sliders.views import cells_shown, view
 _logger = logging.getLogger(__name__)
 
 # These keep the page small enough to send, and quick to answer a slider.
-_MOST_BYTES, _MOST_RUNS, _MOST_VIEWS = 6_000_000, 1000, 12
+_MOST_BYTES, _MOST_RUNS, _MOST_VIEWS = 2_400_000, 1000, 12
 _CELLS_IN_ALL, _CELLS_EACH = 24_000, 8_200
 # The scales suit the predictions at about this many of the wave's runs.
 _EXAMPLES = 12
@@ -97,7 +98,8 @@ def _presets(results: Results, wave: int, space: Space) -> Iterator[tuple[str, n
     """Settings to start from. The sliders open at the first."""
     entry = results.waves[wave - 1]
     if "best" in entry:
-        yield "recommended", space.values_of(entry["best"]["recommended"]["parameters"])
+        for name, each in suggested(entry["best"]).items():
+            yield name.replace("_", " "), space.values_of(each["parameters"])
         run = entry["best"]["best_run"]
         yield f"best run, {run['run']}", space.values_of(run["parameters"])
     elif "least_implausible" in entry:

@@ -14,14 +14,13 @@ from wavematch.common import disk
 from wavematch.common.layout import LOGS, REPORT, RESULTS
 from wavematch.config.schema import Config
 from wavematch.report.plain import shortened, wrapped
+from wavematch.report.status import MOST_LINES
 from wavematch.runs.archive import first_free
 from wavematch.workflow.driving import display
 from wavematch.workflow.driving.course import Course
 from wavematch.workflow.status import closing_words
 
 _INTERRUPTED = "The study was interrupted. No finished run is lost, and the same command goes on."
-# On a terminal. The whole status of hundreds of fields would push the progress out of sight.
-_MOST_STATUS_LINES = 120
 _MOST_JOBS, _TAIL = 3, 12
 _EXCEPTION = re.compile(r"^[\w.]+(?:Error|Exception)\b.*", re.MULTILINE)
 _LOGGED_ERROR = re.compile(r"^\S+ \S+ ERROR (.*)", re.MULTILINE)
@@ -101,7 +100,7 @@ class Watcher:
         self._remove_log()
 
     def _say_status(self) -> None:
-        room = _MOST_STATUS_LINES if self._display.room is None else self._display.room - 1
+        room = MOST_LINES if self._display.room is None else self._display.room - 1
         if self._course and (words := closing_words(self._course.config, room, Path.cwd())):
             self._display.print(f"\n{words}")
 
