@@ -1,4 +1,4 @@
-"""Open a page in a headless browser, with no network."""
+"""Open a page in headless Chromium, with no network."""
 
 import os
 import shutil
@@ -9,18 +9,14 @@ from playwright.sync_api import sync_playwright
 
 
 @contextmanager
-def opened(path, program="chromium"):
+def opened(path):
     """The page, once any sliders work, and a list that gathers what goes wrong in it."""
-    if not (found := shutil.which(program)):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not on the PATH")
+    if not (chromium := shutil.which("chromium")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the PATH")
     problems, url = [], path.as_uri()
     with sync_playwright() as playwright:
-        if program == "chromium":
-            browser = playwright.chromium.launch(executable_path=found)
-            page = browser.new_page(offline=True)
-        else:
-            browser = playwright.firefox.launch(channel="moz-firefox", executable_path=found)
-            page = browser.new_page()
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(offline=True)
         page.on("console", lambda message: problems.append(f"console: {message.text}"))
         page.on("pageerror", lambda error: problems.append(f"error: {error}"))
         page.on(

@@ -17,6 +17,7 @@ from wavematch import HistoryMatch, plots
 from wavematch.engine.findings.directions import NOTEBOOK
 from wavematch.engine.findings.emulators import how_emulated
 from wavematch.engine.findings.next_step import next_step, overruled
+from wavematch.inputs.settings.loading import merged
 from wavematch.plots.results import Results
 from wavematch.report import figures, page
 from wavematch.report.account import FURTHEST, NEXT, PINNED, SETTING, Account
@@ -42,7 +43,12 @@ STUDIES = {
     "terminal": lambda: one_wave(SPIKY, PLAIN),
     "stated": lambda: one_wave(SPIKY, PLAIN | {"discrepancy": {"sd": 0.05}}),
     "truncated": lambda: one_wave(
-        field=PLAIN | {"basis": {"rotation": "never", "total_variance": 0.5}}
+        OBSERVED.copy(data=series(1.0, 4.0)),
+        PLAIN
+        | {
+            "observation_error": {"sd": 0.02},
+            "basis": {"rotation": "never", "total_variance": 0.5},
+        },
     ),
     "empty": in_conflict,
     "waiting": lambda: small(),
@@ -93,7 +99,7 @@ def test_a_terminal_study_has_a_place_and_one_remedy():
 
 def test_a_likely_slip_in_the_units_comes_before_any_other_remedy():
     said = account(one_wave(1000 * SPIKY, PLAIN))
-    assert "same units" in said.answers[NEXT] and "near a factor of 1000" in said.warnings[0]
+    assert "same units" in said.answers[NEXT] and "times larger than the runs" in said.warnings[0]
 
 
 def test_a_rescaled_study_claims_no_match():
@@ -132,7 +138,8 @@ def printed(match):
         change = YAML(typ="safe").load(words)
         for part in key.split(".")[::-1]:
             change = {part: change}
-        changes[f"{words} in {key}"] = change
+        kind = words.split(":")[0] if "variance_factor" in words else words
+        changes[kind] = merged([changes.get(kind, {}), change])  # it may be for several fields
     for term, name, line in re.findall(
         r'add this to the (\w+) of (\w+): ("regions".*?\)\}\])', text
     ):
@@ -145,7 +152,7 @@ def printed(match):
     [
         ("terminal", ["discrepancy: auto", "variance_factor", "regions"]),
         ("stated", ["discrepancy: auto", "variance_factor", "rescale", "regions"]),
-        ("truncated", ["rotation: auto", "discrepancy: auto", "variance_factor"]),
+        ("truncated", ["rotation: auto", "variance_factor"]),
         ("empty", ["discrepancy: auto", "variance_factor"]),
         ("outside", ["discrepancy: auto"]),
     ],

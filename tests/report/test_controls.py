@@ -1,8 +1,9 @@
 """The sliders and their boxes, worked by keyboard in each browser that is installed."""
 
+import browser
+import firefox
 import pytest
 import xarray as xr
-from browser import opened
 
 from wavematch import HistoryMatch
 from wavematch.plots.results import Results
@@ -28,31 +29,33 @@ def match():
     return HistoryMatch(config).run(model, waves=2)
 
 
-@pytest.fixture(scope="module", params=["chromium", "firefox-esr"])
+@pytest.fixture(scope="module", params=[browser, firefox], ids=["chromium", "firefox"])
 def shown(request, match, tmp_path_factory):
     write_page(Results.of(match), [], path := tmp_path_factory.mktemp("page") / "report.html")
-    with opened(path, request.param) as (page, problems):
+    with request.param.opened(path) as (page, problems):
         yield page
     assert problems == []
 
 
 @pytest.fixture
 def page(shown):
-    shown.locator("#presets button").first.click()
+    shown.click("#presets button:first-child")
     return shown
 
 
-def controls(page, name):
-    return [page.locator(f"[data-name={name}] [type={kind}]") for kind in ("range", "number")]
+def slider(name):
+    return f"[data-name={name}] [type=range]"
+
+
+def box(name):
+    return f"[data-name={name}] [type=number]"
 
 
 def test_an_integer_s_slider_stops_at_every_value(page):
-    slider, box = controls(page, "count")
-    slider.press("Home")
-    reached = [box.input_value()]
-    for _ in range(29):
-        page.keyboard.press("ArrowRight")
-        reached.append(box.input_value())
+    reached = []
+    for key in ["Home", *["ArrowRight"] * 29]:
+        page.press(slider("count"), key)
+        reached.append(page.input_value(box("count")))
     assert reached == [str(k) for k in range(1, 31)]
 
 
@@ -60,34 +63,34 @@ def test_an_integer_s_slider_stops_at_every_value(page):
     ("typed", "cause"), [("31", "from 1 to 30"), ("", "needs a number"), ("2.5", "a whole number")]
 )
 def test_a_value_that_cannot_be_takes_the_verdict_away(page, typed, cause):
-    box, standing = controls(page, "count")[1], page.locator("#standing")
-    sound = box.input_value()
-    assert standing.inner_text() == "This setting is not ruled out."
-    box.fill(typed)
-    controls(page, "side")[0].press("ArrowRight")
-    assert cause in standing.inner_text() and not page.locator("#judged").is_visible()
-    box.fill(sound)
-    assert standing.inner_text() == "This setting is not ruled out."
+    sound = page.input_value(box("count"))
+    assert page.inner_text("#standing") == "This setting is not ruled out."
+    page.fill(box("count"), typed)
+    page.press(slider("side"), "ArrowRight")
+    assert cause in page.inner_text("#standing") and not page.is_visible("#judged")
+    page.fill(box("count"), sound)
+    assert page.inner_text("#standing") == "This setting is not ruled out."
 
 
 def test_the_arrows_step_along_a_log_scale_and_the_slider_says_its_value(page):
-    slider, box = controls(page, "rate")
-    box.fill("0.01")
+    page.fill(box("rate"), "0.01")
     for key, value in (("ArrowUp", 0.01 * 500**0.01), ("ArrowDown", 0.01)):
-        box.press(key)
-        assert float(box.input_value()) == pytest.approx(value, rel=1e-3)
-        assert float(slider.get_attribute("aria-valuetext")) == float(box.input_value())
+        page.press(box("rate"), key)
+        typed = float(page.input_value(box("rate")))
+        assert typed == pytest.approx(value, rel=1e-3)
+        assert float(page.get_attribute(slider("rate"), "aria-valuetext")) == typed
 
 
 def test_each_alternative_has_a_button(page, match):
     (other,) = match.summary["waves"][-1]["best"]["alternatives"]
-    page.locator("#presets button", has_text="alternative 1").click()
-    side = float(controls(page, "side")[1].input_value())
+    page.click(button := "#presets button:nth-child(2)")
+    assert page.inner_text(button) == "alternative 1"
+    side = float(page.input_value(box("side")))
     assert side == pytest.approx(other["parameters"]["side"], rel=1e-5)
 
 
 def test_the_banner_and_the_table_name_the_same_wave(page):
     for value in ("0", "0.3", "1"):
-        controls(page, "side")[1].fill(value)
+        page.fill(box("side"), value)
         wave = page.inner_text("#standing").split("in wave ")[1][0]
-        assert page.locator("#judged tr.out td:nth-last-child(2)").first.inner_text() == wave
+        assert page.inner_text("#judged tr.out td:nth-last-child(2)") == wave

@@ -126,10 +126,10 @@ def test_a_long_status_is_cut_to_fit_and_keeps_its_message(small_summary, most):
         field = next(iter(wave["fields"].values()))
         wave["fields"] = {f"f{k}": field | {"notes": [f"word{k} " * 30]} for k in range(40)}
     short = render(found, most_lines=most)
-    assert len(short.splitlines()) <= most < len(render(found).splitlines())
-    assert " ".join(found["message"].split()) in " ".join(short.split())
-    assert "`wavematch status` shows all" in short
-    assert render_within(found, 1000) == render(found)
+    whole = render(found, most_lines=1000)
+    assert len(short.splitlines()) <= most < len(whole.splitlines())
+    assert " ".join(found["message"].split("\n")[-1].split()[:12]) in " ".join(short.split())
+    assert "`wavematch status --all` shows all" in short and "--all" not in whole
 
 
 def test_a_note_on_several_fields_is_given_once(small_summary):

@@ -7,7 +7,7 @@ from typing import cast
 from wavematch.common.choices import Value
 from wavematch.common.errors import by_reason, counted, listing
 from wavematch.common.layout import in_archive, in_wave, part_name
-from wavematch.common.text import percent, shown
+from wavematch.common.text import number, percent, shown
 from wavematch.config.parameters import Parameter
 from wavematch.config.schema import Config
 from wavematch.engine.findings.directions import Directions
@@ -53,17 +53,25 @@ def remedies_for_empty(config: Config, nroy: WaveSummary) -> list[str]:
         remedies.append(f"widen the interval of {name}{likewise}")
     elif not settings.is_learnt:
         remedies.append(f"have the model's error learnt, by `discrepancy: auto` in {key}{likewise}")
-    if settings.errors and "interval" not in nroy["fields"].get(name, ()):
-        term = list(settings.errors)[-1]
-        factor = settings.errors[term].variance_factor * best["implausibility"] / best["threshold"]
-        beside = ", beside `auto: true`" * (settings.is_learnt and term == "discrepancy")
-        remedies.append(
-            f"allow for more error, by `variance_factor: {2 * factor:.2g}` in {key}.{term}{beside}"
-        )
+    factor = 2 * best["implausibility"] / best["threshold"]
+    if wider := [
+        k for each in (name, *others) if (k := _wider(config, each, best["wave"], factor))
+    ]:
+        remedies.append(f"allow for more error, by {listing(wider, 4)}")
     remedies += [f"widen the range past {listing(ends, 4)}, if such values are sound"] * bool(ends)
     if (failing := len(best["failing_fields"])) < len(nroy["fields"]):
         remedies.append(f"let a setting fail some fields, by `allowed_failures: {failing}` in nroy")
     return remedies
+
+
+def _wider(config: Config, name: str, wave: int, factor: float) -> str | None:
+    settings = config.matching(name, wave)
+    if config.fields[name].observed.is_interval or not settings.errors:
+        return None
+    term = list(settings.errors)[-1]
+    size, key = factor * settings.errors[term].variance_factor, f"{config.key(name, wave)}.{term}"
+    beside = " (beside `auto: true`)" * (settings.is_learnt and term == "discrepancy")
+    return f"`variance_factor: {number(size, 2)}` in {key}{beside}"
 
 
 def _end_at(parameter: Parameter, value: Value) -> str | None:

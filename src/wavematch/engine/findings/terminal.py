@@ -25,9 +25,6 @@ def explained(config: Config, wave: int, field: str, basis: FieldBasis) -> Field
             cause, remedies = _infeasible(key, basis.infeasible, lift)
         else:
             cause, remedies = _lost_by_truncation(key, report, lift)
-        if not settings.is_learnt and "interval" not in report:
-            learn = f"have the model's error learnt, by `discrepancy: auto` in {key}"
-            remedies.insert(remedies.index(lift), learn)
         report["remedies"] = remedies
         cause = f"Wave {wave}, {field}: a terminal case{cause}"
         report["explanation"] = with_remedies(cause, remedies)
@@ -65,7 +62,8 @@ def _out_of_reach(
         "that is made of these runs comes near the observations, and every setting would be ruled "
         "out."
     )
-    remedies = [lift]
+    learn = f"have the model's error learnt, by `discrepancy: auto` in {key}"
+    remedies = [lift] if settings.is_learnt or "interval" in record else [learn, lift]
     if (term := stated_term(settings)) and "interval" not in record:
         remedies.append(f"allow for more only where the model is wrong, by {key}.{term}.regions")
     if term == "discrepancy" and not settings.rescale and "interval" not in record:
