@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from wavematch import plots
+from wavematch import Study, plots
 from wavematch.emulation import GaussianProcess
 
 DOCS = Path(__file__).resolve().parent
@@ -26,15 +26,18 @@ TRUTH = {"transport": 3.6, "ice_albedo": 0.56, "cooling": 203.0}
 SD, THRESHOLD = (0.5**2 + 0.3**2) ** 0.5, 23.6
 
 
-def follow() -> None:
+def follow(part: str) -> None:
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    blocks = re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / "tutorial.md").read_text(), re.M | re.S)
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", part, re.M | re.S)
     for kind, text in blocks:
         if named := re.match(r"# (\S+)\n", text):
             Path(named[1]).parent.mkdir(exist_ok=True)
             Path(named[1]).write_text(text)
         elif kind == "text" and text.startswith("lat,"):
             Path("observed.csv").write_text(text)
+        elif kind == "yaml":  # in place of the config's last line
+            lines = (config := Path("config/config.yaml")).read_text().splitlines(keepends=True)
+            config.write_text("".join(lines[:-1]) + text)
         elif kind == "sh" and text.startswith("wavematch"):
             subprocess.run(text, shell=True, check=True, env=os.environ | {"PATH": path})
             if text.startswith("wavematch run"):
@@ -51,6 +54,15 @@ def check() -> None:
     )
     assert ((gaps / SD) ** 2).sum() < THRESHOLD, f"A run at {best.to_dict()} does not match."
     print("A run at the recommended setting matches, and the true setting is kept.")
+
+
+def check_wrong_model(first: str, then: str) -> None:
+    """The part on the model that cannot match, before and after its remedy."""
+    follow(first)
+    assert Study(".").summary["remedies"][0].endswith("`discrepancy: auto` in fields.tas")
+    follow(then)
+    assert Study(".").in_nroy(pd.DataFrame([TRUTH])).all()
+    print("With a learnt discrepancy, the wrong model keeps the true setting too.")
 
 
 def draw_runs() -> Figure:
@@ -92,6 +104,10 @@ def draw() -> None:
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path="/usr/bin/chromium").new_page()
         page.goto(Path("results/report.html").resolve().as_uri())
+        page.set_viewport_size({"width": 1100, "height": 800})
+        top = page.locator("#account").bounding_box()
+        clip = {"x": 0, "y": 0, "width": 1100, "height": top["y"] + top["height"] + 15}
+        page.screenshot(path=DOCS / "pictures" / "report.png", clip=clip)
         page.locator("[data-name=transport] [type=range]").fill("0.6")
         page.locator("#try").screenshot(path=DOCS / "pictures" / "sliders.png")
 
@@ -103,7 +119,9 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     arguments.folder.mkdir(exist_ok=True)
     os.chdir(arguments.folder)
-    follow()
+    perfect, *wrong = re.split(r"## 9\.|(?=```yaml\n +disc)", (DOCS / "tutorial.md").read_text())
+    follow(perfect)
     check()
     if arguments.draw:
         draw()
+    check_wrong_model(*wrong)

@@ -9,7 +9,7 @@ from wavematch.engine.reports import FieldSummary, WaveSummary
 
 
 def furthest_fields(wave: WaveSummary) -> list[str]:
-    """Those that stand in the way come first, and then those whose closest run misses most."""
+    """Those that stand in the way come first, and then those that the best setting misses most."""
     blamed = {*fields_with("cannot_reach", wave)}
     blamed |= {name for name, each in wave.get("conflicts", {}).items() if each["beyond_reach"]}
     if "least_implausible" in wave:
@@ -20,6 +20,9 @@ def furthest_fields(wave: WaveSummary) -> list[str]:
         # A learnt discrepancy makes every mismatch about the same, so its own size has to tell.
         learnt = field.get("discrepancy")
         size = learnt["sd"] / (learnt["reach"] or 1) if learnt else _ratio(field)
+        if not learnt and "best" in wave:
+            predicted = wave["best"]["recommended"]["fields"][name]
+            size = predicted["mismatch"] / predicted["threshold"]
         return field["verdict"] == "terminal", name in blamed, size
 
     return sorted(wave["fields"], key=distance, reverse=True)

@@ -58,9 +58,16 @@ def next_step(wave: WaveSummary, directions: Directions) -> str:
             f"Stop: more runs will not help much, since {_STOP[kind]}. Make one at the recommended "
             "setting to check it. To learn more, add another kind of observation."
         )
-    if kind:
-        return f"Add a wave, since {(_TOO_EARLY | _GO_ON)[kind]}. For that, {go_on}."
-    return f"Add a wave if you can afford one, as it is likely to cut more. For that, {go_on}."
+    why = f", since {(_TOO_EARLY | _GO_ON)[kind]}" if kind else " if you can, to cut more"
+    text = f"Add a wave{why}. For that, {go_on}."
+    best = wave["best"]["recommended"]["fields"] if "best" in wave and wave["wave"] > 1 else {}
+    missed = [name for name, each in best.items() if each["low"] > each["threshold"]]
+    if stated := [name for name in missed if "discrepancy" not in wave["fields"][name]]:
+        text += (
+            f" But even the best setting is expected to miss {listing(stated, 3)}. If your model "
+            f"may lack some physics, try this first. {_to_reach(wave, stated)}"
+        )
+    return text
 
 
 def why_wait(wave: WaveSummary) -> str:
@@ -82,4 +89,4 @@ def _to_reach(wave: WaveSummary, fields: list[str]) -> str:
     if ends := wave["best"].get("at_ends") if "best" in wave else None:
         which = listing((f"the {end} of {key}" for key, end in ends.items()), 4)
         return f"If values beyond {which} are sound, widen that range first. Otherwise {allow}."
-    return f"To go on, {allow}."
+    return f"{allow[0].upper()}{allow[1:]}."

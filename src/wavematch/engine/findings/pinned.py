@@ -20,7 +20,7 @@ def pinned_down(
     for name in list(left)[:most]:
         yield _of_parameter(with_units(name, parameters[name].get("units")), left[name])
     if others := list(left)[most:]:
-        yield f"Less is known of {listing(others, most)}."
+        yield f"The waves have also narrowed {listing(others, most)}."
     yield from [choices_left(*each) for each in wave.get("choices", {}).items()][:most]
     if piled := [f"the {v['piles_at']} of {k}" for k, v in left.items() if "piles_at" in v]:
         yield f"The settings that are left pile up at {listing(piled, most)}, and may go on beyond."
