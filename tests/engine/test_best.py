@@ -69,7 +69,7 @@ def test_a_run_that_beats_a_poor_guess_is_the_one_to_take(predicted, advised):
         return {"chance": 0.1, "fields": {"v": {"mismatch": mismatch, "threshold": 68}}}
 
     found = {"recommended": setting(predicted), "alternatives": [], "best_run": setting(109)}
-    assert ("take the best run" in verdict(found, 2)) == advised
+    assert ("take the best run" in verdict(found, 2, {})) == advised
 
 
 def test_a_large_space_is_put_down_to_its_cause():

@@ -22,7 +22,7 @@ def test_a_simulator_that_cannot_reach_the_observations():
     last, status = match.summary["waves"][-1], " ".join(repr(match).split())
     assert last["fields"]["series"]["verdict"] != "terminal"
     assert last["nroy_fraction_without_allowance"] == 0
-    assert "fields.series.discrepancy" in findings(match)["cannot_reach"]
+    assert "cannot_reach" in findings(match) and "in fields.series" in match.summary["remedies"][0]
     assert "appears unable to reach" in status
     assert "go on with" not in status
 

@@ -92,7 +92,7 @@ def test_the_findings_are_the_studys(folder):
     low, high = map(float, text.split(f"({UNITS}) lies from ")[1].split(",")[0].split(" to "))
     slopes = xr.load_dataset(folder / "results/wave_2/nroy.nc")["points"].sel(parameter="slope")
     assert float(((slopes > low) & (slopes < high)).mean()) == pytest.approx(0.95, abs=0.03)
-    assert "slope and rate are tied" in text
+    assert "slope and rate trade off" in text
     assert f"hardly narrowed {NAME}." in text
 
 

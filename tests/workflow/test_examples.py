@@ -131,7 +131,7 @@ def test_famous(tmp_path, data, sd, verdict, error_full, error_svd, error_basis,
     if verdict == "terminal":
         output = run(folder)
         assert summary(folder)["status"] == match.summary["status"] == "terminal"
-        assert "fields.broadleaf.discrepancy" in output
+        assert "`discrepancy: auto` in fields.broadleaf" in " ".join(output.split())
         assert "1.93" in output
         assert "Wave 1 is a terminal case" in page(folder)
         with pytest.raises(InputError, match="terminal"):

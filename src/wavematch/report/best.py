@@ -9,7 +9,6 @@ from wavematch.engine.reports import (
     BasisReport,
     Best,
     Gain,
-    Gains,
     JudgedSetting,
     Mismatch,
     suggested,
@@ -74,9 +73,12 @@ def _is_noise(gain: Gain) -> bool:
     return abs(gain["gain"]) <= _SURE * gain["noise"]
 
 
-def _by_score(gains: Gains, wave: int) -> str:
+def _by_score(best: Best, wave: int) -> str:
+    gains, run = best["gains"], best["best_run"]
     side = "lower" if gains["gain"] >= 0 else "higher"
     caveat = " That is within the noise, so one run there may do no better." * _is_noise(gains)
+    if run["score"] < best["recommended"]["score"]:
+        caveat += f" The best run, {run['run']}, scores better still, so it is the safer choice."
     return (
         f"This is the recommended setting after wave {wave}: of those that are not ruled out, it "
         f"has the least error. Its score is predicted to be {abs(gains['gain']):.1%} {side} than "
@@ -87,7 +89,7 @@ def _by_score(gains: Gains, wave: int) -> str:
 def verdict(best: Best, wave: int, fields: Mapping[str, BasisReport]) -> str:
     """How sure the recommendation is."""
     if _is_by_score(best):
-        return _by_score(best["gains"], wave)
+        return _by_score(best, wave) + _at_ends(best)
     text = f"This is the recommended setting after wave {wave}."
     if widened := _widened(fields):
         text += (
@@ -104,7 +106,12 @@ def verdict(best: Best, wave: int, fields: Mapping[str, BasisReport]) -> str:
             text += f" If you must choose now, take the best run, {run}, which is likely closer."
     if best["alternatives"]:
         text += " The NROY space has separate pieces, and each alternative is the best of another."
-    return text
+    return text + _at_ends(best)
+
+
+def _at_ends(best: Best) -> str:
+    ends = listing((f"{name} at its {end}" for name, end in best.get("at_ends", {}).items()), 3)
+    return f" It has {ends}, which may be making up for a flaw." if best.get("at_ends") else ""
 
 
 def _widened(fields: Mapping[str, BasisReport]) -> list[str]:

@@ -83,7 +83,8 @@ def _conflicts(results: Results) -> Iterator[str]:
     for wave in results.waves[-1:]:
         if "conflicts" in wave:
             yield from in_words(wave["conflicts"])
-            yield "Each of these errors is a root mean square, at the recommended setting."
+            at = "the recommended setting" if "best" in wave else "the best compromise"
+            yield f"Each of these errors is a root mean square, at {at}."
 
 
 def _space(results: Results, sized: Sequence[WaveSummary]) -> Iterator[str]:

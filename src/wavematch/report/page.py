@@ -16,6 +16,7 @@ from wavematch.engine.findings.discrepancy import how_learnt
 from wavematch.engine.findings.emulators import how_emulated
 from wavematch.engine.findings.furthest import furthest_fields
 from wavematch.engine.reports import WaveSummary, has_posterior
+from wavematch.engine.screening.parameters_left import parameters_left, trade_offs
 from wavematch.maths.calibration import GOOD_ESS, GOOD_R_HAT
 from wavematch.plots.results import Results, Runs
 from wavematch.report import overview, tables
@@ -43,6 +44,7 @@ def write_report(results: Results, workers: int = 1) -> None:
 
 
 def write_page(results: Results, drawn: Sequence[Drawn], path: Path) -> None:
+    _add_what_is_left(results)
     pages = Environment(
         loader=PackageLoader("wavematch.report"),
         autoescape=True,
@@ -89,6 +91,15 @@ def write_page(results: Results, drawn: Sequence[Drawn], path: Path) -> None:
     page = render(figures=within(drawn, _MOST_BYTES - len(bare.encode()), waves))
     with whole(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _add_what_is_left(results: Results) -> None:
+    """The summary of an earlier release lacks it."""
+    for wave in results.waves:
+        if wave["nroy_fraction"] and "parameters_left" not in wave:
+            sample = results.nroy(wave["wave"])[:, results.space.free]
+            wave["parameters_left"] = parameters_left(results.space, sample)
+            wave["trade_offs"] = trade_offs(results.space, sample)
 
 
 def _links(results: Results, drawn: Sequence[Drawn]) -> dict[str, dict[str, str]]:

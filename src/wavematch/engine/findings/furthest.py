@@ -15,14 +15,15 @@ def furthest_fields(wave: WaveSummary) -> list[str]:
     if "least_implausible" in wave:
         blamed |= {wave["least_implausible"]["field"]}
 
+    predicted = wave["best"]["recommended"]["fields"] if "best" in wave else {}
+
     def distance(name: str) -> tuple[bool, bool, float]:
         field = wave["fields"][name]
         # A learnt discrepancy makes every mismatch about the same, so its own size has to tell.
         learnt = field.get("discrepancy")
         size = learnt["sd"] / (learnt["reach"] or 1) if learnt else _ratio(field)
-        if not learnt and "best" in wave:
-            predicted = wave["best"]["recommended"]["fields"][name]
-            size = predicted["mismatch"] / predicted["threshold"]
+        if not learnt and name in predicted:
+            size = predicted[name]["mismatch"] / predicted[name]["threshold"]
         return field["verdict"] == "terminal", name in blamed, size
 
     return sorted(wave["fields"], key=distance, reverse=True)
