@@ -69,6 +69,7 @@ def test_a_run_that_beats_a_poor_guess_is_the_one_to_take(predicted, advised):
         return {"chance": 0.1, "fields": {"v": {"mismatch": mismatch, "threshold": 68}}}
 
     found = {"recommended": setting(predicted), "alternatives": [], "best_run": setting(109)}
+    found["best_run"]["run"] = "w1_001"
     assert ("take the best run" in verdict(found, 2, {})) == advised
 
 

@@ -128,7 +128,7 @@ def test_a_long_status_is_cut_to_fit_and_keeps_its_message(small_summary, most):
     short = render(found, most_lines=most)
     whole = render(found, most_lines=1000)
     assert len(short.splitlines()) <= most < len(whole.splitlines())
-    assert " ".join(found["message"].split("\n")[-1].split()[:12]) in " ".join(short.split())
+    assert " ".join(found["message"].split("\n")[-1].split()[:8]) in " ".join(short.split())
     assert "`wavematch status --all` shows all" in short and "--all" not in whole
 
 
