@@ -40,12 +40,24 @@ def test_five_runs_for_each_parameter_keep_the_matches_and_the_status_says_how_s
     assert inside[np.abs(actual) <= 3].mean() > 0.99
     assert inside.mean() < 0.95
     assert (np.abs(predicted["y_mean"] - actual[:1000]) <= 1.96 * predicted["y_sd"]).mean() > 0.9
-    kept = match.summary["waves"][0]["fields"]["y"]["kept"]
+    field = match.summary["waves"][0]["fields"]["y"]
+    assert len(field["choice"]["tried"]) > 1
+    kept = field["kept"]
     assert 0.97 < kept["low"] < kept["share"] < kept["high"] <= 1
     status = " ".join(str(match).split())
     assert "are expected to be in the NROY space (90% interval" in status
     assert "100 runs are few for 20 parameters" in status
     assert "About 100 more runs" in status
+
+
+def test_no_more_emulators_are_tried_once_the_first_is_accurate():
+    design, fresh = uniform(100, NAMES), uniform(5000, NAMES, 1)
+    match, matches = told(design, (design - 0.5) @ SLOPES), np.abs((fresh - 0.5) @ SLOPES) <= 3
+    choice = match.summary["waves"][0]["fields"]["y"]["choice"]
+    assert (choice["reason"], len(choice["tried"])) == ("accurate", 1)
+    inside = match.in_nroy(fresh)
+    assert inside[matches].all()
+    assert inside.mean() < 1.05 * matches.mean()
 
 
 def test_importance_is_that_of_a_linear_model_from_python_and_the_command_line(tmp_path):

@@ -53,6 +53,14 @@ def test_search_measures_a_tiny_ball(dimensions, radius):
     assert nearer.mean() == pytest.approx(0.5, abs=0.05)
 
 
+def test_a_tenth_of_each_of_45_ranges_is_not_taken_for_nothing():
+    score = ball(0.4, 0.16)
+    found = search(score, 45, np.random.default_rng(0), size=720)
+    assert len(found.points) > 500
+    assert score(found.points).max() <= 1
+    assert np.log10(found.volume) == pytest.approx(np.log10(ball_volume(45, 0.16)), rel=0.1)
+
+
 def test_search_finds_both_of_two_pieces():
     def score(points):
         return np.minimum(ball(0.25, 0.01)(points), ball(0.75, 0.01)(points))

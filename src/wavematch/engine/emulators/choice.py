@@ -57,7 +57,13 @@ def choose(
         if error <= _SLIGHT * focus.room and not _is_loose(on_basis, space):
             return on_basis, _choice(tried[0], "accurate", tried)
 
-    candidates = focusing.candidates(settings.transform)
+    def is_enough(first: Candidate) -> bool:
+        """In a study too large for the paper's emulators, the first candidate takes their test."""
+        if is_small or settings.needs_focus or first.error > _SLIGHT * focus.room:
+            return False
+        return not _is_loose(focusing.implausibility([first]), space)
+
+    candidates = focusing.candidates(settings.transform, is_enough)
     described = [_described(each, bool(focusing.noise)) for each in candidates]
     tried += described
     focused = focusing.implausibility(candidates)
@@ -70,6 +76,8 @@ def choose(
     is_smoothed = described[0]["family"] == "smoother"
     is_open = len(tried) > 1 or not settings.needs_focus
     reason: Reason = "noise" if is_smoothed else "better" if is_open else "config"
+    if len(tried) == 1 and not settings.needs_focus:
+        reason = "accurate"
     choice = _choice(described[0], reason, tried)
     choice["margin"], choice["jump"] = focused.margin, jump is not None
     return focused, choice

@@ -148,9 +148,11 @@ class Focusing:
         any_kind = self.family == "auto" and not self.noise
         return {k: v.fit for k, v in LEARNERS.items() if any_kind or issubclass(v, Process)}
 
-    def candidates(self, transform: str) -> list[Candidate]:
+    def candidates(
+        self, transform: str, is_enough: Callable[[Candidate], bool] = lambda _: False
+    ) -> list[Candidate]:
         """The one to use comes first."""
-        return self.selection.candidates(self._scales(transform))
+        return self.selection.candidates(self._scales(transform), is_enough)
 
     def implausibility(self, candidates: list[Candidate]) -> FieldImplausibility:
         return self.guarded(self.unguarded(self.selection.selected(candidates)))

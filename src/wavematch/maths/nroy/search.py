@@ -16,7 +16,9 @@ from wavematch.maths.nroy.moves import Mover, Score
 
 _SURVIVING = 0.3
 _ISLANDS = 8
-_SMALLEST_VOLUME = 1e-40
+# The search gives up at this volume. With dozens of parameters that is still a tenth of each range,
+# so it then goes on to a cube of this side.
+_SMALLEST_VOLUME, _SHORTEST_SIDE = 1e-40, 1e-3
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ def search(
     points = random.random((_ISLANDS * each, dimensions))
     scores, volumes = score(points), np.ones(_ISLANDS)
     best, lowest = points[scores.argmin()], float(scores.min())
-    while (level := _next_level(scores, float(volumes.mean()))) is not None:
+    smallest = np.clip(_SHORTEST_SIDE**dimensions, np.finfo(float).tiny, _SMALLEST_VOLUME)
+    while (level := _next_level(scores, float(volumes.mean()), smallest)) is not None:
         within = (scores <= level).reshape(_ISLANDS, each)
         volumes *= within.mean(axis=1)
         # A population with no survivor estimates a volume of 0. It is refilled only so that all the
@@ -88,7 +91,7 @@ def grow(score: Score, seeds: FloatArray, size: int, random: np.random.Generator
     return _distinct(points, random)
 
 
-def _next_level(scores: FloatArray, volume: float) -> float | None:
+def _next_level(scores: FloatArray, volume: float, smallest: float) -> float | None:
     """None if the search can get no further."""
     level, best = max(float(np.quantile(scores, _SURVIVING)), 1.0), float(scores.min())
     if scores.max() == level > max(best, 1.0):
@@ -96,7 +99,7 @@ def _next_level(scores: FloatArray, volume: float) -> float | None:
     # The search has stalled: its level is almost the best score, and both are well above the
     # threshold of 1.
     stalled = volume < 1e-3 and level - best < 0.1 * (best - 1)
-    if level > 1 and (stalled or scores.max() <= level or volume < _SMALLEST_VOLUME):
+    if level > 1 and (stalled or scores.max() <= level or volume < smallest):
         return None
     return level
 

@@ -92,12 +92,23 @@ class ModelSelection:
         least = 1e-7 * np.ptp(self.outputs, axis=0).max(initial=0.0)
         return all((np.ptp(self.outputs[~fold], axis=0) > least).any() for fold in self.folds)
 
-    def candidates(self, scales: Sequence[tuple[Transform, Cells]]) -> list[Candidate]:
-        """The first learner on each scale, and every set of them on the best. The best is first."""
+    def candidates(
+        self,
+        scales: Sequence[tuple[Transform, Cells]],
+        is_enough: Callable[[Candidate], bool] = lambda _: False,
+    ) -> list[Candidate]:
+        """The first learner on each scale, and every set of them on the best. The best is first.
+
+        is_enough: whether the very first candidate leaves no need to try the others.
+        """
         first, *others = self.learners
-        splits = [[self._scaled(*scale, ~fold) for fold in self.folds] for scale in scales]
-        predicted = [{first: self._predicted(first, each)} for each in splits]
-        tried = list(map(self._candidate, scales, splits, predicted))
+        splits, predicted, tried = [], [], []
+        for scale in scales:
+            splits.append([self._scaled(*scale, ~fold) for fold in self.folds])
+            predicted.append({first: self._predicted(first, splits[-1])})
+            tried.append(self._candidate(scale, splits[-1], predicted[-1]))
+            if len(tried) == 1 and is_enough(tried[0]):
+                return tried
         best = self._ranks(tried)[0]
         of_all = predicted[best] | {name: self._predicted(name, splits[best]) for name in others}
         for names in list(self._sets(of_all))[1:]:
