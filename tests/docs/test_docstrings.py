@@ -45,7 +45,8 @@ def test_the_examples_of_studies_and_plots_run(here):
     names = NAMES | {"model": model, "observed": OBSERVED, "points": POINTS}
     methods = [name for name, each in vars(HistoryMatch).items() if inspect.isfunction(each)]
     own = [getattr(HistoryMatch, name) for name in methods if not name.startswith("_")]
-    for each in (HistoryMatch, *own, Study):
+    own.remove(HistoryMatch.reconfigure)  # it adds a parameter, which the others' points lack
+    for each in (HistoryMatch, *own, Study, HistoryMatch.reconfigure):
         for example in examples(each):
             exec(example.source, names)
     assert len(names["study"].summary["waves"]) == 4

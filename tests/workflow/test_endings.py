@@ -60,7 +60,7 @@ def test_terminal_cases_and_their_remedies(tmp_path):
         folder / "observed.csv", index=False
     )
     edit(folder, {"fields.series.observation_error.sd": 0.02, "waves": 2})
-    assert "basis.rotation to auto" in run(folder)
+    assert "`rotation: auto` in fields.series.basis" in run(folder)
     assert summary(folder)["status"] == "terminal"
     assert not (folder / "results/wave_2").exists()
 
@@ -86,7 +86,7 @@ def test_fields_that_disagree_leave_nothing_unless_one_may_fail(tmp_path):
     total = {"observed": 10.0, "observation_error": {"sd": 0.3}, "emulator": {"extrapolation": 0}}
     folder = make_study(tmp_path, {"fields.total": total, "waves": 2, "runs_per_wave": 20})
     edit(folder, {"report": True, "calibration": True})
-    assert "nroy.allowed_failures" in run(folder)
+    assert " ".join(run(folder).split()).count("cannot meet series, total together.") == 1
     result = summary(folder)
     assert (result["status"], [wave["nroy_fraction"] for wave in result["waves"]]) == (
         "nroy_empty",

@@ -74,7 +74,7 @@ def test_a_change_redoes_what_follows_from_it_and_no_run(tmp_path):
     edit(folder, {"simulator.python": "other:run"})
     assert "made by model:run" in run(folder, status=1)
     edit(folder, {"simulator.python": "model:run", "parameters.extra": {"min": 0, "max": 1}})
-    assert "designed for slope, rate" in run(folder, status=1)
+    assert "designed without it" in run(folder, status=1)
     assert archive(folder) == stored
 
 

@@ -64,7 +64,7 @@ def _in_full(summary: Summary, account: Account, directions: Directions) -> Iter
         yield from recommendation(last["best"], last["fields"]) if "best" in last else ()
         yield from (f"{question}\n{answers[question]}" for question in (PINNED, FURTHEST))
         if conflicts := last.get("conflicts"):
-            yield "\n".join(in_words(conflicts))
+            yield "\n".join(k for k in in_words(conflicts) if k not in answers[FURTHEST])
         yield tables.of_waves(waves)
         yield tables.WAVES_EXPLAINED
         for wave in list(filter(has_posterior, waves))[-1:]:

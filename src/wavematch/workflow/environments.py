@@ -31,9 +31,7 @@ def conda_environment() -> str:
     python = f"python={sys.version_info.major}.{sys.version_info.minor}"
     needs = [python, "pip", {"pip": [*_libraries(), _source()]}]
     with whole(path := CACHE / "environment.yaml") as scratch:
-        text = json.dumps(
-            {"channels": ["conda-forge", "nodefaults"], "dependencies": needs}, indent=2
-        )
+        text = json.dumps({"channels": ["conda-forge"], "dependencies": needs}, indent=2)
         scratch.write_text(text, encoding="utf-8")
     return str(path.resolve())
 

@@ -42,7 +42,8 @@ def most_telling(conflicts: Mapping[str, Conflict]) -> list[str]:
 def in_words(conflicts: Mapping[str, Conflict], most: int = 20) -> Iterator[str]:
     """Lines, of which all but the first are the items of a list."""
     beyond = [name for name, each in conflicts.items() if each["beyond_reach"]]
-    others = " together with the other fields" * (len(conflicts) > 1)
+    others = " together" * (len(conflicts) > 1)
+    others += " with the other fields" * (len(conflicts) > len(beyond))
     if beyond:
         yield f"The model cannot meet {listing(beyond, most)}{others}."
     else:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from wavematch.common.errors import counted
 from wavematch.config.fields import Matching
 from wavematch.config.schema import Config
 from wavematch.engine.findings.endings import with_remedies
@@ -90,10 +91,10 @@ def stated_term(settings: Matching) -> str | None:
 
 def _lost_by_truncation(key: str, record: BasisReport, lift: str) -> tuple[str, list[str]]:
     cause = (
-        f", but only through truncation. The {record['q_svd']} patterns that are kept come no "
-        f"closer to the observations than a mismatch of {record['error_svd']:.5g}, and the "
-        f"threshold is {record['threshold']:.5g}. All the runs' patterns together would reach "
-        f"{record['error_full']:.5g}."
+        f", but only through truncation. With {counted(record['q_svd'], 'pattern')} kept, the "
+        f"least mismatch is {record['error_svd']:.5g}, and the threshold is "
+        f"{record['threshold']:.5g}. All the runs' patterns together would reach "
+        f"{round(record['error_full'], 3):.5g}."
     )
     rotate = f"let the basis be rotated, by `rotation: auto` in {key}.basis"
     return cause, [rotate, f"keep more patterns, by a higher {key}.basis.total_variance", lift]
