@@ -22,6 +22,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     for name, default in (("parameters", 5), ("targets", 1000), ("runs", 50)):
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--sd", type=float, default=0.1)
     given, random = parser.parse_args(), np.random.default_rng(0)
     shape = given.parameters, given.targets
     # Each target heeds about five parameters.
@@ -35,7 +36,8 @@ def main() -> None:
         return xr.DataArray(x @ slopes + 0.05 * (x @ bends) ** 2, {"target": names}, name="v")
 
     def study(observed: dict[str, Any]) -> HistoryMatch:
-        fields = {k: {"observed": v, "observation_error": {"sd": 0.1}} for k, v in observed.items()}
+        error = {"observation_error": {"sd": given.sd}}
+        fields = {name: {"observed": each} | error for name, each in observed.items()}
         return HistoryMatch({"parameters": ranges, "runs_per_wave": given.runs, "fields": fields})
 
     def numbers(setting: dict[str, float]) -> dict[str, float]:
