@@ -115,9 +115,9 @@ def check(memory: Memory, first: int = 1) -> None:
             design = memory.design(wave, space_of(config))
             check_design(config, wave, design, f"wave {wave}'s design", "design")
     with memory.working():
-        units = {}
+        units, read = {}, {wave: set(config.read(wave)) for wave in waves}
         for field in config.fields:
-            ensembles = {k: memory.ensemble(k, field) for k in waves if field in config.read(k)}
+            ensembles = {k: memory.ensemble(k, field) for k in waves if field in read[k]}
             check_field(config, field, ensembles, total, memory.factors)
             units[field] = units_of(ensembles)
         check_related(config, units)

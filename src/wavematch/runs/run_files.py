@@ -51,10 +51,12 @@ def as_dataset(result: object) -> xr.Dataset:
         elif name in dataset.coords and variable.dtype.kind == "O" and _is_unstorable(variable):
             labels = np.vectorize(str)(variable.values)  # intervals or periods, say
             dataset.coords[name] = variable.dims, labels, variable.attrs
-    for each in dataset.data_vars.values():
+    # Each `dataset[name]` goes through all the variables, which is slow where there are thousands.
+    for name in dataset.data_vars:
+        each = dataset.variables[name]
         # It is stored unpacked, and CF gives the valid range of a packed variable in packed values.
         if {"scale_factor", "add_offset", "_Unsigned"} & set(each.encoding):
-            each.attrs = with_valid_range(each).attrs
+            each.attrs = with_valid_range(dataset[name]).attrs
             each.attrs["valid_range"] = np.array(each.attrs["valid_range"])
     for variable in dataset.variables.values():
         # xarray keeps these in the encoding, which is not stored.

@@ -14,7 +14,7 @@ def write_dataset(path: Path, dataset: xr.Dataset, version: int = FORMAT_VERSION
     """Write at full precision, whatever packing the data came with."""
     dataset = with_storable_names(dataset).assign_attrs(format_version=version).drop_encoding()
     # NaN needs no fill value, and with one xarray copies an array to write it and to read it.
-    large = [name for name, each in dataset.data_vars.items() if each.size > 1_000_000]
+    large = [name for name in dataset.data_vars if dataset.variables[name].size > 1_000_000]
     with whole(path) as scratch:
         plain = {name: {"_FillValue": None} for name in large}
         dataset.to_netcdf(scratch, engine="netcdf4", encoding=plain)
