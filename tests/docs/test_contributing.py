@@ -31,10 +31,10 @@ def test_a_learner_is_chosen_where_it_helps_and_is_stored(tmp_path, monkeypatch)
     quadratic = module("maths/emulation/focused/quadratic", tmp_path)["Quadratic"]
     monkeypatch.setitem(LEARNERS, "quadratic", quadratic)
     monkeypatch.delitem(LEARNERS, "networks")
-    random, names = np.random.default_rng(0), list("abcdefghijklm")
+    random, names = np.random.default_rng(0), list("abcdefghijkl")
     design, bends = (
-        pd.DataFrame(random.random((140, 13)), columns=names),
-        random.normal(0, 20, (13, 13)),
+        pd.DataFrame(random.random((110, 12)), columns=names),
+        random.normal(0, 20, (12, 12)),
     )
     outputs = np.sum((design - 0.5).to_numpy() @ bends * (design - 0.5), axis=1)
     config = {
