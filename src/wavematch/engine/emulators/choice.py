@@ -57,16 +57,21 @@ def choose(
         if error <= _SLIGHT * focus.room and not _is_loose(on_basis, space):
             return on_basis, _choice(tried[0], "accurate", tried)
 
+    accurate: FieldImplausibility | None = None
+
     def is_enough(first: Candidate) -> bool:
         """In a study too large for the paper's emulators, the first candidate takes their test."""
+        nonlocal accurate
         if is_small or settings.needs_focus or first.error > _SLIGHT * focus.room:
             return False
-        return not _is_loose(focusing.implausibility([first]), space)
+        fitted = focusing.implausibility([first])
+        accurate = None if _is_loose(fitted, space) else fitted
+        return accurate is not None
 
     candidates = focusing.candidates(settings.transform, is_enough)
     described = [_described(each, bool(focusing.noise)) for each in candidates]
     tried += described
-    focused = focusing.implausibility(candidates)
+    focused = accurate or focusing.implausibility(candidates)
     if on_basis and (
         candidates[0].error > _to_beat(error, focus) or _keeps_more(focused, on_basis, space)
     ):
@@ -76,9 +81,7 @@ def choose(
     is_smoothed = described[0]["family"] == "smoother"
     is_open = len(tried) > 1 or not settings.needs_focus
     reason: Reason = "noise" if is_smoothed else "better" if is_open else "config"
-    if len(tried) == 1 and not settings.needs_focus:
-        reason = "accurate"
-    choice = _choice(described[0], reason, tried)
+    choice = _choice(described[0], "accurate" if accurate else reason, tried)
     choice["margin"], choice["jump"] = focused.margin, jump is not None
     return focused, choice
 

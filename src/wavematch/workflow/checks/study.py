@@ -59,7 +59,7 @@ def check_study(config: Config, thorough: bool = True, routine: bool = True) -> 
                 lines += [f"Wave {label_of(number)}: {note}" for note in inventory.notes]
                 by_part[part_name(number)] = inventory.files
         inventories[wave] = _in_all_experiments(config, wave, by_part)
-    units = {}
+    units, read = {}, {wave: set(config.read(wave)) for wave in inventories}
     for field, settings in config.fields.items():
         ensembles = {
             wave: read_field(
@@ -71,7 +71,7 @@ def check_study(config: Config, thorough: bool = True, routine: bool = True) -> 
                 experiments=inventory.experiments,
             )
             for wave, inventory in inventories.items()
-            if inventory.by_run and field in config.read(wave)
+            if inventory.by_run and field in read[wave]
         }
         units[field] = units_of(ensembles)
         # A thorough check is `wavematch check`, which writes nothing. Otherwise the jobs reuse
